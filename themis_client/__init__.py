@@ -1,0 +1,1 @@
+"""THEMIS: private ad rewards with verifiable reports, on any EVM chain."""

@@ -1,0 +1,1 @@
+"""The curve, transcripts, discrete logarithms and sealing. Knows nothing of campaigns."""
