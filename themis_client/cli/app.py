@@ -1,0 +1,49 @@
+"""The root command. Command modules import what is slow to load inside their bodies."""
+
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from themis_client.cli.check import check
+from themis_client.cli.output import friendly_errors
+
+
+class _Root(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Every command runs inside this call, so none needs error handling of its own."""
+        with friendly_errors():
+            return super().invoke(ctx)
+
+
+app = typer.Typer(
+    name="themis",
+    cls=_Root,
+    no_args_is_help=True,
+    add_completion=False,
+    # A crash must not print local variables: they hold keys.
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"themis {version('themis-client')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Private ad rewards with verifiable reports, on any EVM chain."""
+
+
+app.command()(check)

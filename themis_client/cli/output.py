@@ -1,0 +1,114 @@
+"""Everything the command line prints. Results go to standard output, the rest to standard error."""
+
+import io
+import json
+import os
+import re
+import sys
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from themis_client.errors import ThemisError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.table import Table
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+
+# Control characters, line separators, direction overrides and lone surrogates.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(value: object) -> str:
+    """Spell out the characters that a terminal would obey instead of showing."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], str(value))
+
+
+def note(message: str) -> None:
+    """Tell the user something that is not the result."""
+    print(f"note: {printable(message)}", file=sys.stderr)
+
+
+@contextmanager
+def friendly_errors() -> Iterator[None]:
+    """Turn an expected failure into one message and exit status 1."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. This keeps the flush at exit quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(1) from None
+    except (ThemisError, OSError, KeyboardInterrupt) as error:
+        lines = _describe(error).split("\n")
+        print("error:", "\n  ".join(map(printable, lines)), file=sys.stderr)
+        raise SystemExit(1) from None
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error) or type(error).__name__
+
+
+def print_json(document: object) -> None:
+    """Print JSON in ASCII, which survives any terminal and any locale."""
+    print(json.dumps(document, indent=2))
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """A console that takes strings literally: no markup, emoji codes or highlighting."""
+    from rich.console import Console
+
+    stream = sys.stderr if stderr else sys.stdout
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors="backslashreplace")
+    # A pipe has no width, and a row cut in two could not be searched.
+    width = None if stream.isatty() or "COLUMNS" in os.environ else 160
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+def table(
+    title: str,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    *,
+    right: Collection[str] = (),
+) -> "Table":
+    """A table whose cells are plain text. Columns named in `right` are aligned to the right."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    result = Table(
+        title=Text(printable(title), style="bold") if title else None,
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        show_header=any(columns),
+        show_edge=False,
+        pad_edge=False,
+        min_width=len(title),
+    )
+    for column in columns:
+        heading = Text(printable(column))
+        result.add_column(heading, justify="right" if column in right else "left", overflow="fold")
+    for row in rows:
+        result.add_row(*(Text(printable(cell)) for cell in row))
+    return result
+
+
+def print_table(
+    title: str,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    *,
+    right: Collection[str] = (),
+) -> None:
+    """Print `table(...)` and a blank line."""
+    console().print(table(title, columns, rows, right=right), "")

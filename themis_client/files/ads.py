@@ -1,0 +1,101 @@
+"""An ad list: what each advertiser pays for, and how much of it is ordered."""
+
+import os
+import re
+
+from themis_client.catalog import MAX_LENGTHS, Slot
+from themis_client.errors import InputError
+from themis_client.files.brave import read_brave
+from themis_client.files.cells import Row, is_blank, parse_event
+from themis_client.files.encoding import Decoder
+from themis_client.files.numbers import Numbers
+from themis_client.files.orders import OrderList
+from themis_client.files.source import CHUNK, Notify, log_note, open_source
+from themis_client.files.table import Table, is_workbook, open_table
+from themis_client.limits import MAX_BUDGET
+from themis_client.plan import Order
+
+MAX_ADS_BYTES = 64 * 2**20
+
+
+def read_ads(
+    path: str | os.PathLike[str],
+    *,
+    default_reward: int | None = None,
+    default_impressions: int | None = None,
+    encoding: str | None = None,
+    decimal_mark: str | None = None,
+    decimals: int = 18,
+    notify: Notify = log_note,
+) -> list[Order]:
+    """Read a CSV file, an .xlsx workbook or a Brave Ads catalog, in file order.
+
+    `default_reward` is in base units. `notify` hears of each assumption that was made.
+    """
+    with open_source(path, MAX_ADS_BYTES, notify) as source:
+        decoder = None if is_workbook(source) else Decoder(source, encoding)
+        if decoder is not None and _is_json(decoder):
+            orders = read_brave(source, decoder, default_reward, default_impressions, decimals)
+        else:
+            optional = ("reward", "impressions", "title", "text", "link")
+            table = open_table(source, decoder, ("ad", "advertiser", "event"), optional)
+            defaults = {"reward": default_reward, "impressions": default_impressions}
+            for column, default in defaults.items():
+                if column not in table.columns and default is None:
+                    raise source.error(
+                        f"the header has no column {column}; add it, or pass --default-{column}"
+                    )
+                if column not in table.columns and (unread := table.unread_columns()):
+                    source.note(f"no column {column}; not read: {', '.join(unread[:8])}")
+            numbers = Numbers(table, {"reward": False, "impressions": True}, decimal_mark)
+            found = OrderList()
+            for row in table.rows():
+                _add_row(found, table, row, numbers, defaults, decimals)
+            orders = found.orders
+        if not orders:
+            raise source.error("there are no ads in it; a campaign needs at least one")
+        return orders
+
+
+def _is_json(decoder: Decoder) -> bool:
+    try:
+        with decoder.open() as file:
+            return bool(re.match(r'[\s\ufeff]*(\{\s*["}\'/]|\[\s*[\[{\]])', file.read(CHUNK)))
+    except UnicodeError:
+        return False  # the table reader reports it
+
+
+def _add_row(
+    found: OrderList,
+    table: Table,
+    row: Row,
+    numbers: Numbers,
+    defaults: dict[str, int | None],
+    decimals: int,
+) -> None:
+    texts, values = {}, {}
+    try:
+        for column, limit in MAX_LENGTHS.items():
+            required = column in ("ad", "advertiser")
+            texts[column] = table.read(table.cell(row, column), required=required)
+            if len(texts[column]) > limit:
+                raise InputError(f"longer than the limit of {limit:,} characters; shorten it")
+        column = "event"
+        event = parse_event(table.read(table.cell(row, column)))
+        for column, default in defaults.items():
+            if not is_blank(cell := table.cell(row, column)):
+                is_reward = column == "reward"
+                values[column] = (
+                    numbers.amount(cell, decimals) if is_reward else numbers.whole(cell)
+                )
+            elif default is not None:
+                values[column] = default
+            else:
+                raise InputError(f"the cell is empty; fill it in, or pass --default-{column}")
+            if values[column] > MAX_BUDGET:
+                raise InputError("too large; it must be below 2^120 base units")
+        column = "ad"
+        slot = Slot(event=event, **texts)
+        found.add(slot, values["reward"], values["impressions"], f"row {row[0]}")
+    except InputError as error:
+        raise table.error(row[0], column, error) from None

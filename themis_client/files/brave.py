@@ -1,0 +1,134 @@
+"""A Brave Ads catalog as orders: each creative is a view slot, priced at its set's `value`."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from themis_client.amounts import parse_amount
+from themis_client.catalog import Slot
+from themis_client.errors import InputError
+from themis_client.files.cells import normalize
+from themis_client.files.encoding import Decoder
+from themis_client.files.orders import OrderList
+from themis_client.files.source import Source, quote
+from themis_client.plan import Order
+
+
+@dataclass(frozen=True)
+class _Node:
+    """A JSON object and the path to it."""
+
+    fields: dict[str, Any]
+    path: str
+    source: Source
+    decoder: Decoder
+
+    def place(self, key: str) -> str:
+        return f"{self.path}.{key}".lstrip(".")
+
+    def error(self, key: str, cause: object) -> InputError:
+        return InputError(f"{self.source.name}, {self.place(key)}: {cause}")
+
+    def child(self, key: str, value: object) -> "_Node":
+        if not isinstance(value, dict):
+            raise self.error(key, "expected an object, as in a Brave Ads catalog")
+        return _Node(value, self.place(key), self.source, self.decoder)
+
+    def children(self, key: str) -> Iterator["_Node"]:
+        values = self.fields.get(key)
+        if not isinstance(values, list):
+            raise self.error(key, "expected a list, as in a Brave Ads catalog")
+        return (self.child(f"{key}[{i}]", value) for i, value in enumerate(values))
+
+    def text(self, *keys: str) -> str:
+        """The first of these fields that is filled in."""
+        for key in keys:
+            value = self.fields.get(key)
+            try:
+                if not isinstance(value, str | None):
+                    raise InputError("expected text or a number")
+                self.decoder.check(value or "")
+                if value := normalize(value or ""):
+                    return value
+            except InputError as error:
+                raise self.error(key, error) from None
+        return ""
+
+    def identifier(self, key: str) -> str:
+        if value := self.text(key):
+            return value
+        raise self.error(key, "missing or empty; a Brave Ads catalog needs it")
+
+
+def read_brave(
+    source: Source, decoder: Decoder, reward: int | None, impressions: int | None, decimals: int
+) -> list[Order]:
+    """A catalog orders no impressions (`totalMax` caps one user), so those must be given."""
+    campaigns = _load(source, decoder).children("campaigns")
+    if impressions is None:
+        raise source.error(
+            "a Brave Ads catalog does not say how many impressions are ordered; "
+            "pass --default-impressions"
+        )
+    orders = OrderList()
+    for campaign in campaigns:
+        advertiser = campaign.identifier("advertiserId")
+        for creative_set in campaign.children("creativeSets"):
+            price = _price(creative_set, reward, decimals)
+            for creative in creative_set.children("creatives"):
+                ad = creative.identifier("creativeInstanceId")
+                payload = creative.child("payload", creative.fields.get("payload") or {})
+                logo = payload.child("logo", payload.fields.get("logo") or {})
+                title = payload.text("title") or logo.text("companyName")
+                text = payload.text("body", "description") or logo.text("alt")
+                link = payload.text("targetUrl", "feed") or logo.text("destinationUrl")
+                try:
+                    slot = Slot(ad, advertiser, "view", title, text, link)
+                    orders.add(slot, price, impressions, creative.path)
+                except InputError as error:
+                    raise InputError(f"{source.name}, {creative.path}: {error}") from None
+    return orders.orders
+
+
+def _price(creative_set: _Node, default: int | None, decimals: int) -> int:
+    value = creative_set.text("value")
+    try:
+        if value:
+            return parse_amount(value, decimals)
+        if default is None:
+            raise InputError("missing, as in all old catalogs; pass --default-reward")
+    except InputError as error:
+        raise creative_set.error("value", error) from None
+    return default
+
+
+def _load(source: Source, decoder: Decoder) -> _Node:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        fields: dict[str, Any] = {}
+        for key, value in pairs:
+            if fields.setdefault(key, value) is not value:
+                raise source.error(f"an object has the key {quote(key)} twice; keep one")
+        return fields
+
+    try:
+        with decoder.open() as file:
+            # Numbers stay the text that the file has, so no price meets a float.
+            document = json.loads(
+                file.read().lstrip("\ufeff"),
+                parse_float=str,
+                parse_int=str,
+                parse_constant=str,
+                object_pairs_hook=unique,
+            )
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{source.name}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
+        ) from None
+    except UnicodeError:
+        raise source.error(decoder.undecodable) from None
+    except RecursionError:
+        raise source.error("the JSON is nested too deeply to be a Brave Ads catalog") from None
+    if not isinstance(document, dict):
+        raise source.error("a Brave Ads catalog is a JSON object with a list of campaigns")
+    return _Node(document, "", source, decoder)
