@@ -124,6 +124,7 @@ def _load(source: Source, decoder: Decoder) -> _Node:
     except json.JSONDecodeError as error:
         raise InputError(
             f"{source.name}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
+            + ("; the file is not UTF-8, so --encoding may help" if decoder.guessed else "")
         ) from None
     except UnicodeError:
         raise source.error(decoder.undecodable) from None

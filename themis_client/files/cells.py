@@ -46,10 +46,10 @@ def is_blank(cell: Cell) -> bool:
 
 
 def normalize(text: str) -> str:
-    """One spelling for text that looks the same: trimmed, and with accents composed."""
+    """One spelling for text that looks the same: trimmed, plain spaces, accents composed."""
     if "\0" in text:
         raise InputError(f"{quote(text)} holds a NUL character; the file may be damaged")
-    return unicodedata.normalize("NFC", trim(text))
+    return unicodedata.normalize("NFC", re.sub("[\xa0\u202f]", " ", trim(text)))
 
 
 def fold(text: str) -> str:

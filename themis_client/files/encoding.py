@@ -21,10 +21,12 @@ _WESTERN_ALPHABETS = tuple(
     for letters in (
         *("àâæçéèêëîïôœùûüÿ", "äöüßéšž", "áéíñóúüºª", "àçéèíïòóúü", "áàâãçéêíóôõúºª"),
         *("àèéìòù", "æøåé", "åäöé", "áéèëïóöü"),
+        "áâäçéëíîóôöúüß",  # in any mixture: the other Latin code pages have the same bytes for these
     )
 )
 _WESTERN_SIGNS = frozenset("€£¥¢©®™°§±×·•…–—‘’‚“”„«»¡¿\xa0½¼²")
-_SIGN_IN_WORD = re.compile(r"[£¥¢¼½][^\W\d]|[^\W\d][£¥¢¼½±§©°]|[^\W\d][€®™«»¡¿×][^\W\d]")
+_SIGN_IN_WORD = re.compile(r"[£¥¢¼½][^\W\d]|[^\W\d][£¥¢¼½±§]|[^\W\d][€®™«»¡¿×][^\W\d]")
+_FOREIGN_RUN = re.compile(r"[^\x00-\x7f\xa0]{4}|^[^\x00-\x7f]{2,}$")
 _OTHER_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk")
 
 
@@ -35,7 +37,7 @@ class Decoder:
         self._source = source
         self._noted = False
         found = _detect(source, encoding)
-        self._guessed = found is None
+        self.guessed = found is None
         self.encoding = found or "cp1252"
 
     def open(self) -> TextIO:
@@ -46,14 +48,14 @@ class Decoder:
         """Refuse a value that may be garbled. Only values that are used come here."""
         if text.isascii():
             return
-        if self._guessed and not _reads_as_western(text):
+        if self.guessed and not _reads_as_western(text):
             raise InputError(
                 f"the file is not UTF-8 and its code page is unclear: this is {_readings(text)}. "
                 "Name the code page with --encoding, or save the file as UTF-8"
             )
         if re.search("[\ud800-\udfff]", text):
             raise InputError(self.undecodable)
-        if self._guessed and not self._noted:
+        if self.guessed and not self._noted:
             self._noted = True
             self._source.note(
                 f"not UTF-8, so read as Windows-1252, which gives {quote(text)}. "
@@ -98,7 +100,7 @@ def _detect(source: Source, encoding: str | None) -> str | None:
 
 def _reads_as_western(text: str) -> bool:
     """Other scripts, misread as Windows-1252, give words that no Western language could spell."""
-    if _SIGN_IN_WORD.search(text):
+    if _SIGN_IN_WORD.search(text) or _FOREIGN_RUN.search(text):
         return False
     spaced = "".join(
         " " if c in _WESTERN_SIGNS or (c.isascii() and not c.isalpha()) else c for c in text

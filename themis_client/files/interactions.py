@@ -39,10 +39,12 @@ def read_interactions(
             source.note(
                 f"no column count, so each row counts once; not read: {', '.join(unread[:8])}"
             )
-        return _add_up(table, orders, Numbers(table, {"count": True}, decimal_mark))
+        return _add_up(table, orders, Numbers(table, {"count": True}, decimal_mark), notify)
 
 
-def _add_up(table: Table, orders: Iterable[Order], numbers: Numbers) -> Interactions:
+def _add_up(
+    table: Table, orders: Iterable[Order], numbers: Numbers, notify: Notify
+) -> Interactions:
     # Every user's counts share these key objects.
     slots = {key: key for key in ((order.slot.ad, order.slot.event) for order in orders)}
     ads = {ad for ad, _ in slots}
@@ -61,7 +63,10 @@ def _add_up(table: Table, orders: Iterable[Order], numbers: Numbers) -> Interact
 
     @lru_cache(_CACHED_CELLS)
     def read_count(cell: Cell) -> int:
-        return 1 if is_blank(cell) else numbers.whole(cell)
+        if is_blank(cell):
+            notify(f"{table.name}: a row with an empty count counts once")
+            return 1
+        return numbers.whole(cell)
 
     users: Interactions = {}
     pairs = 0

@@ -1,17 +1,19 @@
 """Numbers as people write them. `1,250` is read only when the file shows what it means."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
 
 from themis_client.amounts import format_amount, parse_amount
 from themis_client.errors import InputError
-from themis_client.files.cells import Cell, SheetNumber, Unusable, trim
+from themis_client.files.cells import Cell, Row, SheetNumber, Unusable, trim
 from themis_client.files.source import quote
 from themis_client.files.table import Table
 from themis_client.limits import MAX_IMPRESSIONS
 
 _MAX_LENGTH = 100
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，", "0123456789.,")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -29,6 +31,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def _readings(text: str) -> dict[str, str]:
     """The plain decimal that `text` is under each decimal mark that makes sense of it."""
+    text = text.translate(_FULL_WIDTH)
     readings = {}
     for mark, pattern in _PATTERNS.items():
         if len(text) <= _MAX_LENGTH and (match := pattern.fullmatch(text)):
@@ -84,8 +87,12 @@ class Numbers:
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
         marks = self._marks_in_use
-        if not marks and self._table.delimiter == "," and ("," if whole else ".") in text:
-            marks = {"."}  # comma-separated files are written with a decimal point
+        # Comma-separated files are written with a decimal point, so there one stray "0,5" makes
+        # a reward of 1.250 doubtful and not a thousand times larger.
+        if self._table.delimiter == "," and not whole and "." in text:
+            marks = marks | {"."}
+        elif self._table.delimiter == "," and whole and "," in text:
+            marks = marks or {"."}
         if len(marks) == 1:
             return readings[next(iter(marks))]
         point, comma = (format_amount(parse_amount(readings[mark])) for mark in ".,")
@@ -101,7 +108,7 @@ class Numbers:
         fractional: set[str] = set()  # marks that keep a count such as 1.601 whole
         round_: set[str] = set()  # marks that make a count such as 1.000 a thousand
         bare = False  # a count without decimals, so counts are not padded to three places
-        for row in self._table.rows():
+        for row in self._readable_rows():
             for column, whole in self._columns.items():
                 cell = self._table.cell(row, column)
                 text = trim(cell) if isinstance(cell, str) else ""
@@ -114,3 +121,7 @@ class Numbers:
                     if mark != self._table.delimiter:
                         (round_ if text.endswith("000") else fractional).add(mark)
         return certain or fractional or (round_ if bare else set())
+
+    def _readable_rows(self) -> Iterator[Row]:
+        with suppress(InputError):  # the main pass reports a broken row when it gets there
+            yield from self._table.rows()

@@ -95,7 +95,7 @@ class Table:
                     number,
                     column,
                     f"the row has more cells than the header, so {quote(','.join(pair))} may be "
-                    "one number; put a number that has a comma in quotation marks",
+                    "one number; put any value that has a comma in quotation marks",
                 )
         if spills and len(cells) > len(self.header):
             raise InputError(
