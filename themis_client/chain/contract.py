@@ -1,0 +1,112 @@
+"""A handle on one deployed contract."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from themis_client.chain import abi
+from themis_client.chain.artifact import Artifact
+from themis_client.chain.logs import read_logs
+from themis_client.chain.records import Call, Event, Log, Receipt
+from themis_client.crypto.curve import keccak
+from themis_client.errors import ChainError, DecodeError, InputError
+
+if TYPE_CHECKING:
+    from themis_client.chain.connection import Chain
+
+__all__ = ["Call", "Contract", "Event"]
+
+
+class Contract:
+    """Functions and events are named as in Solidity, or by full signature when overloaded."""
+
+    def __init__(
+        self, chain: "Chain", artifact: Artifact, address: str, receipt: Receipt | None = None
+    ) -> None:
+        self.chain = chain
+        self.artifact = artifact
+        self.address = abi.checksum(address)
+        # Set on the handle that `Chain.deploy` returns.
+        self.receipt = receipt
+
+    def prepare(self, function: str, *args: Any) -> Call:
+        entry = self.artifact.entry("function", function, len(args))
+        return Call(self.address, entry.selector + entry.encode(args), artifact=self.artifact)
+
+    def read(self, function: str, *args: Any, block: int | str = "latest") -> Any:
+        """The function's one result, a tuple of several, or None. Costs one eth_call."""
+        outputs = self.artifact.entry("function", function, len(args)).outputs
+        data = self.chain.simulate(self.prepare(function, *args), block=block)
+        try:
+            values = abi.decode(outputs, data)
+        except DecodeError:
+            raise ChainError(
+                f"{self.address} did not answer {function} as a {self.artifact.name} does. "
+                "Check the address and the chain."
+            ) from None
+        return values[0] if len(values) == 1 else values or None
+
+    def verify_code(self) -> dict[str, bytes]:
+        """Raise UntrustedError unless the artifact's code is deployed; return its immutables."""
+        return self.artifact.match_code(self.chain.code(self.address))
+
+    def events(
+        self, name: str, /, *, from_block: int = 0, to_block: int | None = None, **indexed: Any
+    ) -> Iterator[Event]:
+        """Stream events in chain order, by default up to the confirmed block.
+
+        A keyword filters on that indexed argument: one value, or a list of alternatives.
+        """
+        entry = self.artifact.entry("event", name)
+        topics: list[Any] = ["0x" + entry.topic.hex()]
+        for parameter in entry.inputs:
+            if parameter["indexed"]:
+                topics.append(_topics(parameter, indexed.pop(parameter["name"], None)))
+        if indexed:
+            raise InputError(f"{name} has no indexed argument named {', '.join(indexed)}.")
+        if [] in topics:  # To a node an empty list means "anything".
+            return iter(())
+        while topics[-1] is None:
+            topics.pop()
+        last = self.chain.confirmed_block() if to_block is None else to_block
+        logs = read_logs(self.chain.rpc, self.address, topics, max(from_block, 0), last)
+        return (_decode_event(entry, log) for log in logs)
+
+    def events_in(self, receipt: Receipt, name: str) -> list[Event]:
+        entry = self.artifact.entry("event", name)
+        return [
+            _decode_event(entry, log)
+            for log in receipt.logs
+            if log.address == self.address and log.topics[:1] == (entry.topic,)
+        ]
+
+    def __repr__(self) -> str:
+        return f"<{self.artifact.name} at {self.address}>"
+
+
+def _topics(parameter: abi.Json, wanted: Any) -> list[str] | None:
+    if wanted is None:
+        return None
+    is_many = isinstance(wanted, list | tuple | set | frozenset | range)
+    values: list[Any] = list(wanted) if is_many else [wanted]
+    if parameter["type"] in ("string", "bytes"):
+        words = [keccak(value.encode() if isinstance(value, str) else value) for value in values]
+    else:
+        encoder = abi.Entry({"type": "filter", "inputs": [parameter]})
+        words = [encoder.encode([value]) for value in values]
+    return ["0x" + word.hex() for word in words]
+
+
+def _decode_event(entry: abi.Entry, log: Log) -> Event:
+    topics = iter(log.topics[1:])
+    plain = iter(abi.decode([p for p in entry.inputs if not p["indexed"]], log.data))
+    args = {}
+    for parameter in entry.inputs:
+        kind = parameter["type"]
+        if not parameter["indexed"]:
+            value = next(plain)
+        elif kind in ("string", "bytes", "tuple") or kind.endswith("]"):
+            value = next(topics, b"")
+        else:
+            (value,) = abi.decode([parameter], next(topics, b""))
+        args[parameter["name"]] = value
+    return Event(entry.name, args, log.block_number, log.block_hash, log.tx_hash, log.log_index)

@@ -1,0 +1,99 @@
+"""Chains whose time and balances can be set: the embedded one, and nodes such as Anvil."""
+
+import itertools
+from typing import TYPE_CHECKING, Any, Self
+
+from themis_client.chain.abi import checksum
+from themis_client.chain.connection import Chain
+from themis_client.chain.rpc import RefusedError, UnreachableError
+from themis_client.errors import ChainError, InputError
+
+if TYPE_CHECKING:
+    from eth_account.signers.local import LocalAccount
+    from web3 import Web3
+
+_GAS_MONEY = 10_000 * 10**18
+
+
+class DevelopmentChain(Chain):
+    """Both kinds follow the wall clock. The embedded one also adds at least a second a block."""
+
+    def __init__(self, web3: "Web3", **settings: Any) -> None:
+        super().__init__(web3, **settings)
+        self._snapshots: dict[int, Any] = {}
+        self._snapshot_ids = itertools.count(1)
+
+    @classmethod
+    def embedded(
+        cls, stock_precompiles: bool = False, chain_id: int | None = None, **settings: Any
+    ) -> Self:
+        """A new chain in this process. `stock_precompiles` runs py-evm exactly as it ships."""
+        from web3 import Web3
+
+        from themis_client.chain.embedded import EmbeddedProvider
+
+        provider = EmbeddedProvider(stock_precompiles=stock_precompiles, chain_id=chain_id)
+        return cls(Web3(provider), **settings)
+
+    @classmethod
+    def connect(cls, url: str, *, confirmations: int = 0, **settings: Any) -> Self:
+        chain = super().connect(url, confirmations=confirmations, **settings)
+        try:
+            chain._control("evm_snapshot")
+        except UnreachableError:  # Hosted nodes answer an unknown method with an HTTP error.
+            raise chain._not_for_development("evm_snapshot") from None
+        return chain
+
+    def _not_for_development(self, method: str) -> ChainError:
+        return ChainError(
+            f"{self.rpc.label} is not a development node: it refused {method}. "
+            "Use Anvil or the embedded chain."
+        )
+
+    def _control(self, method: str, *params: Any) -> Any:
+        try:
+            return self.rpc.request(method, *params)
+        except RefusedError:
+            raise self._not_for_development(method) from None
+
+    def set_balance(self, address: str, wei: int) -> None:
+        self._control("hardhat_setBalance", checksum(address), hex(wei))
+
+    def new_account(self) -> "LocalAccount":
+        """A fresh random key with gas money. Mines no block."""
+        from eth_account import Account
+
+        account: LocalAccount = Account.create()
+        self.set_balance(account.address, _GAS_MONEY)
+        return account
+
+    def mine(self, n: int = 1) -> None:
+        for _ in range(n):
+            self._control("evm_mine")
+
+    def advance_to(self, timestamp: int) -> None:
+        """Mine a block at or after the timestamp."""
+        if not 0 <= timestamp < 1 << 63:
+            raise InputError("A timestamp is a number of seconds since 1970, below 2^63.")
+        if self.now() >= timestamp:
+            self.mine()
+            return
+        try:
+            self.rpc.request("evm_mine", timestamp)
+        except RefusedError:
+            if self.now() < timestamp:  # Otherwise interval mining got there first.
+                raise self._not_for_development("evm_mine") from None
+
+    def snapshot(self) -> int:
+        snapshot = next(self._snapshot_ids)
+        self._snapshots[snapshot] = self._control("evm_snapshot")
+        return snapshot
+
+    def revert(self, snapshot: int) -> None:
+        """Go back to a snapshot. It stays usable; later ones do not."""
+        if snapshot not in self._snapshots or not self._control(
+            "evm_revert", self._snapshots[snapshot]
+        ):
+            raise InputError(f"Snapshot {snapshot} is unknown, or an earlier one was restored.")
+        self._snapshots = {key: value for key, value in self._snapshots.items() if key < snapshot}
+        self._snapshots[snapshot] = self._control("evm_snapshot")

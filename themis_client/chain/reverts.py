@@ -1,0 +1,90 @@
+"""Revert data as a sentence."""
+
+import re
+from typing import TYPE_CHECKING
+
+from themis_client.chain import abi
+from themis_client.chain.artifact import Artifact, find_error
+from themis_client.chain.records import MAX_TRANSACTION_GAS, Call
+from themis_client.chain.rpc import RefusedError, to_bytes, to_int
+from themis_client.errors import ChainError, DecodeError, RevertError
+
+if TYPE_CHECKING:
+    from themis_client.chain.connection import Chain
+
+_ERROR = abi.Entry({"type": "error", "name": "Error", "inputs": [{"type": "string"}]})
+_PANIC = abi.Entry({"type": "error", "name": "Panic", "inputs": [{"type": "uint256"}]})
+_OUT_OF_GAS = re.compile(r"out ?of ?gas|gas required exceeds|oog")
+_HALTED = re.compile(r"invalid ?(fe)?(opcode|instruction|jump)|evm error")
+_PANICS = {
+    0x01: "an assertion failed",
+    0x11: "arithmetic overflowed",
+    0x12: "a division by zero",
+    0x21: "a value outside its enumeration",
+    0x32: "an index out of bounds",
+    0x41: "too much memory was asked for",
+}
+
+
+def _show(value: object) -> str:
+    text = "0x" + value.hex() if isinstance(value, bytes) else repr(value)
+    return text if len(text) <= 200 else text[:200] + "..."
+
+
+def explain_revert(data: bytes, artifact: Artifact | None = None) -> RevertError:
+    selector, payload = data[:4], data[4:]
+    try:
+        if selector == _ERROR.selector:
+            values = abi.decode(_ERROR.inputs, payload)
+            return RevertError(f"The contract refused: {_show(values[0])}.", "Error", values)
+        if selector == _PANIC.selector:
+            values = abi.decode(_PANIC.inputs, payload)
+            cause = _PANICS.get(values[0], f"panic {values[0]:#x}")
+            return RevertError(f"The contract stopped: {cause}.", "Panic", values)
+        if found := find_error(selector, artifact):
+            entry, notice = found
+            values = abi.decode(entry.inputs, payload)
+            shown = [
+                f"{parameter['name'] or parameter['type']}={_show(value)}"
+                for parameter, value in zip(entry.inputs, values, strict=True)
+            ]
+            detail = f"{entry.name}: {', '.join(shown)}" if shown else entry.name
+            sentence = notice or "The contract refused the call."
+            return RevertError(f"{sentence} ({detail})", entry.name, values)
+    except DecodeError:
+        pass
+    if not data:
+        return RevertError("The contract refused the call without a reason. Check its address.")
+    return RevertError(f"The contract refused the call with an unknown error: {_show(data)}.")
+
+
+def explain_refusal(error: RefusedError, call: Call) -> ChainError:
+    """Tell a failure of the call itself from the node's other refusals."""
+    if error.revert_data is not None:
+        return explain_revert(error.revert_data, call.artifact)
+    if _OUT_OF_GAS.search(error.reason):
+        return RevertError(
+            f"The call ran out of gas; a transaction has at most {MAX_TRANSACTION_GAS:,}. "
+            "Send less at a time."
+        )
+    if _HALTED.search(error.reason):
+        return RevertError(f"The contract stopped: {error.reason}.")
+    return error
+
+
+def explain_receipt(chain: "Chain", receipt: abi.Json, call: Call, gas: int) -> RevertError:
+    """Few receipts carry revert data, so the call is replayed after, then before, its block."""
+    if str(receipt.get("revertReason")).startswith("0x"):
+        return explain_revert(to_bytes(receipt["revertReason"]), call.artifact)
+    number = to_int(receipt["blockNumber"])
+    for block in (number, number - 1):
+        try:
+            chain.simulate(call, receipt["from"], block=block, gas=gas)
+        except RevertError as error:
+            if error.name:
+                return error
+        except ChainError:
+            continue
+    exhausted = to_int(receipt["gasUsed"]) >= gas * 0.95
+    cause = f"ran out of its {gas:,} gas" if exhausted else "reverted"
+    return RevertError(f"Transaction 0x{to_bytes(receipt['transactionHash']).hex()} {cause}.")

@@ -1,0 +1,17 @@
+"""What the chain layer needs from a key. eth_account's LocalAccount satisfies it."""
+
+from typing import Any, Protocol
+
+
+class SignedTransaction(Protocol):
+    @property
+    def raw_transaction(self) -> bytes: ...
+
+
+class Signer(Protocol):
+    """Signs transactions locally, in a hardware module or through a key service."""
+
+    @property
+    def address(self) -> str: ...
+
+    def sign_transaction(self, transaction: dict[str, Any], /) -> SignedTransaction: ...
