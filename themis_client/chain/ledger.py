@@ -10,13 +10,22 @@ from eth.vm.forks import PragueVM
 from eth.vm.spoof import SpoofTransaction
 from eth_tester import PyEVMBackend
 
+from themis_client.chain.interpreter import FastCodeStream
 from themis_client.chain.precompiles import PRECOMPILES
 
 
 def _native_vm() -> Any:
     state: Any = PragueVM.get_state_class()
     stock = state.computation_class
-    computation = stock.configure(_precompiles={**stock.get_precompiles(), **PRECOMPILES})
+
+    def initialise(computation: Any, *args: Any) -> None:
+        stock.__init__(computation, *args)
+        computation.code = FastCodeStream(computation)
+
+    precompiles = {**stock.get_precompiles(), **PRECOMPILES}
+    computation = type(stock)(
+        "NativeComputation", (stock,), {"__init__": initialise, "_precompiles": precompiles}
+    )
     return PragueVM.configure(_state_class=state.configure(computation_class=computation))
 
 
