@@ -21,7 +21,7 @@ _WESTERN_ALPHABETS = tuple(
     for letters in (
         *("àâæçéèêëîïôœùûüÿ", "äöüßéšž", "áéíñóúüºª", "àçéèíïòóúü", "áàâãçéêíóôõúºª"),
         *("àèéìòù", "æøåé", "åäöé", "áéèëïóöü"),
-        "áâäçéëíîóôöúüß",  # in any mixture: the other Latin code pages have the same bytes for these
+        "áâäçéëíîóôöúüß",  # in any mixture: other Latin code pages have the same bytes for these
     )
 )
 _WESTERN_SIGNS = frozenset("€£¥¢©®™°§±×·•…–—‘’‚“”„«»¡¿\xa0½¼²")
