@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.30;
+
+import {Generators} from "./Generators.sol";
+import {IRegistry} from "./Interfaces.sol";
+import {AlreadyDone} from "./Types.sol";
+
+/// @title Code that the registry clones (EIP-1167) and initialises in one transaction.
+abstract contract Cloned {
+    Generators public immutable GENERATORS;
+
+    IRegistry public registry;
+
+    constructor(Generators generators) {
+        GENERATORS = generators;
+        // The implementation itself can never be initialised.
+        registry = IRegistry(address(this));
+    }
+
+    function _adoptRegistry() internal {
+        require(address(registry) == address(0), AlreadyDone());
+        registry = IRegistry(msg.sender);
+    }
+}

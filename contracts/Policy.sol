@@ -1,0 +1,155 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.30;
+
+import {Cloned} from "./Cloned.sol";
+import {Generators} from "./Generators.sol";
+import {IFund, IPool} from "./Interfaces.sol";
+import {Curve, Point} from "./lib/Curve.sol";
+import {toScalar} from "./lib/Scalar.sol";
+import {Signatures} from "./lib/Signatures.sol";
+import {Words} from "./lib/Words.sol";
+import {PriceList} from "./PriceList.sol";
+import {AggregateProof} from "./proofs/AggregateProof.sol";
+import {ClaimBatch, Submission} from "./proofs/ClaimBatch.sol";
+import {ClaimProof, ClaimStatement} from "./proofs/ClaimProof.sol";
+import {Aggregate, PaymentProof, RewardStatement} from "./proofs/PaymentProof.sol";
+import {Booking, Phase, Terms, WrongPhase} from "./Types.sol";
+
+/// @title A campaign's prices, claims and payment requests. Its address names the campaign.
+/// @dev It holds no tokens, and no user's call depends on `msg.sender`.
+contract Policy is PriceList {
+    using Words for bytes;
+    using ClaimBatch for ClaimBatch.State;
+
+    bytes32 private constant PAYMENT_TYPE = keccak256("PaymentRequest(bytes proof)");
+
+    IFund public fund;
+    IPool public pool;
+    uint32 public claimCount;
+
+    // ΣV, then ΣR_0…ΣR_15.
+    Point[17] private _sums;
+    // U, C and C′, compressed. U is never the identity, so zero means no claim.
+    mapping(address payout => uint256[3]) private _aggregates;
+
+    /// @param ciphertexts E_0…E_15, then B_0…B_(N−1).
+    event ClaimAccepted(address indexed payout, bytes32 salt, bytes ciphertexts);
+    event ClaimSkipped(address indexed payout);
+
+    /// @notice This address has no claim in the campaign. Wait until its claim is on chain.
+    error NoSuchClaim(address payout);
+
+    constructor(Generators generators) Cloned(generators) {}
+
+    function initialize(
+        Terms calldata terms_,
+        Booking[] calldata bookings_,
+        address facilitator_,
+        IFund fund_,
+        IPool pool_
+    ) external {
+        _adoptRegistry();
+        _initializePrices(terms_, bookings_, facilitator_);
+        (fund, pool) = (fund_, pool_);
+    }
+
+    /// @notice Verifies a batch of claims and stores each one's encrypted reward.
+    /// @dev A claim whose address is already in, or that is past `maxClaims`, is skipped: front-running one
+    /// claim must not sink its batch.
+    function computeAggregate(Submission[] calldata submissions) external {
+        Phase phase = fund.phase();
+        require(phase == Phase.Open, WrongPhase(phase));
+        ClaimBatch.State memory batch =
+            ClaimBatch.start(_claimStatement(), _terms.sealedPolicy, _ticketKeys[0], submissions);
+        uint16[] memory prices = batch.sealedPolicy ? new uint16[](0) : openPrices();
+        Point[17] memory sums = _sums;
+        uint32 count = claimCount;
+
+        for (uint256 i = 0; i < submissions.length; ++i) {
+            bytes calldata claim = submissions[i].claim;
+            address payout = ClaimBatch.payoutOf(claim);
+            if (hasClaimed(payout) || count == _terms.maxClaims) {
+                emit ClaimSkipped(payout);
+                continue;
+            }
+            batch.include(submissions[i]);
+            _storeAggregate(payout, submissions[i], prices);
+            sums[0] = sums[0].add(claim.point(ClaimProof.V));
+            for (uint256 j = 0; j < ClaimProof.CHUNKS; ++j) {
+                sums[1 + j] = sums[1 + j].add(claim.point(ClaimProof.R + 2 * j));
+            }
+            ++count;
+        }
+        batch.finish(GENERATORS);
+
+        claimCount = count;
+        for (uint256 j = 0; j < sums.length; ++j) {
+            _sums[j] = sums[j];
+        }
+    }
+
+    /// @notice Queues a hidden reward in `Fund`, once a claim and at any time after it.
+    function paymentRequest(address payout, bytes calldata proof, bytes calldata signature) external {
+        Signatures.requireSigned(payout, keccak256(abi.encode(PAYMENT_TYPE, proof.digest())), signature);
+        RewardStatement memory s =
+            RewardStatement({parameters: parameters, payout: payout, aggregate: getAggregate(payout)});
+        fund.queuePayment(payout, PaymentProof.verify(s, proof, GENERATORS));
+    }
+
+    /// @notice ΣV over all claims.
+    function commitmentSum() external view returns (Point memory) {
+        return _sums[0];
+    }
+
+    /// @notice ΣR_0…ΣR_15 over all claims: the only points that the pool ever decrypts.
+    function escrowSums() external view returns (Point[16] memory sums) {
+        for (uint256 j = 0; j < sums.length; ++j) {
+            sums[j] = _sums[1 + j];
+        }
+    }
+
+    function hasClaimed(address payout) public view returns (bool) {
+        return _aggregates[payout][0] != 0;
+    }
+
+    function getAggregate(address payout) public view returns (Aggregate memory) {
+        require(hasClaimed(payout), NoSuchClaim(payout));
+        uint256[3] storage stored = _aggregates[payout];
+        return Aggregate({
+            key: Curve.decompress(stored[0]),
+            c: Curve.decompress(stored[1]),
+            cPrime: Curve.decompress(stored[2])
+        });
+    }
+
+    /// @param prices Empty under a sealed policy.
+    function _storeAggregate(address payout, Submission calldata submission, uint16[] memory prices) private {
+        bytes calldata claim = submission.claim;
+        Point memory c;
+        Point memory cPrime;
+        if (prices.length == 0) {
+            c = submission.aggregate.point(AggregateProof.C);
+            cPrime = submission.aggregate.point(AggregateProof.C_PRIME);
+        } else {
+            // C = P and C′ = Σ pᵢ·Bᵢ
+            c = _prices;
+            for (uint256 i = 0; i < prices.length; ++i) {
+                cPrime = cPrime.add(claim.point(ClaimProof.B + 2 * i).mul(toScalar(prices[i])));
+            }
+        }
+        _aggregates[payout] = [claim.point(ClaimProof.U).compress(), c.compress(), cPrime.compress()];
+        bytes calldata ciphertexts = claim.slice(ClaimProof.E, 2 * (ClaimProof.CHUNKS + slots));
+        emit ClaimAccepted(payout, bytes32(claim.word(ClaimProof.SALT)), ciphertexts);
+    }
+
+    function _claimStatement() private view returns (ClaimStatement memory) {
+        return ClaimStatement({
+            parameters: parameters,
+            slots: slots,
+            maxPerAd: _terms.maxPerAd,
+            maxInteractions: _terms.maxInteractions,
+            poolKey: pool.poolKey(),
+            prices: _prices
+        });
+    }
+}

@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.30;
+
+import {AlreadyDone} from "./Types.sol";
+
+/// @title The source of a pool's seed.
+/// @dev A seed must be unpredictable when it is requested, and a requester gets one seed, ever.
+interface ISeedOracle {
+    enum Status {
+        Pending,
+        Ready,
+        Expired
+    }
+
+    function request() external;
+
+    function seedOf(address requester) external view returns (Status status, bytes32 seed);
+}
+
+/// @title The hash of the block after the request. That block's proposer can bias it.
+contract BlockHashOracle is ISeedOracle {
+    uint256 private constant HASHES_KEPT = 256;
+
+    mapping(address requester => uint256) public seedBlock;
+
+    function request() external {
+        require(seedBlock[msg.sender] == 0, AlreadyDone());
+        seedBlock[msg.sender] = block.number + 1;
+    }
+
+    function seedOf(address requester) external view returns (Status, bytes32) {
+        uint256 target = seedBlock[requester];
+        if (target == 0 || block.number <= target) return (Status.Pending, 0);
+        if (block.number > target + HASHES_KEPT) return (Status.Expired, 0);
+        return (Status.Ready, blockhash(target));
+    }
+}

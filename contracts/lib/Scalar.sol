@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.30;
+
+/// @dev The order of G1 of alt_bn128.
+uint256 constant ORDER = 0x30644e72e131a029b85045b68181585d2833e84879b9709143e1f593f0000001;
+
+/// @dev An integer below `ORDER`. Its operators work modulo `ORDER`.
+type Scalar is uint256;
+
+using {plus as +, minus as -, negate as -, times as *, same as ==} for Scalar global;
+
+function toScalar(uint256 value) pure returns (Scalar) {
+    return Scalar.wrap(value % ORDER);
+}
+
+function plus(Scalar a, Scalar b) pure returns (Scalar) {
+    return Scalar.wrap(addmod(Scalar.unwrap(a), Scalar.unwrap(b), ORDER));
+}
+
+function minus(Scalar a, Scalar b) pure returns (Scalar) {
+    return plus(a, negate(b));
+}
+
+function negate(Scalar a) pure returns (Scalar) {
+    return Scalar.wrap(mulmod(Scalar.unwrap(a), ORDER - 1, ORDER));
+}
+
+function times(Scalar a, Scalar b) pure returns (Scalar) {
+    return Scalar.wrap(mulmod(Scalar.unwrap(a), Scalar.unwrap(b), ORDER));
+}
+
+function same(Scalar a, Scalar b) pure returns (bool) {
+    return Scalar.unwrap(a) == Scalar.unwrap(b);
+}

@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.30;
+
+import {ORDER, Scalar} from "./Scalar.sol";
+
+/// @title The loops over scalars that run once a slot. `values` come from `Words.scalars`.
+library Vectors {
+    /// @dev Σ xⁱ·values[i], by Horner's rule.
+    function evaluate(bytes calldata values, Scalar x) internal pure returns (Scalar result) {
+        assembly ("memory-safe") {
+            for { let p := add(values.offset, values.length) } gt(p, values.offset) {} {
+                p := sub(p, 0x20)
+                result := addmod(mulmod(result, x, ORDER), calldataload(p), ORDER)
+            }
+        }
+    }
+
+    /// @dev target[i] += factor·values[i].
+    function addScaled(Scalar[] memory target, bytes calldata values, Scalar factor) internal pure {
+        assert(values.length <= 32 * target.length);
+        assembly ("memory-safe") {
+            let end := add(values.offset, values.length)
+            let t := target
+            for { let p := values.offset } lt(p, end) { p := add(p, 0x20) } {
+                t := add(t, 0x20)
+                mstore(t, addmod(mload(t), mulmod(calldataload(p), factor, ORDER), ORDER))
+            }
+        }
+    }
+
+    /// @dev target[i] += first·ratioⁱ, for i < count.
+    function addPowers(Scalar[] memory target, uint256 count, Scalar first, Scalar ratio) internal pure {
+        assert(count <= target.length);
+        assembly ("memory-safe") {
+            let end := add(target, shl(5, count))
+            for { let t := target } lt(t, end) {} {
+                t := add(t, 0x20)
+                mstore(t, addmod(mload(t), first, ORDER))
+                first := mulmod(first, ratio, ORDER)
+            }
+        }
+    }
+}

@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.30;
+
+import {Generators} from "../Generators.sol";
+import {Batch, Batches} from "../lib/Batch.sol";
+import {Point} from "../lib/Curve.sol";
+import {Scalar} from "../lib/Scalar.sol";
+import {Signatures} from "../lib/Signatures.sol";
+import {Transcript} from "../lib/Transcript.sol";
+import {Words, WrongLength} from "../lib/Words.sol";
+import {AggregateProof} from "./AggregateProof.sol";
+import {ClaimProof, ClaimStatement, SharedScalars} from "./ClaimProof.sol";
+import {InvalidTicket, Ticket} from "./Ticket.sol";
+
+struct Submission {
+    // The claim's proof, its ticket (the identity where none is required) and the payout key's signature.
+    bytes claim;
+    // Empty under an open policy.
+    bytes aggregate;
+}
+
+/// @title Verifies all claims of a transaction with one multi-scalar sum and one pairing check.
+library ClaimBatch {
+    using Words for bytes;
+
+    struct State {
+        ClaimStatement statement;
+        bool sealedPolicy;
+        bool ticketed;
+        uint256[4] ticketKey;
+        Batch batch;
+        SharedScalars shared;
+        Point ticketMessages;
+        Point ticketSignatures;
+    }
+
+    bytes32 private constant CLAIM_TYPE = keccak256("Claim(bytes claim)");
+
+    /// @notice A claim's first word is not an address. Rebuild it with the SDK.
+    error InvalidAddress();
+
+    /// @param ticketKey All zero where no ticket is required.
+    function start(
+        ClaimStatement memory s,
+        bool sealedPolicy,
+        uint256[4] memory ticketKey,
+        Submission[] calldata submissions
+    ) internal view returns (State memory self) {
+        Transcript proofs = Transcript.wrap(0);
+        for (uint256 i = 0; i < submissions.length; ++i) {
+            proofs = proofs.absorbCalldata(submissions[i].claim).absorbCalldata(submissions[i].aggregate);
+        }
+        uint256 bases = s.slots > ClaimProof.DIGITS ? s.slots : ClaimProof.DIGITS;
+        self.batch = Batches.start(abi.encode(s, ticketKey), Transcript.unwrap(proofs), 0, bases);
+        self.statement = s;
+        self.sealedPolicy = sealedPolicy;
+        self.ticketed = ticketKey[0] | ticketKey[1] | ticketKey[2] | ticketKey[3] != 0;
+        self.ticketKey = ticketKey;
+    }
+
+    function payoutOf(bytes calldata claim) internal pure returns (address payout) {
+        require(claim.length >= 32, WrongLength());
+        require(claim.word(0) >> 160 == 0, InvalidAddress());
+        return address(bytes20(claim[12:32]));
+    }
+
+    /// @dev Nothing about the submission is certain until `finish` returns.
+    function include(State memory self, Submission calldata submission) internal view {
+        ClaimStatement memory s = self.statement;
+        bytes calldata claim = submission.claim;
+        uint256 words = ClaimProof.words(s);
+        require(claim.length == 32 * (words + 2) + Signatures.LENGTH, WrongLength());
+        address payout = payoutOf(claim);
+        bytes32 digest = claim.slice(0, words + 2).digest();
+        Signatures.requireSigned(payout, keccak256(abi.encode(CLAIM_TYPE, digest)), claim[32 * (words + 2):]);
+        _includeTicket(self, payout, claim.point(words));
+
+        // What follows changes `self` in place, so its memory can serve the next claim again.
+        uint256 free;
+        assembly ("memory-safe") {
+            free := mload(0x40)
+        }
+        self.shared.ciphertexts = new Scalar[](s.slots);
+        ClaimProof.check(s, self.batch, self.shared, claim.slice(0, words));
+        if (self.sealedPolicy) {
+            Point memory key = claim.point(ClaimProof.U);
+            AggregateProof.check(s, self.batch, self.shared, digest, key, submission.aggregate);
+        } else {
+            submission.aggregate.requireLength(0);
+        }
+        self.batch.addAll(claim.slice(ClaimProof.B, 2 * s.slots), self.shared.ciphertexts);
+        delete self.shared.ciphertexts;
+        assembly ("memory-safe") {
+            mstore(0x40, free)
+        }
+    }
+
+    function finish(State memory self, Generators generators) internal view {
+        self.batch.add(self.statement.poolKey, self.shared.poolKey);
+        self.batch.add(self.statement.prices, self.shared.prices);
+        self.batch.finish(generators);
+        if (self.ticketed) Ticket.verify(self.ticketKey, self.ticketMessages, self.ticketSignatures);
+    }
+
+    function _includeTicket(State memory self, address payout, Point memory ticket) private view {
+        if (self.ticketed) {
+            Scalar w = self.batch.weight();
+            Point memory message = Ticket.message(address(this), Ticket.Kind.Claim, payout);
+            self.ticketMessages = self.ticketMessages.add(message.mul(w));
+            self.ticketSignatures = self.ticketSignatures.add(ticket.mul(w));
+        } else {
+            require(ticket.isIdentity(), InvalidTicket());
+        }
+    }
+}

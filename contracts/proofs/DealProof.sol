@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.30;
+
+import {Generators} from "../Generators.sol";
+import {Batch, Batches} from "../lib/Batch.sol";
+import {Curve, IdentityKey, Point} from "../lib/Curve.sol";
+import {Words} from "../lib/Words.sol";
+import {SameLogProof} from "./SameLogProof.sol";
+
+/// @title A dealer knows its constant term, and its ephemeral key.
+/// @dev The first stops a rogue pool key. The second stops a dealer from using disputes to have members
+/// multiply a point of its choice by their keys.
+/// Layout: k commitments, the ephemeral key, an encrypted share a seat, the two proofs.
+library DealProof {
+    using Words for bytes;
+    using SameLogProof for SameLogProof.Statement;
+
+    struct Statement {
+        address campaign;
+        uint256 seat;
+        uint256 threshold;
+        uint256 seats;
+    }
+
+    function verify(Statement memory s, bytes calldata deal, Generators generators) internal view {
+        uint256 proofs = 2 * s.threshold + 2 + s.seats;
+        uint256 size = SameLogProof.SINGLE_WORDS;
+        deal.requireLength(proofs + 2 * size);
+        deal.scalars(2 * s.threshold + 2, s.seats);
+        for (uint256 i = 1; i < s.threshold; ++i) {
+            deal.point(2 * i).add(Curve.generator());
+        }
+        Point memory constantTerm = deal.point(0);
+        Point memory ephemeralKey = deal.point(2 * s.threshold);
+        require(!constantTerm.isIdentity(), IdentityKey());
+        require(!ephemeralKey.isIdentity(), IdentityKey());
+
+        Batch memory batch = Batches.start(abi.encode(s), deal.digest(), 0, 0);
+        bytes memory context = abi.encode(s, deal.slice(0, proofs).digest());
+        Point memory g = Curve.generator();
+        SameLogProof.single("deal-constant", context, g, constantTerm).check(batch, deal.slice(proofs, size));
+        SameLogProof.single("deal-ephemeral", context, g, ephemeralKey)
+            .check(batch, deal.slice(proofs + size, size));
+        batch.finish(generators);
+    }
+}

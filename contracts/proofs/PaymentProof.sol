@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.30;
+
+import {Generators} from "../Generators.sol";
+import {Batch, Batches} from "../lib/Batch.sol";
+import {Point} from "../lib/Curve.sol";
+import {Scalar} from "../lib/Scalar.sol";
+import {Transcript, Transcripts} from "../lib/Transcript.sol";
+import {Words} from "../lib/Words.sol";
+
+/// @dev A user's reward v, encrypted: C′ − s·C = v·G, where U = s·G.
+struct Aggregate {
+    Point key;
+    Point c;
+    Point cPrime;
+}
+
+/// @dev What a payment request and a complaint are about.
+struct RewardStatement {
+    bytes32 parameters;
+    address payout;
+    Aggregate aggregate;
+}
+
+/// @title W commits to the reward that the aggregate encrypts.
+/// @dev Layout: W, three announcements; ŝ, v̂, ŵ.
+library PaymentProof {
+    using Words for bytes;
+
+    uint256 private constant RESPONSES = 8;
+
+    function verify(RewardStatement memory s, bytes calldata proof, Generators generators)
+        internal
+        view
+        returns (Point memory commitment)
+    {
+        proof.requireLength(RESPONSES + 3);
+        Batch memory batch = Batches.start(abi.encode(s), proof.digest(), 0, 0);
+        Transcript t = Transcripts.start("payment").absorb(abi.encode(s));
+        t = t.absorbCalldata(proof.slice(0, RESPONSES));
+        Scalar c = t.challenge();
+        Scalar key = proof.scalar(RESPONSES);
+        Scalar reward = proof.scalar(RESPONSES + 1);
+        commitment = proof.point(0);
+
+        // U = s·G
+        Scalar w = batch.equation(proof.point(2), c, s.aggregate.key);
+        batch.addG(w * key);
+
+        // C′ = v·G + s·C
+        w = batch.equation(proof.point(4), c, s.aggregate.cPrime);
+        batch.addG(w * reward);
+        batch.add(s.aggregate.c, w * key);
+
+        // W = v·G + w·J
+        w = batch.equation(proof.point(6), c, commitment);
+        batch.addG(w * reward);
+        batch.addJ(w * proof.scalar(RESPONSES + 2));
+
+        batch.finish(generators);
+    }
+}
