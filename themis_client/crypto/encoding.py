@@ -1,0 +1,101 @@
+"""Packed messages of 32-byte words, as the contracts read them. A point takes two words."""
+
+from collections.abc import Iterable
+from dataclasses import fields, is_dataclass
+
+from eth_utils.address import to_checksum_address
+
+from themis_client.crypto.curve import ORDER, Point
+from themis_client.errors import DecodeError
+
+ZERO_ADDRESS = "0x" + "00" * 20
+
+
+def pack(*items: object) -> bytes:
+    """Encode numbers, addresses, points, bytes, and sequences and dataclasses of those.
+
+    For values of fixed size this equals Solidity's `abi.encode`.
+    """
+    return b"".join(map(_pack_one, items))
+
+
+def _pack_one(item: object) -> bytes:
+    if isinstance(item, int):
+        return item.to_bytes(32)
+    if isinstance(item, Point):
+        return item.to_bytes()
+    if isinstance(item, bytes):
+        return item
+    if isinstance(item, str):
+        return int(item, 16).to_bytes(32)
+    if is_dataclass(item):
+        return pack(*(getattr(item, field.name) for field in fields(item)))
+    if isinstance(item, Iterable):
+        return pack(*item)
+    raise TypeError(f"cannot pack a {type(item).__name__}")
+
+
+def coordinates(point: Point) -> tuple[int, int]:
+    """A point as the contracts' `Point` struct."""
+    data = point.to_bytes()
+    return int.from_bytes(data[:32]), int.from_bytes(data[32:])
+
+
+def point_at(xy: Iterable[int]) -> Point:
+    """The inverse of `coordinates`."""
+    return Point.from_bytes(pack(xy))
+
+
+class Message:
+    """A dataclass whose encoding is its fields in order."""
+
+    def to_bytes(self) -> bytes:
+        return pack(self)
+
+
+class Reader:
+    """Decodes and validates in one step. As a context manager it refuses bytes left over."""
+
+    def __init__(self, data: bytes, what: str) -> None:
+        self._data, self._what, self._position = data, what, 0
+
+    def __enter__(self) -> "Reader":
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None and self._position != len(self._data):
+            raise DecodeError(f"The {self._what} is too long. Build it for this campaign.")
+
+    def take(self, size: int) -> bytes:
+        end = self._position + size
+        if end > len(self._data):
+            raise DecodeError(f"The {self._what} is too short. Build it for this campaign.")
+        chunk, self._position = bytes(self._data[self._position : end]), end
+        return chunk
+
+    def number(self, bound: int) -> int:
+        value = int.from_bytes(self.take(32))
+        if value >= bound:
+            raise DecodeError(f"The {self._what} holds a number that is out of range.")
+        return value
+
+    def scalar(self) -> int:
+        return self.number(ORDER)
+
+    def scalars(self, count: int) -> tuple[int, ...]:
+        return tuple(self.number(ORDER) for _ in range(count))
+
+    def address(self) -> str:
+        return to_checksum_address(self.number(2**160).to_bytes(20))
+
+    def point(self) -> Point:
+        return Point.from_bytes(self.take(64))
+
+    def points(self, count: int) -> tuple[Point, ...]:
+        return tuple(self.point() for _ in range(count))
+
+    def key(self) -> Point:
+        point = self.point()
+        if point.is_identity:
+            raise DecodeError(f"A key in the {self._what} is the identity point.")
+        return point

@@ -1,0 +1,67 @@
+"""A claim as it travels: its proof, its ticket and the payout key's signature."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from themis_client.crypto.curve import G2Point, Point, keccak
+from themis_client.crypto.encoding import Message, Reader, pack
+from themis_client.crypto.signing import (
+    SIGNATURE_BYTES,
+    SigningKey,
+    typed_digest,
+    verify_signature,
+)
+from themis_client.errors import ProofError
+from themis_client.proofs import claim, ticket
+from themis_client.proofs.claim import ClaimProof, ClaimStatement
+from themis_client.proofs.sigma import Batch
+from themis_client.proofs.ticket import TicketKind
+
+_TYPE = b"Claim(bytes claim)"
+
+
+@dataclass(frozen=True)
+class SignedClaim(Message):
+    proof: ClaimProof
+    ticket: Point  # the identity where none is required
+    signature: bytes
+
+    @classmethod
+    def from_bytes(cls, data: bytes, s: ClaimStatement) -> "SignedClaim":
+        with Reader(data, "claim") as r:
+            return cls(ClaimProof.read(r, s), r.point(), r.take(SIGNATURE_BYTES))
+
+    @property
+    def payout(self) -> str:
+        return self.proof.commitments.payout
+
+    @cached_property
+    def digest(self) -> bytes:
+        """What the signature and the aggregate's proof are bound to."""
+        return keccak(pack(self.proof, self.ticket))
+
+
+def payout_of(data: bytes) -> str:
+    """The payout address of an encoded claim, which is not verified."""
+    return Reader(data, "claim").address()
+
+
+def sign(s: ClaimStatement, proof: ClaimProof, ticket_: Point, key: SigningKey) -> SignedClaim:
+    digest = keccak(pack(proof, ticket_))
+    return SignedClaim(proof, ticket_, key.sign(typed_digest(s.domain, _TYPE, digest)))
+
+
+def check(s: ClaimStatement, ticket_key: G2Point | None, batch: Batch, signed: SignedClaim) -> None:
+    """The cheap checks come first, so that a claim without a ticket costs little."""
+    verify_signature(signed.payout, typed_digest(s.domain, _TYPE, signed.digest), signed.signature)
+    if ticket_key is not None:
+        message = ticket.message(s.domain, TicketKind.CLAIM, signed.payout)
+        ticket.verify(ticket_key, message, signed.ticket)
+    elif not signed.ticket.is_identity:
+        raise ProofError("This campaign takes no tickets. Send the claim without one.")
+    claim.check(s, batch, signed.proof)
+
+
+def verify(s: ClaimStatement, ticket_key: G2Point | None, signed: SignedClaim) -> None:
+    with Batch() as batch:
+        check(s, ticket_key, batch, signed)
