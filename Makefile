@@ -18,7 +18,7 @@ test: setup
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy themis_client scripts $(wildcard examples)
 	$(FORGE) fmt --check
 	$(FORGE) lint --deny warnings
 	$(BIN)/python scripts/compile.py --check

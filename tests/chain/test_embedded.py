@@ -9,6 +9,7 @@ import pytest
 from support.probe import deploy_probe
 from themis_client.chain.development import DevelopmentChain
 from themis_client.chain.ledger import Ledger
+from themis_client.chain.records import Call
 from themis_client.crypto.curve import FIELD_PRIME, G2, ORDER, G
 
 EDGES = [0, 0, 1, 2, 31, 32, 64, 255, 256, 2**255 - 1, 2**255, 2**256 - 1]
@@ -137,3 +138,17 @@ def test_importing_the_chain_layer_loads_no_node():
         "print([name for name in ('web3', 'eth', 'eth_tester') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
+def test_block_hashes_are_right_after_a_set_balance_and_a_revert():
+    chain = DevelopmentChain.embedded()
+    chain.mine(2)
+    snapshot = chain.snapshot()
+    chain.mine(3)
+    chain.revert(snapshot)
+    chain.new_account()
+    chain.mine(3)
+    for number in range(chain.block_number()):
+        # Returns a zero byte, since new code may not start with 0xEF, and then the hash.
+        init_code = push(number) + b"\x40\x60\x01\x52\x60\x21\x5f\xf3"
+        assert chain.simulate(Call(None, init_code))[1:] == chain.block_hash(number)
