@@ -1,0 +1,11 @@
+import pytest
+
+from support.proofs.verifiers import Verifiers
+from themis_client.chain.anvil import anvil
+from themis_client.chain.development import DevelopmentChain
+
+
+@pytest.fixture(scope="session")
+def both():
+    with anvil() as node:
+        yield Verifiers(DevelopmentChain.connect(node.url))
