@@ -41,6 +41,7 @@ def complain(
 
 
 def verify(s: RewardStatement, complaint: Complaint) -> None:
+    s.require_payout(complaint.payout)
     verify_signature(s.payout, _digest(s, complaint.reward, complaint.proof), complaint.signature)
     statement(s, complaint.reward).verify(complaint.proof)
 

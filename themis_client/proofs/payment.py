@@ -9,6 +9,7 @@ from themis_client.crypto.encoding import Message, Reader
 from themis_client.crypto.generators import J
 from themis_client.crypto.signing import SIGNATURE_BYTES, SigningKey, typed_digest, verify_signature
 from themis_client.crypto.transcript import Domain
+from themis_client.errors import ProofError
 from themis_client.proofs.sigma import Batch, Equation, Random, announce, draw, respond
 
 _TYPE = b"PaymentRequest(bytes proof)"
@@ -32,6 +33,11 @@ class RewardStatement:
     parameters: bytes
     payout: str
     aggregate: Aggregate
+
+    def require_payout(self, payout: str) -> None:
+        """A message names its address outside its signature, so the two must be compared."""
+        if payout.lower() != self.payout.lower():
+            raise ProofError(f"The message is for another address than {self.payout}.")
 
 
 @dataclass(frozen=True)
@@ -82,6 +88,7 @@ def verify_proof(s: RewardStatement, proof: PaymentProof) -> None:
 
 
 def verify(s: RewardStatement, request: PaymentRequest) -> None:
+    s.require_payout(request.payout)
     verify_signature(s.payout, _digest(s, request.proof), request.signature)
     verify_proof(s, request.proof)
 
