@@ -7,7 +7,7 @@ import re
 
 from themis_client.amounts import format_amount
 from themis_client.report.model import Report
-from themis_client.report.saving import save
+from themis_client.saving import save
 
 COLUMNS = (
     *("ad", "advertiser", "title", "views", "clicks", "click_through_rate"),

@@ -1,4 +1,4 @@
-"""Writing a report so that a failure never leaves half a file."""
+"""Writing a file so that a failure never leaves half a file."""
 
 import os
 import tempfile
@@ -8,7 +8,7 @@ from themis_client.errors import StorageError
 
 
 def save(path: str | os.PathLike[str], data: bytes) -> None:
-    """Replace `path` in one step. Only its owner may read it, since it can hold sealed prices."""
+    """Replace `path` in one step. Only its owner may read it, since it can hold secrets."""
     try:
         target = Path(path)
         if target.exists() and not target.is_file():
