@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import groupby
 from typing import Literal
 
-from eth_hash.auto import keccak
+from sha3 import keccak_256
 
 from themis_client.errors import DecodeError, InputError
 from themis_client.limits import MAX_SLOTS
@@ -93,7 +93,7 @@ class Catalog:
     @cached_property
     def hash(self) -> bytes:
         """The keccak256 of `to_bytes`, which the campaign stores on chain."""
-        return keccak(self.to_bytes())
+        return bytes(keccak_256(self.to_bytes()).digest())
 
     @cached_property
     def advertisers(self) -> tuple[str, ...]:

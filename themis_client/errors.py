@@ -48,3 +48,7 @@ class RevertError(ChainError):
         super().__init__(message)
         self.name = name
         self.arguments = arguments
+
+
+class IdentityError(ThemisError):
+    """An issuer cannot tell that a request comes from a verified person."""

@@ -53,3 +53,14 @@ def estimate_gas(slots: int, claims: int, advertisers: int, sealed: bool) -> Gas
         release=RELEASE * claims,
         total=setup + settlement + (claim + PAYMENT_REQUEST + RELEASE) * claims,
     )
+
+
+PAYMENT_REQUEST_LIMIT = 260_000
+
+
+def claim_batch_limit(slots: int, claims: int, sealed: bool, max_per_ad: int) -> int:
+    return (
+        900_000
+        + 7_500 * max(slots, 68)
+        + claims * (900_000 + (11_500 if sealed else 18_000) * slots)
+    )

@@ -102,6 +102,10 @@ class Chain:
     def block_hash(self, number: int) -> bytes:
         return to_bytes(self.header(number)["hash"])
 
+    def has_block(self, number: int, block_hash: bytes) -> bool:
+        """False once a reorganisation has replaced the block."""
+        return number <= self.block_number() and self.block_hash(number) == block_hash
+
     def block_time(self, number: int) -> int:
         return to_int(self.header(number)["timestamp"])
 

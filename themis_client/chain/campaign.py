@@ -1,0 +1,161 @@
+"""A typed, read-only handle on one campaign. Get one from a `Registry` or a `Deployment`."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from themis_client.chain.contract import Contract
+from themis_client.chain.records import Event
+from themis_client.chain.terms import (
+    Booking,
+    FundAccount,
+    Payment,
+    Phase,
+    PolicyEntry,
+    PoolStage,
+    Terms,
+)
+from themis_client.chain.vault import Vault
+from themis_client.crypto.curve import G2Point, Point
+from themis_client.crypto.encoding import ZERO_ADDRESS, pack, point_at
+from themis_client.crypto.transcript import Domain
+from themis_client.errors import NotYetError
+
+if TYPE_CHECKING:
+    from themis_client.chain.registry import Registry
+
+Block = int | str
+
+
+class Campaign:
+    """Attributes never change and are read once. Methods ask the chain each time."""
+
+    def __init__(self, registry: "Registry", address: str, created_at: int) -> None:
+        self.registry = registry
+        self.chain = registry.chain
+        self.policy = self.chain.contract("Policy", address)
+        self.address = self.policy.address
+        self.domain = Domain(self.chain.chain_id, self.address)
+        self.created_at = created_at
+        self._ticket_keys: dict[bytes, G2Point] = {}
+
+    @cached_property
+    def fund(self) -> Contract:
+        return self.chain.contract("Fund", self.policy.read("fund"))
+
+    @cached_property
+    def pool(self) -> Contract:
+        return self.chain.contract("Pool", self.policy.read("pool"))
+
+    @cached_property
+    def vault(self) -> Vault:
+        return self.registry.vault(self.terms.token)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms.from_struct(self.policy.read("terms"))
+
+    @cached_property
+    def bookings(self) -> tuple[Booking, ...]:
+        return tuple(Booking(*booking) for booking in self.policy.read("bookings"))
+
+    @cached_property
+    def facilitator(self) -> str:
+        return str(self.policy.read("facilitator"))
+
+    @cached_property
+    def parameters(self) -> bytes:
+        return bytes(self.policy.read("parameters"))
+
+    @property
+    def slots(self) -> int:
+        return sum(booking.slots for booking in self.bookings)
+
+    @property
+    def ticketed(self) -> bool:
+        return self.terms.issuer != ZERO_ADDRESS
+
+    @property
+    def reward_threshold(self) -> int:
+        """The most that one claim can earn, in reward units."""
+        t = self.terms
+        return t.max_price * min(t.max_interactions, self.slots * t.max_per_ad)
+
+    @property
+    def worst_case_overrun(self) -> int:
+        """By how many base units the bills could pass the budgets, going by public values."""
+        t = self.terms
+        per_event = t.unit * t.max_price * t.max_claims
+        return sum(
+            max(0, per_event * min(t.max_interactions, b.slots * t.max_per_ad) - b.budget)
+            for b in self.bookings
+        )
+
+    def slots_of(self, advertiser: int) -> range:
+        first = sum(booking.slots for booking in self.bookings[:advertiser])
+        return range(first, first + self.bookings[advertiser].slots)
+
+    def phase(self, block: Block = "latest") -> Phase:
+        if isinstance(block, int) and block < self.created_at:
+            return Phase.SETUP
+        return Phase(self.fund.read("phase", block=block))
+
+    def confirmed_phase(self) -> Phase:
+        return self.phase(self.chain.confirmed_block())
+
+    def pool_stage(self) -> PoolStage:
+        return PoolStage(self.pool.read("stage"))
+
+    def seats(self) -> tuple[str, ...]:
+        return tuple(self.pool.read("seats"))
+
+    def claim_count(self, block: Block = "latest") -> int:
+        return int(self.policy.read("claimCount", block=block))
+
+    def has_claimed(self, payout: str, block: Block = "latest") -> bool:
+        if isinstance(block, int) and block < self.created_at:
+            return False
+        return bool(self.policy.read("hasClaimed", payout, block=block))
+
+    def payment(self, payout: str) -> Payment:
+        return Payment(self.fund.read("paymentOf", payout))
+
+    def counts(self) -> tuple[int, ...]:
+        """Each slot's total; empty before the tally."""
+        return tuple(self.fund.read("getAggrClicks"))
+
+    def rate(self) -> int:
+        """Base units paid for a reward unit; zero until the campaign's money is divided."""
+        return int(self.fund.read("rate"))
+
+    def owed(self, owner: str) -> int:
+        """Plain tokens that the fund holds for an address."""
+        return int(self.fund.read("owed", owner))
+
+    def entry(self, advertiser: int) -> PolicyEntry:
+        first, slots, stored, prices, bill_key = self.policy.read("entry", advertiser)
+        return PolicyEntry(first, slots, stored, point_at(prices), point_at(bill_key))
+
+    def account(self, advertiser: int) -> FundAccount:
+        fields: list[Any] = list(self.fund.read("account", advertiser))
+        fields[5] = point_at(fields[5])
+        return FundAccount(*fields)
+
+    def pool_key(self) -> Point:
+        return point_at(self.pool.read("poolKey"))
+
+    def ticket_key(self, kind: int) -> G2Point:
+        encoded = pack(self.policy.read("ticketKey", int(kind)))
+        if not any(encoded):
+            raise NotYetError("The issuer has not published this campaign's ticket keys yet.")
+        if encoded not in self._ticket_keys:
+            self._ticket_keys[encoded] = G2Point.from_bytes(encoded)
+        return self._ticket_keys[encoded]
+
+    def events(self, contract: Contract, name: str, **filters: Any) -> Iterator[Event]:
+        """One of this campaign's contracts' events, from its creation to the latest block."""
+        filters.setdefault("to_block", self.chain.block_number())
+        return contract.events(name, **{"from_block": self.created_at, **filters})
+
+    def __repr__(self) -> str:
+        return f"<Campaign {self.address} on chain {self.domain.chain_id}>"

@@ -1,0 +1,119 @@
+"""A typed handle on one chain's registry, and the deployment of the chain-wide contracts."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from themis_client.chain.abi import checksum
+from themis_client.chain.campaign import Campaign
+from themis_client.chain.connection import Chain
+from themis_client.chain.signer import Signer
+from themis_client.chain.terms import FacilitatorRecord, Role, Windows
+from themis_client.chain.vault import Vault
+from themis_client.crypto.encoding import ZERO_ADDRESS
+from themis_client.errors import InputError, NotYetError, UntrustedError
+
+MAX_VALIDATORS = 32
+
+
+class Registry:
+    """`token` is the one that this chain's campaigns pay in."""
+
+    def __init__(self, chain: Chain, address: str, token: str) -> None:
+        self.chain = chain
+        self.contract = chain.contract("Registry", address)
+        self.address = self.contract.address
+        self.token = checksum(token)
+        self._campaigns: dict[str, Campaign] = {}
+        self._vaults: dict[str, Vault] = {}
+
+    @classmethod
+    def deploy(
+        cls,
+        chain: Chain,
+        deployer: Signer,
+        validators: Sequence[str],
+        *,
+        token: str | None = None,
+        windows: Windows | None = None,
+    ) -> "Registry":
+        """Without `token`, deploys a test token that anyone can mint."""
+        validators, windows = [checksum(address) for address in validators], windows or Windows()
+        if not 1 <= len(validators) == len(set(validators)) <= MAX_VALIDATORS:
+            raise InputError(f"A registry needs 1 to {MAX_VALIDATORS} different validators.")
+        if not all(0 < seconds < 2**32 for seconds in windows):
+            raise InputError("Every window must be from 1 to 2^32 - 1 seconds long.")
+        if token is None:
+            token = chain.deploy("TestToken", sender=deployer).address
+        elif not chain.code(token):
+            raise InputError(f"There is no token at {token} on chain {chain.chain_id}.")
+        generators = chain.deploy("Generators", sender=deployer).address
+        code = tuple(
+            chain.deploy(name, generators, sender=deployer).address
+            for name in ("Policy", "Fund", "Pool", "Vault")
+        )
+        contract = chain.deploy("Registry", code, validators, windows, sender=deployer)
+        chain.send(contract.prepare("createVault", token), deployer)
+        return cls(chain, contract.address, token)
+
+    @cached_property
+    def deployed_at(self) -> int:
+        return int(self.contract.read("DEPLOYED_AT"))
+
+    @cached_property
+    def validators(self) -> tuple[str, ...]:
+        return tuple(self.contract.read("validators"))
+
+    @cached_property
+    def windows(self) -> Windows:
+        return Windows(*self.contract.read("windows"))
+
+    @cached_property
+    def default_oracle(self) -> str:
+        return str(self.contract.read("DEFAULT_ORACLE"))
+
+    def is_approved(self, role: Role, subject: str) -> bool:
+        return bool(self.contract.read("isApproved", int(role), subject))
+
+    def record(self, facilitator: str) -> FacilitatorRecord:
+        return FacilitatorRecord(*self.contract.read("records", facilitator))
+
+    def encryption_key(self, account: str) -> bytes:
+        key: bytes = self.contract.read("encryptionKey", account)
+        if not any(key):
+            raise NotYetError(
+                f"{account} has published no encryption key on chain {self.chain.chain_id}. "
+                "Ask it to run `themis validator register` or `themis facilitator register`."
+            )
+        return key
+
+    def campaign(self, address: str) -> Campaign:
+        """Raises UntrustedError unless this registry created the campaign."""
+        address = checksum(address)
+        if address not in self._campaigns:
+            created_at = self.contract.read("createdAt", address)
+            if not created_at:
+                raise UntrustedError(
+                    f"The registry {self.address} did not create a campaign at {address}. "
+                    "Check the address and the deployment file."
+                )
+            self._campaigns[address] = Campaign(self, address, created_at)
+        return self._campaigns[address]
+
+    def campaigns(self, **filters: Any) -> list[Campaign]:
+        """Oldest first; optionally only those of one `facilitator` or `series`."""
+        blocks = {"from_block": self.deployed_at, "to_block": self.chain.block_number()}
+        created = self.contract.events("CampaignCreated", **blocks, **filters)
+        return [self.campaign(event.args["campaign"]) for event in created]
+
+    def vault(self, token: str | None = None) -> Vault:
+        token = checksum(token or self.token)
+        if token not in self._vaults:
+            address = self.contract.read("vaultOf", token)
+            if address == ZERO_ADDRESS:
+                raise NotYetError(f"The token {token} has no vault yet: no campaign has used it.")
+            self._vaults[token] = Vault(self.chain, address, self.deployed_at)
+        return self._vaults[token]
+
+    def __repr__(self) -> str:
+        return f"<Registry {self.address} on chain {self.chain.chain_id}>"

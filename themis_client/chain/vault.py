@@ -1,0 +1,47 @@
+"""A typed handle on a token's vault."""
+
+from functools import cached_property
+
+from themis_client.chain.connection import Chain
+from themis_client.chain.contract import Contract
+from themis_client.chain.signer import Signer
+from themis_client.crypto.curve import Point, keccak
+from themis_client.crypto.encoding import pack
+from themis_client.crypto.transcript import Domain
+from themis_client.errors import StateError
+
+
+class Vault:
+    def __init__(self, chain: Chain, address: str, first_block: int) -> None:
+        self.chain = chain
+        self.contract = chain.contract("Vault", address)
+        self.address = self.contract.address
+        self.domain = Domain(chain.chain_id, self.address)
+        # No note is older.
+        self.first_block = first_block
+
+    @cached_property
+    def token(self) -> Contract:
+        """The ERC-20 token. The test token's ABI serves for any."""
+        return self.chain.contract("TestToken", self.contract.read("token"))
+
+    def holds(self, note_id: int, owner: str, commitment: Point) -> bool:
+        """Whether this note exists and is unspent."""
+        return bool(self.contract.read("noteHash", note_id) == keccak(pack(owner, commitment)))
+
+    def allow(self, spender: str, amount: int, payer: Signer) -> None:
+        """Let the vault or a fund pull `amount` of the token."""
+        balance = self.token.read("balanceOf", payer.address)
+        if balance < amount:
+            raise StateError(
+                f"{payer.address} holds {balance} base units of the token and needs {amount}. "
+                "Send it the difference."
+            )
+        allowance = self.token.read("allowance", payer.address, spender)
+        if allowance < amount:
+            # Some tokens refuse to change one allowance straight into another.
+            for value in (0, amount) if allowance else (amount,):
+                self.chain.send(self.token.prepare("approve", spender, value), payer)
+
+    def __repr__(self) -> str:
+        return f"<Vault {self.address} on chain {self.domain.chain_id}>"

@@ -1,0 +1,128 @@
+"""The chains that a THEMIS system runs on, and the registry trusted on each."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from themis_client.chain.abi import checksum
+from themis_client.chain.campaign import Campaign
+from themis_client.chain.connection import Chain
+from themis_client.chain.registry import Registry
+from themis_client.chain.vault import Vault
+from themis_client.documents import (
+    decode_document,
+    encode_document,
+    read_document,
+)
+from themis_client.errors import InputError, UntrustedError
+from themis_client.saving import save
+
+if TYPE_CHECKING:
+    from web3 import Web3
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class ChainEntry:
+    """One chain of a deployment file."""
+
+    chain_id: int
+    rpc_url: str
+    registry: str
+    token: str
+    confirmations: int = 0
+
+
+def read_entries(path: str | Path) -> list[ChainEntry]:
+    with decode_document(read_document(path), "deployment", FORMAT_VERSION) as document:
+        return [
+            ChainEntry(
+                int(entry["chain_id"]),
+                str(entry["rpc_url"]),
+                checksum(entry["registry"]),
+                checksum(entry["token"]),
+                int(entry.get("confirmations", 0)),
+            )
+            for entry in document["chains"]
+        ]
+
+
+def write_entries(path: str | Path, entries: Sequence[ChainEntry]) -> None:
+    chains = [asdict(entry) for entry in entries]
+    save(path, encode_document("deployment", FORMAT_VERSION, chains=chains))
+
+
+class Deployment:
+    def __init__(self, registries: Sequence[Registry]) -> None:
+        if not registries:
+            raise InputError("A deployment needs at least one chain. Run `themis deploy`.")
+        self.registries = tuple(registries)
+
+    @classmethod
+    def load(
+        cls,
+        path: str | Path,
+        *,
+        web3: "Web3 | Mapping[int, Web3] | None" = None,
+        confirmations: int | None = None,
+    ) -> "Deployment":
+        """Connect to each chain of a deployment file, and check its id and its registry's code.
+
+        A chain is reached through `web3` (one, or one for each chain id), else through the URL
+        in the variable THEMIS_RPC_URL_<chain id>, else through the URL in the file.
+        """
+        if web3 is not None and not isinstance(web3, Mapping):
+            web3 = {Chain(web3).chain_id: web3}
+        entries, own = read_entries(path), web3 or {}
+        if strangers := set(own) - {entry.chain_id for entry in entries}:
+            raise InputError(f"{path} lists no chain {min(strangers)}. Check the Web3 you passed.")
+        registries = []
+        for entry in entries:
+            depth = entry.confirmations if confirmations is None else confirmations
+            if entry.chain_id in own:
+                chain = Chain(own[entry.chain_id], confirmations=depth)
+            else:
+                url = os.environ.get(f"THEMIS_RPC_URL_{entry.chain_id}", entry.rpc_url)
+                chain = Chain.connect(url, confirmations=depth)
+            if chain.chain_id != entry.chain_id:
+                raise UntrustedError(
+                    f"{path} expects chain {entry.chain_id}, but its node is on chain "
+                    f"{chain.chain_id}. Correct the RPC URL."
+                )
+            registries.append(Registry(chain, entry.registry, entry.token))
+            registries[-1].contract.verify_code()
+        return cls(registries)
+
+    @property
+    def vaults(self) -> tuple[Vault, ...]:
+        """The vault of each chain's token."""
+        return tuple(registry.vault() for registry in self.registries)
+
+    def campaign(self, address: str, chain_id: int | None = None) -> Campaign:
+        """Raises UntrustedError unless one of the deployment's registries created it."""
+        found, refusal = [], UntrustedError(f"The deployment has no chain {chain_id}.")
+        for registry in self._on(chain_id):
+            try:
+                found.append(registry.campaign(address))
+            except UntrustedError as error:
+                refusal = error
+        if not found:
+            raise refusal
+        if len(found) > 1:
+            raise InputError(f"Several chains have a campaign at {address}. Give the chain id.")
+        return found[0]
+
+    def campaigns(self) -> list[Campaign]:
+        return [campaign for registry in self.registries for campaign in registry.campaigns()]
+
+    def vault(self, address: str, chain_id: int | None = None) -> Vault:
+        for registry in self._on(chain_id):
+            if registry.vault().address == checksum(address):
+                return registry.vault()
+        raise UntrustedError(f"{address} is not the vault of a token in this deployment.")
+
+    def _on(self, chain_id: int | None) -> list[Registry]:
+        return [r for r in self.registries if chain_id in (None, r.chain.chain_id)]

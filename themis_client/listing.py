@@ -1,0 +1,85 @@
+"""What a facilitator publishes: the campaigns that one catalog was split into."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from themis_client.catalog import Catalog
+from themis_client.chain.abi import checksum
+from themis_client.chain.campaign import Campaign
+from themis_client.deployment import Deployment
+from themis_client.documents import (
+    decode_document,
+    encode_document,
+    read_document,
+)
+from themis_client.errors import UntrustedError
+from themis_client.saving import save
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Part:
+    chain_id: int
+    campaign: str
+    catalog: Catalog
+
+
+@dataclass(frozen=True)
+class Listing:
+    """It needs no trust: `resolve` checks all of it against the chain."""
+
+    parts: tuple[Part, ...]
+
+    def to_bytes(self) -> bytes:
+        parts = [
+            {
+                "chain_id": p.chain_id,
+                "campaign": p.campaign,
+                "catalog": p.catalog.to_bytes().decode(),
+            }
+            for p in self.parts
+        ]
+        return encode_document("listing", FORMAT_VERSION, parts=parts)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Listing":
+        with decode_document(data, "listing", FORMAT_VERSION) as document:
+            return cls(
+                tuple(
+                    Part(
+                        int(part["chain_id"]),
+                        checksum(part["campaign"]),
+                        Catalog.from_bytes(part["catalog"].encode()),
+                    )
+                    for part in document["parts"]
+                )
+            )
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Listing":
+        return cls.from_bytes(read_document(path))
+
+    def save(self, path: str | Path) -> None:
+        save(path, self.to_bytes())
+
+    def resolve(self, deployment: Deployment) -> list[tuple[Campaign, Catalog]]:
+        """Each part's campaign and catalog, once the chain shows that the listing is whole."""
+        if not self.parts:
+            raise UntrustedError("The listing names no campaign. Fetch it again.")
+        resolved = [(deployment.campaign(p.campaign, p.chain_id), p.catalog) for p in self.parts]
+        first = resolved[0][0]
+        for number, (campaign, catalog) in enumerate(resolved):
+            terms = campaign.terms
+            slot_counts = tuple(booking.slots for booking in campaign.bookings)
+            if terms.catalog_hash != catalog.hash or slot_counts != catalog.slot_counts:
+                raise UntrustedError(
+                    f"The catalog is not the one that campaign {campaign.address} was created "
+                    "with. Fetch the listing again."
+                )
+            place = terms.series, campaign.facilitator, terms.part, terms.parts
+            if place != (first.terms.series, first.facilitator, number, len(resolved)):
+                raise UntrustedError(
+                    "The listing does not hold all parts of one catalog in order. Fetch it again."
+                )
+        return resolved
