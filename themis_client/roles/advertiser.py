@@ -1,0 +1,220 @@
+"""An advertiser: proposes prices, checks the campaign, deposits, and gets a bill and a refund."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from eth_account.signers.local import LocalAccount
+
+from themis_client.amounts import format_amount
+from themis_client.catalog import Catalog
+from themis_client.chain.campaign import Campaign
+from themis_client.chain.terms import Phase
+from themis_client.crypto.encoding import point_at
+from themis_client.crypto.generators import commit
+from themis_client.deployment import Deployment
+from themis_client.errors import InputError, NotYetError, StateError, UntrustedError
+from themis_client.listing import Listing
+from themis_client.plan import Order
+from themis_client.proofs.bill import refund_opening
+from themis_client.roles import billing, notes, policy
+from themis_client.roles.keeper import Keeper, attempt
+from themis_client.roles.notes import Note, VaultAddress
+from themis_client.roles.policy import Policy, SealedEntry
+from themis_client.roles.proposal import Proposal
+from themis_client.roles.statements import bill_statement
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdvertiserLimits:
+    """What an advertiser accepts. `max_overrun` bounds a campaign's worst case, in base units."""
+
+    max_fee_bps: int = 500
+    max_overrun: int | None = None
+    # An open policy shows the prices to everyone.
+    allow_open_policy: bool = False
+
+
+class Advertiser:
+    """Stores nothing: its policy is on chain, under a key that derives from its account's."""
+
+    def __init__(self, deployment: Deployment, account: LocalAccount) -> None:
+        self.deployment = deployment
+        self.address: str = account.address
+        self._account = account
+        self._key = policy.sealing_key(bytes(account.key))
+
+    def propose(self, orders: Sequence[Order], facilitator: str) -> Proposal:
+        key = self.deployment.registries[0].encryption_key(facilitator)
+        return Proposal.seal(self.address, self._key.public, key, orders)
+
+    def campaigns(self, listing: Listing) -> list[tuple[Campaign, Catalog]]:
+        """The parts of a listing that hold this advertiser's ads."""
+        parts = listing.resolve(self.deployment)
+        own = [p for p in parts if any(b.account == self.address for b in p[0].bookings)]
+        if not own:
+            raise InputError(f"The listing has no ads of {self.address}. Check the key and file.")
+        return own
+
+    def index(self, campaign: Campaign) -> int:
+        places = [a for a, b in enumerate(campaign.bookings) if b.account == self.address]
+        if len(places) != 1:
+            raise UntrustedError(
+                f"Campaign {campaign.address} books {self.address} {len(places)} times, not once."
+            )
+        return places[0]
+
+    def prices(self, campaign: Campaign) -> list[int]:
+        """The reward of each of its slots in base units, as the campaign is committed to."""
+        return [price * campaign.terms.unit for price in self._policy(campaign).prices]
+
+    def verify(
+        self, listing: Listing, orders: Sequence[Order], limits: AdvertiserLimits | None = None
+    ) -> None:
+        """Raises UntrustedError unless the campaigns hold exactly these orders, within limits."""
+        remaining = {order.slot: order for order in orders}
+        for campaign, catalog in self.campaigns(listing):
+            if not campaign.policy.read("frozen"):
+                raise NotYetError("The campaign still lacks policies or ticket keys. Try later.")
+            a = self.index(campaign)
+            agreed = [remaining.pop(catalog.slots[i], None) for i in campaign.slots_of(a)]
+            own = [order for order in agreed if order is not None]
+            if len(own) != len(agreed):
+                problem = "its catalog has a slot, text or link that you did not order"
+            else:
+                problem = self._problem(campaign, own, limits or AdvertiserLimits())
+            if problem:
+                raise UntrustedError(f"Do not deposit in {campaign.address}: {problem}.")
+        if remaining:
+            slot = next(iter(remaining))
+            raise UntrustedError(f"Do not deposit: the {slot.event} of {slot.ad!r} is not listed.")
+
+    def deposit(
+        self, listing: Listing, orders: Sequence[Order], limits: AdvertiserLimits | None = None
+    ) -> int:
+        """Verify, then deposit budget and fee in each part that lacks them. Returns the amount."""
+        self.verify(listing, orders, limits)
+        paid = 0
+        for campaign, _ in self.campaigns(listing):
+            a = self.index(campaign)
+            account = campaign.account(a)
+            if not account.deposited:
+                self._pay(campaign, account.budget + account.fee, "storeFunds", a)
+                paid += account.budget + account.fee
+        return paid
+
+    def spent(self, campaign: Campaign) -> int:
+        """Its bill in base units, from the verified counts and its own prices."""
+        s = bill_statement(campaign, self.index(campaign))
+        return s.unit * s.amount(self._policy(campaign).prices)
+
+    def post_bill(self, campaign: Campaign) -> bool:
+        """Post its own bill. False if it is there already, or the campaign is not billing."""
+        call = billing.bill_call(campaign, self.index(campaign), self._policy(campaign))
+        return attempt(campaign, call, self._account) is not None
+
+    def shortfall(self, campaign: Campaign) -> int:
+        """What it is still asked to top up."""
+        account = campaign.account(self.index(campaign))
+        return account.shortfall - account.top_up
+
+    def top_up(self, campaign: Campaign, amount: int | None = None) -> int:
+        """Pay in `amount`, by default the whole shortfall. Returns what was paid."""
+        amount = self.shortfall(campaign) if amount is None else amount
+        if amount:
+            self._pay(campaign, amount, "topUp", self.index(campaign), amount)
+        return amount
+
+    def refund(self, campaign: Campaign) -> int:
+        """The value of its refund note, spent or not. Zero after an overrun, which has none."""
+        note = self._refund_note(campaign)
+        return note.value if note else 0
+
+    def withdraw(self, campaign: Campaign, recipient: str | None = None) -> int:
+        """Take out all that an ended campaign owes it, as plain tokens. Returns the amount.
+
+        Withdrawing a refund note shows the bill to everyone; `transfer_refund` does not.
+        """
+        amount = Keeper(self._account).withdraw(campaign, recipient)
+        note = self._unspent_refund(campaign) if campaign.phase() == Phase.SETTLED else None
+        if note is None:
+            return amount
+        party = recipient or self.address
+        split = notes.spend(campaign.vault.domain, [note], [], amount_out=note.value, party=party)
+        campaign.chain.send(
+            campaign.vault.contract.prepare("joinSplit", *split.arguments), self._account
+        )
+        return amount + note.value
+
+    def transfer_refund(self, campaign: Campaign, to: str) -> int:
+        """Move the refund to a wallet's vault address, its amount hidden. Returns the amount."""
+        address, note = VaultAddress.parse(to), self._unspent_refund(campaign)
+        if note is None:
+            return 0
+        split = notes.spend(campaign.vault.domain, [note], [(address, note.value)])
+        campaign.chain.send(
+            campaign.vault.contract.prepare("joinSplit", *split.arguments), self._account
+        )
+        return note.value
+
+    def claim_insufficient_refund(self, campaign: Campaign) -> None:
+        """After a failure, open its bill to everyone so as to be charged no more than that."""
+        if campaign.phase() != Phase.FAILED:
+            raise StateError("A bill is opened only after the campaign has failed.")
+        a, own = self.index(campaign), self._policy(campaign)
+        call = billing.opened_bill_call(campaign, a, own, "claimInsufficientRefund")
+        campaign.chain.send(call, self._account)
+
+    def _problem(self, campaign: Campaign, orders: list[Order], limits: AdvertiserLimits) -> str:
+        terms, booking = campaign.terms, campaign.bookings[self.index(campaign)]
+        if terms.token != campaign.registry.token:
+            return f"it pays in {terms.token}, which is not the deployment's token"
+        if not terms.sealed and not limits.allow_open_policy:
+            return (
+                "its policy is open, so your prices are public; allow open policies to accept that"
+            )
+        own = self._policy(campaign)
+        if [price * terms.unit for price in own.prices] != [order.reward for order in orders]:
+            return "its prices are not the ones that you ordered"
+        if terms.sealed and list(own.impressions) != [order.impressions for order in orders]:
+            return "its impressions are not the ones that you ordered"
+        if booking.budget != sum(order.reward * order.impressions for order in orders):
+            return "its budget is not the sum of your orders"
+        if booking.fee * 10_000 > booking.budget * limits.max_fee_bps:
+            return f"its fee of {format_amount(booking.fee)} tokens is above your limit"
+        if limits.max_overrun is not None and campaign.worst_case_overrun > limits.max_overrun:
+            worst = format_amount(campaign.worst_case_overrun)
+            return f"its worst-case overrun of {worst} tokens is above your limit"
+        return ""
+
+    def _pay(self, campaign: Campaign, amount: int, function: str, *arguments: int) -> None:
+        campaign.vault.allow(campaign.fund.address, amount, self._account)
+        campaign.chain.send(campaign.fund.prepare(function, *arguments), self._account)
+
+    def _policy(self, campaign: Campaign) -> Policy:
+        a = self.index(campaign)
+        return policy.read_policy(campaign, a, partial(self._unlock, campaign, a))
+
+    def _unlock(self, campaign: Campaign, advertiser: int, entry: SealedEntry) -> bytes:
+        shared = policy.shared_key(self._key, entry.facilitator_key, campaign, advertiser)
+        return policy.encryption_key(shared)
+
+    def _refund_note(self, campaign: Campaign) -> Note | None:
+        if campaign.phase() != Phase.SETTLED:
+            raise NotYetError("There is a refund note once the campaign has settled.")
+        s = bill_statement(campaign, self.index(campaign))
+        value, blinding = refund_opening(s, self._policy(campaign))
+        if value < 0:
+            return None
+        filters = {"owner": self.address, "fund": campaign.fund.address}
+        for event in campaign.events(campaign.vault.contract, "NoteMinted", **filters):
+            if point_at(event.args["commitment"]) == commit(value, blinding):
+                return Note(event.args["id"], value, blinding, int.from_bytes(self._account.key))
+        raise NotYetError("The node has no log of the refund note. Use one that keeps all logs.")
+
+    def _unspent_refund(self, campaign: Campaign) -> Note | None:
+        note = self._refund_note(campaign)
+        if note is None or note.value == 0:
+            return None
+        commitment = commit(note.value, note.blinding)
+        return note if campaign.vault.holds(note.id, self.address, commitment) else None

@@ -1,0 +1,73 @@
+"""How an issuer knows who is asking."""
+
+import base64
+import hashlib
+import secrets
+from pathlib import Path
+from typing import Protocol
+
+from themis_client.errors import IdentityError, InputError
+from themis_client.roles.database import Database
+from themis_client.roles.tickets import TicketRequest
+
+MAX_NEW_CODES = 100_000
+
+_MIGRATIONS = [
+    [
+        "CREATE TABLE codes (code BLOB PRIMARY KEY) WITHOUT ROWID",
+        """CREATE TABLE enrolments (
+            code BLOB, kind INTEGER, holder BLOB NOT NULL, PRIMARY KEY (code, kind))""",
+        "CREATE INDEX by_holder ON enrolments (holder, kind)",
+    ]
+]
+
+
+class IdentityCheck(Protocol):
+    def identify(self, request: TicketRequest) -> str:
+        """An id that is always the same for one person. Raises IdentityError for a stranger."""
+
+
+class EnrolmentCodes:
+    """One code for each verified person, handed out by whatever process verified them.
+
+    The first wallet to present a code uses it up, and is known afterwards without it. The same
+    goes, separately, for one pool member. Only hashes are stored.
+    """
+
+    def __init__(self, path: str | Path | None = None) -> None:
+        self._db = Database(path, "enrolment", _MIGRATIONS)
+
+    def create(self, count: int = 1) -> list[str]:
+        if not 1 <= count <= MAX_NEW_CODES:
+            raise InputError(f"Create from 1 to {MAX_NEW_CODES:,} codes at a time.")
+        codes = [base64.b32encode(secrets.token_bytes(20)).decode() for _ in range(count)]
+        with self._db.transaction():
+            for code in codes:
+                self._db.execute("INSERT INTO codes VALUES (?)", _hash_code(code))
+        return codes
+
+    def identify(self, request: TicketRequest) -> str:
+        holder, kind = hashlib.sha256(request.holder_token).digest(), int(request.kind)
+        with self._db.transaction():
+            known = "SELECT code FROM enrolments WHERE holder = ? AND kind = ?"
+            # An enrolled holder stays the same person, and a second code is not used up.
+            if rows := self._db.execute(known, holder, kind):
+                return str(rows[0][0].hex())
+            code = _hash_code(request.credential)
+            if not self._db.execute("SELECT 1 FROM codes WHERE code = ?", code):
+                raise IdentityError("The enrolment code is missing or unknown. Ask the issuer.")
+            if self._db.execute("SELECT 1 FROM enrolments WHERE code = ? AND kind = ?", code, kind):
+                raise IdentityError(
+                    "The enrolment code has been used by another wallet. Restore that wallet "
+                    "from its mnemonic, or ask the issuer."
+                )
+            self._db.execute("INSERT INTO enrolments VALUES (?, ?, ?)", code, kind, holder)
+            return code.hex()
+
+    def close(self) -> None:
+        self._db.close()
+
+
+def _hash_code(code: str) -> bytes:
+    typed = "".join(code.split()).replace("-", "").upper()
+    return hashlib.sha256(typed.encode(errors="replace")).digest()

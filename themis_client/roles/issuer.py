@@ -1,0 +1,90 @@
+"""The issuer: blind-signs one ticket for each verified person, campaign and kind."""
+
+from pathlib import Path
+
+from eth_account.signers.local import LocalAccount
+
+from themis_client.chain.campaign import Campaign
+from themis_client.chain.terms import Phase
+from themis_client.crypto.curve import G2
+from themis_client.crypto.derive import derive_scalar
+from themis_client.crypto.encoding import Reader
+from themis_client.deployment import Deployment
+from themis_client.errors import InputError, StateError
+from themis_client.proofs.ticket import TicketKind
+from themis_client.roles.database import Database
+from themis_client.roles.identity import IdentityCheck
+from themis_client.roles.keeper import attempt
+from themis_client.roles.tickets import TicketRequest
+
+_MIGRATIONS = [
+    [
+        """CREATE TABLE tickets (
+            person TEXT, chain_id TEXT, campaign TEXT, kind INTEGER, blinded BLOB NOT NULL,
+            PRIMARY KEY (person, chain_id, campaign, kind))"""
+    ]
+]
+
+
+class Issuer:
+    """`path` is its record of who has had a ticket. Losing that lets everyone have a second."""
+
+    def __init__(
+        self,
+        deployment: Deployment,
+        account: LocalAccount,
+        identity: IdentityCheck,
+        path: str | Path | None = None,
+    ) -> None:
+        self.deployment = deployment
+        self.address: str = account.address
+        self._account, self._identity = account, identity
+        self._db = Database(path, "issuer", _MIGRATIONS)
+
+    def publish_keys(self, campaign: Campaign) -> bool:
+        """Put the campaign's two ticket keys on chain. False if they were there."""
+        self._require_own(campaign)
+        encoded = [(G2 * self._secret(campaign, kind)).to_bytes() for kind in TicketKind]
+        keys = [[int.from_bytes(key[i : i + 32]) for i in range(0, 128, 32)] for key in encoded]
+        call = campaign.policy.prepare("storeTicketKeys", *keys)
+        return attempt(campaign, call, self._account) is not None
+
+    def sign(self, request: TicketRequest) -> bytes:
+        """A repeat of the same request gets the same answer; any other is refused."""
+        with Reader(request.blinded, "ticket request") as reader:
+            blinded = reader.key()
+        campaign = self.deployment.campaign(request.campaign, request.chain_id)
+        self._require_own(campaign)
+        person = self._identity.identify(request)
+        where = "person = ? AND chain_id = ? AND campaign = ? AND kind = ?"
+        key = person, str(request.chain_id), campaign.address, int(request.kind)
+        self._db.execute(
+            "INSERT OR IGNORE INTO tickets VALUES (?, ?, ?, ?, ?)", *key, request.blinded
+        )
+        ((first,),) = self._db.execute(f"SELECT blinded FROM tickets WHERE {where}", *key)
+        if first != request.blinded:
+            raise StateError(
+                "This person already has a ticket of this kind for the campaign. "
+                "Use the wallet that asked for it."
+            )
+        return (blinded * self._secret(campaign, request.kind)).to_bytes()
+
+    def waiting_campaigns(self) -> list[Campaign]:
+        """Campaigns that name this issuer and still lack its keys."""
+        return [
+            campaign
+            for campaign in self.deployment.campaigns()
+            if campaign.terms.issuer == self.address
+            and not any(campaign.policy.read("ticketKey", 0))
+            and campaign.phase() == Phase.SETUP
+        ]
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _secret(self, campaign: Campaign, kind: TicketKind) -> int:
+        return derive_scalar(bytes(self._account.key), "ticket-key", campaign.domain, kind)
+
+    def _require_own(self, campaign: Campaign) -> None:
+        if campaign.terms.issuer != self.address:
+            raise InputError(f"Campaign {campaign.address} does not name this issuer. Ask its own.")

@@ -1,0 +1,112 @@
+"""What wallets hand to a relay. None of it depends on who sends it to the chain."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Protocol
+
+from themis_client.chain.connection import Chain
+from themis_client.chain.records import Call
+from themis_client.crypto.curve import Point
+from themis_client.crypto.encoding import Message, Reader, coordinates
+from themis_client.crypto.signing import SIGNATURE_BYTES, SigningKey, typed_digest
+from themis_client.crypto.transcript import Domain
+from themis_client.deployment import Deployment
+from themis_client.errors import InputError
+from themis_client.proofs.decryption import Complaint
+from themis_client.proofs.join_split import JoinSplit
+from themis_client.proofs.payment import PaymentRequest
+
+_WITHDRAWAL_TYPE = b"Withdrawal(address owner,address recipient)"
+
+
+class Kind(StrEnum):
+    CLAIM = "claim"
+    PAYMENT_REQUEST = "payment-request"
+    RELEASE = "release"
+    COMPLAINT = "complaint"
+    WITHDRAWAL = "withdrawal"
+    JOIN_SPLIT = "join-split"
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """`address` is the vault's for a join-split, and otherwise the campaign's."""
+
+    kind: Kind
+    chain_id: int
+    address: str
+    payload: bytes = field(repr=False)
+
+    @classmethod
+    def to(cls, target: Domain, kind: Kind, payload: bytes) -> "Envelope":
+        return cls(kind, target.chain_id, target.address, payload)
+
+
+class Relay(Protocol):
+    """A `FacilitatorClient`, or a `Relayer`, `Facilitator` or `Validator` in this process."""
+
+    def submit(self, envelope: Envelope) -> object:
+        """Get the message on chain, now or soon. Submitting it again is harmless."""
+
+
+@dataclass(frozen=True)
+class Release(Message):
+    payout: str
+    commitment: Point
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Release":
+        with Reader(data, "release") as r:
+            return cls(r.address(), r.point())
+
+
+@dataclass(frozen=True)
+class Withdrawal(Message):
+    """Plain tokens out of a fund, for an owner without gas."""
+
+    owner: str
+    recipient: str
+    signature: bytes
+
+    @classmethod
+    def sign(cls, fund: Domain, key: SigningKey, recipient: str) -> "Withdrawal":
+        digest = typed_digest(fund, _WITHDRAWAL_TYPE, key.address, recipient)
+        return cls(key.address, recipient, key.sign(digest))
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Withdrawal":
+        with Reader(data, "withdrawal") as r:
+            return cls(r.address(), r.address(), r.take(SIGNATURE_BYTES))
+
+
+def to_call(deployment: Deployment, envelope: Envelope) -> tuple[Chain, Call]:
+    """The transaction that carries a message by itself."""
+    kind, data = envelope.kind, envelope.payload
+    if kind == Kind.JOIN_SPLIT:
+        vault, split = (
+            deployment.vault(envelope.address, envelope.chain_id),
+            JoinSplit.from_bytes(data),
+        )
+        if split.operation.amount_in:
+            raise InputError("A deposit cannot be relayed. Send it from the paying account.")
+        return vault.chain, vault.contract.prepare("joinSplit", *split.arguments)
+
+    campaign = deployment.campaign(envelope.address, envelope.chain_id)
+    policy, fund = campaign.policy, campaign.fund
+    if kind == Kind.CLAIM:
+        if campaign.terms.sealed:
+            raise InputError("A sealed campaign's claims go to its facilitator or a validator.")
+        call = policy.prepare("computeAggregate", [(data, b"")])
+    elif kind == Kind.PAYMENT_REQUEST:
+        r = PaymentRequest.from_bytes(data)
+        call = policy.prepare("paymentRequest", r.payout, r.proof.to_bytes(), r.signature)
+    elif kind == Kind.RELEASE:
+        release = Release.from_bytes(data)
+        call = fund.prepare("release", [(release.payout, coordinates(release.commitment))])
+    elif kind == Kind.COMPLAINT:
+        c = Complaint.from_bytes(data)
+        call = fund.prepare("raiseComplaint", c.payout, c.reward, c.proof, c.signature)
+    else:
+        w = Withdrawal.from_bytes(data)
+        call = fund.prepare("withdrawFor", w.owner, w.recipient, w.signature)
+    return campaign.chain, call

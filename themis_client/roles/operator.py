@@ -1,0 +1,264 @@
+"""What the facilitator does once a campaign exists, and a validator does in its place."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from eth_account.signers.local import LocalAccount
+
+from themis_client.chain.abi import checksum
+from themis_client.chain.campaign import Campaign
+from themis_client.chain.terms import Payment, Phase
+from themis_client.crypto.curve import ORDER, keccak
+from themis_client.crypto.encoding import pack
+from themis_client.crypto.transcript import Domain
+from themis_client.deployment import Deployment
+from themis_client.errors import NotYetError, RevertError, StateError
+from themis_client.listing import Listing
+from themis_client.proofs import payment
+from themis_client.proofs.join_split import JoinSplit
+from themis_client.proofs.payment import PaymentRequest
+from themis_client.proofs.signed_claim import payout_of
+from themis_client.roles import billing, statements
+from themis_client.roles.dispatch import Dispatcher
+from themis_client.roles.evaluation import Evaluator
+from themis_client.roles.inbox import Inbox
+from themis_client.roles.keeper import Keeper, attempt
+from themis_client.roles.messages import Envelope, Kind, to_call
+from themis_client.roles.policy import Policy, SealedEntry, read_policy, sealing_key
+
+
+class Operator(ABC):
+    """Evaluates claims, relays messages, bills and settles. Safe to share between threads.
+
+    `path` is its database. Losing that loses the claims that wait in it, and the record that
+    limits each user to one evaluation.
+    """
+
+    def __init__(
+        self, deployment: Deployment, account: LocalAccount, path: str | Path | None = None
+    ) -> None:
+        self.deployment = deployment
+        self.address: str = account.address
+        self.keeper = Keeper(account)
+        self._account = account
+        self._key = sealing_key(bytes(account.key))
+        self._inbox = Inbox(path)
+        self._dispatcher = Dispatcher(deployment, self._inbox, account)
+        self._listings: dict[bytes, Listing] = {}
+        self._policies: dict[Domain, list[Policy]] = {}
+        self._evaluators: dict[Domain, Evaluator] = {}
+        self._released_to: dict[Domain, int] = {}
+
+    @abstractmethod
+    def _unlock(self, campaign: Campaign, advertiser: int, entry: SealedEntry) -> bytes:
+        """The key of one sealed policy."""
+
+    @property
+    def gas_used(self) -> Counter[str]:
+        """By kind of message, since this object was made."""
+        return self._dispatcher.gas_used
+
+    @property
+    def carried(self) -> Counter[str]:
+        """How many messages of each kind it has put on chain, since this object was made."""
+        return self._dispatcher.carried
+
+    def publish_key(self) -> None:
+        """Put this role's encryption key in each chain's registry."""
+        for registry in self.deployment.registries:
+            if registry.contract.read("encryptionKey", self.address) != self._key.public:
+                call = registry.contract.prepare("setEncryptionKey", self._key.public)
+                registry.chain.send(call, self._account)
+
+    def add_listing(self, listing: Listing) -> None:
+        """Serve this listing and look after its campaigns."""
+        first = listing.resolve(self.deployment)[0][0]
+        self._inbox.add_listing(pack(first.facilitator, first.terms.series), listing)
+
+    def listings(self) -> list[Listing]:
+        """Oldest first."""
+        names = self._inbox.series()
+        for name in set(names) - set(self._listings):
+            self._listings[name] = self._inbox.listing(name)
+        return [self._listings[name] for name in names]
+
+    def campaigns(self) -> list[Campaign]:
+        parts = [part for listing in self.listings() for part in listing.parts]
+        return [self.deployment.campaign(part.campaign, part.chain_id) for part in parts]
+
+    def check_policies(self, campaign: Campaign) -> None:
+        """Raises UntrustedError unless this role can open every policy of the campaign."""
+        self._open_policies(campaign)
+
+    def submit(self, envelope: Envelope, workers: Executor | None = None) -> bytes:
+        """Verify a message and queue it for `flush`. On return it is on disk.
+
+        A sealed claim is evaluated, by `workers` if given, and its aggregate is returned.
+        """
+        envelope = replace(envelope, address=checksum(envelope.address))
+        if envelope.kind == Kind.CLAIM:
+            return self._take_claim(envelope, workers)
+        if envelope.kind == Kind.PAYMENT_REQUEST:
+            self._take_payment_request(envelope)
+        else:
+            self._take_other(envelope)
+        return b""
+
+    def waiting_count(self) -> int:
+        return self._inbox.waiting_count()
+
+    def flush(self, *, full_batches_only: bool = False) -> int:
+        """Send what waits, until nothing does. Returns how many messages left the queue."""
+        self._follow_chains()
+        total = 0
+        while handled := self._dispatcher.flush(full_batches_only=full_batches_only):
+            total += handled
+            self._follow_chains()
+        return total
+
+    def post_bills(self, campaign: Campaign) -> bool:
+        """Post every bill that is missing. False if none was."""
+        if campaign.phase() != Phase.BILLING:
+            return False
+        unbilled = [a for a in range(len(campaign.bookings)) if not campaign.account(a).billed]
+        if not unbilled:
+            return False
+        policies = self._open_policies(campaign)
+        calls = [billing.bill_call(campaign, a, policies[a]) for a in unbilled]
+        try:
+            campaign.chain.send_all(calls, self._account)
+        except RevertError:  # An advertiser may have posted its own meanwhile.
+            for call in calls:
+                attempt(campaign, call, self._account)
+        return True
+
+    def post_total(self, campaign: Campaign) -> bool:
+        """Open the sum of the bills, if money is missing and no top-up can come any more."""
+        fund = campaign.fund
+        if campaign.phase() != Phase.BILLING or not fund.read("overrun")[1] or fund.read("total"):
+            return False
+        # The call itself shows the total, so it does not reach the node before it is needed.
+        if campaign.chain.now() <= campaign.terms.schedule.top_up_by:
+            return False
+        call = billing.total_call(campaign, self._open_policies(campaign))
+        return attempt(campaign, call, self._account) is not None
+
+    def step(self, campaign: Campaign) -> list[str]:
+        """Do whatever is due, from the pool's stages to the release of payments, and name it."""
+        done = []
+        if campaign.phase() != Phase.SETTLED:
+            done += self.keeper.step(campaign)
+            done += [act.__name__ for act in (self.post_bills, self.post_total) if act(campaign)]
+            if {"post_bills", "post_total"} & set(done):
+                done += self.keeper.step(campaign)
+        phase = campaign.confirmed_phase()
+        if phase in (Phase.SETTLED, Phase.FAILED):
+            self._inbox.forget_claims(campaign.domain)
+        if phase == Phase.SETTLED and self._release(campaign):
+            done.append("release")
+        return done
+
+    def close(self) -> None:
+        self._inbox.close()
+
+    def _take_claim(self, envelope: Envelope, workers: Executor | None) -> bytes:
+        campaign = self.deployment.campaign(envelope.address, envelope.chain_id)
+        payout = payout_of(envelope.payload)
+        stored = self._inbox.find(envelope, pack(payout))
+        if stored is None:
+            _require_room(campaign, payout)
+            evaluate = self._evaluator(campaign).evaluate
+            data = envelope.payload
+            result = workers.submit(evaluate, data).result() if workers else evaluate(data)
+            # If two claims of one address race, only the result that is stored ever leaves.
+            stored = self._inbox.add(envelope, pack(payout), result)
+        elif stored.envelope.payload == envelope.payload and not campaign.has_claimed(payout):
+            _require_room(campaign, payout)
+            self._inbox.add(envelope, pack(payout), stored.result)
+        if stored.envelope.payload != envelope.payload:
+            raise StateError("Another claim of this address has been evaluated. Send that again.")
+        return stored.result
+
+    def _take_payment_request(self, envelope: Envelope) -> None:
+        campaign = self.deployment.campaign(envelope.address, envelope.chain_id)
+        request = PaymentRequest.from_bytes(envelope.payload)
+        if campaign.payment(request.payout) != Payment.NONE:
+            return
+        if not campaign.has_claimed(request.payout):
+            raise NotYetError("The claim is not on chain yet. Request the payment once it is.")
+        if campaign.phase() == Phase.FAILED:
+            raise StateError("The campaign has failed. Raise a complaint to be paid.")
+        payment.verify(
+            statements.reward_statement(campaign, request.payout, campaign.policy), request
+        )
+        self._inbox.add(envelope, pack(request.payout))
+
+    def _take_other(self, envelope: Envelope) -> None:
+        """The contract is the judge, and asking it costs no gas."""
+        chain, call = to_call(self.deployment, envelope)
+        if envelope.kind == Kind.JOIN_SPLIT:
+            name = JoinSplit.from_bytes(envelope.payload).operation.digest
+        elif envelope.kind == Kind.WITHDRAWAL:
+            name = keccak(envelope.payload)
+        else:
+            name = pack(payout_of(envelope.payload))
+        if envelope.kind == Kind.RELEASE:  # The contract skips a repeat instead of refusing it.
+            campaign = self.deployment.campaign(envelope.address, envelope.chain_id)
+            if campaign.payment(payout_of(envelope.payload)) == Payment.RELEASED:
+                return
+        try:
+            chain.simulate(call, self.address)
+        except RevertError as error:
+            if error.name == "AlreadyDone" or self._inbox.find(envelope, name):
+                return
+            raise
+        self._inbox.add(envelope, name)
+
+    def _evaluator(self, campaign: Campaign) -> Evaluator:
+        if campaign.domain not in self._evaluators:
+            policies = self._open_policies(campaign) if campaign.terms.sealed else []
+            self._evaluators[campaign.domain] = Evaluator(
+                statements.claim_statement(campaign),
+                statements.claim_ticket_key(campaign),
+                tuple(price for policy in policies for price in policy.prices) or None,
+                sum(policy.price_blinding for policy in policies) % ORDER,
+            )
+        return self._evaluators[campaign.domain]
+
+    def _open_policies(self, campaign: Campaign) -> list[Policy]:
+        if campaign.domain not in self._policies:
+            self._policies[campaign.domain] = [
+                read_policy(campaign, a, partial(self._unlock, campaign, a))
+                for a in range(len(campaign.bookings))
+            ]
+        return self._policies[campaign.domain]
+
+    def _release(self, campaign: Campaign) -> bool:
+        start = self._released_to.get(campaign.domain, campaign.created_at)
+        confirmed = campaign.chain.confirmed_block()
+        receipts = self.keeper.release(campaign, from_block=start)
+        self._released_to[campaign.domain] = confirmed + 1
+        self.gas_used[str(Kind.RELEASE)] += sum(receipt.gas_used for receipt in receipts)
+        return bool(receipts)
+
+    def _follow_chains(self) -> None:
+        for registry in self.deployment.registries:
+            if self._inbox.follow(registry):
+                for cache in (self._policies, self._evaluators, self._released_to):
+                    cache.clear()
+
+
+def _require_room(campaign: Campaign, payout: str) -> None:
+    phase = campaign.phase()
+    if phase == Phase.SETUP:
+        raise NotYetError("The campaign has not opened yet. Send the claim once it has.")
+    if phase != Phase.OPEN:
+        raise StateError("The campaign takes no more claims. Keep the counts for the next one.")
+    if campaign.has_claimed(payout):
+        raise StateError("This address already has a claim on chain. Request its payment.")
+    if campaign.claim_count() >= campaign.terms.max_claims:
+        raise StateError("The campaign is full. Keep the counts for the next one.")

@@ -1,0 +1,84 @@
+"""An advertiser's orders on their way to a facilitator."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from themis_client.catalog import Slot
+from themis_client.chain.abi import checksum
+from themis_client.crypto import sealing
+from themis_client.crypto.encoding import pack
+from themis_client.crypto.sealing import SealingKey
+from themis_client.documents import (
+    decode_document,
+    encode_document,
+    read_document,
+)
+from themis_client.errors import InputError
+from themis_client.plan import Order
+from themis_client.saving import save
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Only the facilitator can read the orders. It is not signed and binds nobody: the
+    advertiser agrees by depositing, after it has checked the campaign."""
+
+    account: str
+    encryption_key: bytes
+    sealed_orders: bytes
+
+    @classmethod
+    def seal(
+        cls, account: str, own_key: bytes, facilitator_key: bytes, orders: Sequence[Order]
+    ) -> "Proposal":
+        _require_one_advertiser(orders)
+        plain = encode_document("orders", FORMAT_VERSION, orders=[asdict(o) for o in orders])
+        return cls(
+            account, own_key, sealing.seal(facilitator_key, plain, _context(account, own_key))
+        )
+
+    def orders(self, facilitator: SealingKey) -> list[Order]:
+        plain = facilitator.unseal(self.sealed_orders, _context(self.account, self.encryption_key))
+        with decode_document(plain, "orders", FORMAT_VERSION) as document:
+            rows = document["orders"]
+            orders = [Order(Slot(**row["slot"]), row["reward"], row["impressions"]) for row in rows]
+        _require_one_advertiser(orders)
+        return orders
+
+    def to_bytes(self) -> bytes:
+        return encode_document(
+            "proposal",
+            FORMAT_VERSION,
+            account=self.account,
+            encryption_key=self.encryption_key.hex(),
+            sealed_orders=self.sealed_orders.hex(),
+        )
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Proposal":
+        with decode_document(data, "proposal", FORMAT_VERSION) as d:
+            key, orders = bytes.fromhex(d["encryption_key"]), bytes.fromhex(d["sealed_orders"])
+            return cls(checksum(d["account"]), key, orders)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Proposal":
+        return cls.from_bytes(read_document(path))
+
+    def save(self, path: str | Path) -> None:
+        save(path, self.to_bytes())
+
+
+def _context(account: str, key: bytes) -> bytes:
+    return b"themis/proposal" + pack(account, key)
+
+
+def _require_one_advertiser(orders: Sequence[Order]) -> None:
+    names = {order.slot.advertiser for order in orders}
+    if len(names) != 1:
+        raise InputError(
+            f"A proposal holds the orders of one advertiser, and these name {len(names)}. "
+            "Keep only your own rows."
+        )

@@ -1,0 +1,27 @@
+"""A validator: approves facilitators and issuers, and stands in for an absent facilitator."""
+
+from themis_client.chain.campaign import Campaign
+from themis_client.chain.terms import Role
+from themis_client.errors import InputError
+from themis_client.roles import policy
+from themis_client.roles.operator import Operator
+from themis_client.roles.policy import SealedEntry
+
+
+class Validator(Operator):
+    def approve(self, role: Role, subject: str, *, approved: bool = True) -> None:
+        """Vote on each chain that this account validates. More than half of the votes decide."""
+        own = [r for r in self.deployment.registries if self.address in r.validators]
+        if not own:
+            raise InputError(f"{self.address} is not a validator here. Use a validator's key.")
+        for registry in own:
+            if registry.contract.read("hasApproved", int(role), subject, self.address) != approved:
+                call = registry.contract.prepare("setApproval", int(role), subject, approved)
+                registry.chain.send(call, self._account)
+
+    def _unlock(self, campaign: Campaign, advertiser: int, entry: SealedEntry) -> bytes:
+        validators = campaign.registry.validators
+        if self.address not in validators:
+            raise InputError(f"{self.address} does not validate the chain of {campaign.address}.")
+        sealed = entry.sealed_keys[validators.index(self.address)]
+        return self._key.unseal(sealed, policy.context(campaign, advertiser))

@@ -1,0 +1,1 @@
+"""A user's wallet: its storage, its claims and its notes."""

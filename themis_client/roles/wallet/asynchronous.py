@@ -1,0 +1,46 @@
+"""A wallet for asyncio code."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from themis_client.roles.wallet.wallet import Wallet
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def _threaded(
+    method: Callable[Concatenate[Wallet, _P], _R],
+) -> Callable[Concatenate["AsyncWallet", _P], Coroutine[Any, Any, _R]]:
+    async def call(self: "AsyncWallet", /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+        return await asyncio.to_thread(method, self.wallet, *args, **kwargs)
+
+    call.__name__, call.__doc__ = method.__name__, method.__doc__
+    return call
+
+
+class AsyncWallet:
+    """Runs a `Wallet`'s methods in threads. Cancelling a call does not stop its work."""
+
+    def __init__(self, wallet: Wallet) -> None:
+        self.wallet = wallet
+
+    record = _threaded(Wallet.record)
+    record_view = _threaded(Wallet.record_view)
+    record_click = _threaded(Wallet.record_click)
+    unclaimed = _threaded(Wallet.unclaimed)
+    check = _threaded(Wallet.check)
+    get_tickets = _threaded(Wallet.get_tickets)
+    claim = _threaded(Wallet.claim)
+    collect = _threaded(Wallet.collect)
+    complain = _threaded(Wallet.complain)
+    withdraw_compensation = _threaded(Wallet.withdraw_compensation)
+    rescan = _threaded(Wallet.rescan)
+    notes = _threaded(Wallet.notes)
+    balance = _threaded(Wallet.balance)
+    deposit = _threaded(Wallet.deposit)
+    transfer = _threaded(Wallet.transfer)
+    withdraw = _threaded(Wallet.withdraw)
+    merge = _threaded(Wallet.merge)
+    close = _threaded(Wallet.close)

@@ -1,0 +1,46 @@
+"""Everything that a wallet derives from its mnemonic. Stored wallets depend on these labels."""
+
+import secrets
+
+from eth_account.hdaccount.mnemonic import Mnemonic
+from eth_account.types import Language
+from eth_utils.exceptions import ValidationError
+
+from themis_client.crypto.derive import derive_scalar
+from themis_client.crypto.signing import SECP256K1_ORDER, SigningKey
+from themis_client.crypto.transcript import Domain
+from themis_client.errors import InputError
+
+
+def new_mnemonic() -> str:
+    return str(Mnemonic(Language.ENGLISH).to_mnemonic(secrets.token_bytes(32)))
+
+
+def tidy_mnemonic(mnemonic: str) -> str:
+    return " ".join(mnemonic.lower().split())
+
+
+def seed_of(mnemonic: str) -> bytes:
+    try:
+        return bytes(Mnemonic.to_seed(mnemonic))
+    except (ValidationError, ValueError):
+        # The library's message would quote the words.
+        raise InputError("That is not a valid mnemonic. Check each word and their order.") from None
+
+
+class PayoutKeys:
+    """A wallet's one-time keys for one campaign."""
+
+    def __init__(self, seed: bytes, campaign: Domain) -> None:
+        self._campaign = campaign
+        self.secret = derive_scalar(seed, "payout-key", campaign, order=SECP256K1_ORDER)
+        self.signer = SigningKey(self.secret)
+        self.address = self.signer.address
+
+    def claim_key(self, salt: bytes) -> int:
+        """s. A fresh salt gives a fresh key, and a key encrypts one vector only."""
+        return derive_scalar(self.secret.to_bytes(32), "claim-key", self._campaign, salt)
+
+    def note_blinding(self, salt: bytes) -> int:
+        """w."""
+        return derive_scalar(self.secret.to_bytes(32), "note-blinding", self._campaign, salt)
