@@ -1,1 +1,104 @@
-"""THEMIS: private ad rewards with verifiable reports, on any EVM chain."""
+"""THEMIS: private ad rewards with verifiable reports, on any EVM chain.
+
+The public API is the names below and the modules `errors`, `testing` and `centralized`. Everything
+else is internal. Names load on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from themis_client.amounts import format_amount as format_amount
+    from themis_client.amounts import parse_amount as parse_amount
+    from themis_client.catalog import Catalog as Catalog
+    from themis_client.catalog import Slot as Slot
+    from themis_client.chain.campaign import Campaign as Campaign
+    from themis_client.chain.connection import Chain as Chain
+    from themis_client.chain.registry import Registry as Registry
+    from themis_client.chain.signer import Signer as Signer
+    from themis_client.chain.terms import Phase as Phase
+    from themis_client.chain.terms import PoolStage as PoolStage
+    from themis_client.chain.terms import Role as Role
+    from themis_client.chain.terms import Windows as Windows
+    from themis_client.chain.vault import Vault as Vault
+    from themis_client.deployment import Deployment as Deployment
+    from themis_client.errors import ThemisError as ThemisError
+    from themis_client.files import read_ads as read_ads
+    from themis_client.files import read_interactions as read_interactions
+    from themis_client.listing import Listing as Listing
+    from themis_client.plan import Order as Order
+    from themis_client.roles.advertiser import Advertiser as Advertiser
+    from themis_client.roles.advertiser import AdvertiserLimits as AdvertiserLimits
+    from themis_client.roles.facilitator import Facilitator as Facilitator
+    from themis_client.roles.identity import EnrolmentCodes as EnrolmentCodes
+    from themis_client.roles.identity import IdentityCheck as IdentityCheck
+    from themis_client.roles.issuer import Issuer as Issuer
+    from themis_client.roles.keeper import Keeper as Keeper
+    from themis_client.roles.messages import Envelope as Envelope
+    from themis_client.roles.messages import Relay as Relay
+    from themis_client.roles.pool_member import PoolMember as PoolMember
+    from themis_client.roles.proposal import Proposal as Proposal
+    from themis_client.roles.relayer import Relayer as Relayer
+    from themis_client.roles.settings import CampaignSettings as CampaignSettings
+    from themis_client.roles.tickets import TicketRequest as TicketRequest
+    from themis_client.roles.tickets import TicketSource as TicketSource
+    from themis_client.roles.validator import Validator as Validator
+    from themis_client.roles.wallet.asynchronous import AsyncWallet as AsyncWallet
+    from themis_client.roles.wallet.status import ClaimState as ClaimState
+    from themis_client.roles.wallet.status import ClaimStatus as ClaimStatus
+    from themis_client.roles.wallet.trust import Trust as Trust
+    from themis_client.roles.wallet.wallet import Wallet as Wallet
+
+_MODULES = {
+    "Advertiser": "roles.advertiser",
+    "AdvertiserLimits": "roles.advertiser",
+    "AsyncWallet": "roles.wallet.asynchronous",
+    "Campaign": "chain.campaign",
+    "CampaignSettings": "roles.settings",
+    "Catalog": "catalog",
+    "Chain": "chain.connection",
+    "ClaimState": "roles.wallet.status",
+    "ClaimStatus": "roles.wallet.status",
+    "Deployment": "deployment",
+    "EnrolmentCodes": "roles.identity",
+    "Envelope": "roles.messages",
+    "Facilitator": "roles.facilitator",
+    "IdentityCheck": "roles.identity",
+    "Issuer": "roles.issuer",
+    "Keeper": "roles.keeper",
+    "Listing": "listing",
+    "Order": "plan",
+    "Phase": "chain.terms",
+    "PoolMember": "roles.pool_member",
+    "PoolStage": "chain.terms",
+    "Proposal": "roles.proposal",
+    "Registry": "chain.registry",
+    "Relay": "roles.messages",
+    "Relayer": "roles.relayer",
+    "Role": "chain.terms",
+    "Signer": "chain.signer",
+    "Slot": "catalog",
+    "ThemisError": "errors",
+    "TicketRequest": "roles.tickets",
+    "TicketSource": "roles.tickets",
+    "Trust": "roles.wallet.trust",
+    "Validator": "roles.validator",
+    "Vault": "chain.vault",
+    "Wallet": "roles.wallet.wallet",
+    "Windows": "chain.terms",
+    "format_amount": "amounts",
+    "parse_amount": "amounts",
+    "read_ads": "files",
+    "read_interactions": "files",
+}
+
+if not TYPE_CHECKING:
+    __all__ = list(_MODULES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *_MODULES]

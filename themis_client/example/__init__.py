@@ -1,0 +1,12 @@
+"""A small campaign of three made-up shops and four users."""
+
+from pathlib import Path
+
+from themis_client.files import Interactions, read_ads, read_interactions
+from themis_client.plan import Order
+
+
+def read_example() -> tuple[list[Order], Interactions]:
+    folder = Path(__file__).parent
+    orders = read_ads(folder / "ads.csv")
+    return orders, read_interactions(folder / "interactions.csv", orders)
