@@ -10,6 +10,7 @@ from support.proofs.case import BOB
 from support.proofs.lies import LIES
 from support.proofs.provers import HONEST
 from support.proofs.tampering import other_values, spot, spots
+from support.proofs.vectors import challenges
 from support.proofs.verifiers import python_verdict
 from themis_client.crypto.curve import ORDER, Point
 from themis_client.crypto.encoding import pack
@@ -24,21 +25,6 @@ SECOND_MOVE = ("announcement", "coefficient")
 def other_statements(case):
     """In a campaign the kind of policy is hashed as a part of `parameters`."""
     return [pair for pair in tampering.other_statements(case) if pair[0] != "another sealedPolicy"]
-
-
-def challenges(case):
-    drawn, challenge = [], Transcript.challenge
-
-    def record(transcript):
-        drawn.append(challenge(transcript))
-        return drawn[-1]
-
-    with (
-        mock.patch.object(Transcript, "challenge", record),
-        mock.patch.object(sigma.Batch, "finish"),
-    ):
-        python_verdict(case)
-    return drawn
 
 
 @pytest.mark.parametrize("name", PROOFS)

@@ -5,22 +5,13 @@ import pytest
 from support.proofs import provers, tampering
 from support.proofs.case import BOB, CAMPAIGN, DOMAIN
 from support.proofs.provers import HONEST, KEY
-from support.proofs.tampering import layouts, malformed_values, other_values, resign, spots
+from support.proofs.tampering import layouts, malformed_values, other_values, own_spots, resign
 from support.proofs.verifiers import reward_statement
 from themis_client.crypto.encoding import pack
 from themis_client.errors import DecodeError, ProofError
 from themis_client.proofs import decryption, payment
 
 PACKED = [name for name in HONEST if name not in ("tally", "ticket")]
-
-
-def own_spots(name, case):
-    """The aggregate's case holds a claim, which has a case of its own."""
-    return [
-        spot
-        for spot in spots(case)
-        if name != "aggregate" or "aggregate" in spot.path or spot.group == "ticket"
-    ]
 
 
 @pytest.mark.parametrize("name", HONEST)

@@ -104,7 +104,11 @@ class JoinSplit:
             struct, proof, signatures = decode(_ARGUMENTS, data)
         except (DecodingError, OverflowError, ValueError):
             raise DecodeError("The vault operation is malformed. Build it with the SDK.") from None
-        return cls(Operation.from_struct(struct), proof, tuple(signatures))
+        split = cls(Operation.from_struct(struct), proof, tuple(signatures))
+        # ABI decoders overlook spare bytes and follow offsets that overlap.
+        if split.to_bytes() != data:
+            raise DecodeError("The vault operation is not encoded exactly. Build it with the SDK.")
+        return split
 
 
 def balance_statement(vault: Domain, op: Operation) -> SameLog:

@@ -134,10 +134,10 @@ for name, values, digit in [("over the limit", (5, 1001), 15), ("of -1", (-1, 5)
     edit = _plus("digits", {digit: -16})
     _lie("prices", f"a price {name}, by a digit of -1", "price range", values=values, witness=edit)
 
-_lie("payment", "another key", "key", key=KEY + 1, extra=-5)
+_lie("payment", "decrypted with another key", "key", key=KEY + 1, extra=-5)
 _lie("payment", "an inflated reward", "decryption", extra=1)
 _lie("payment", "an inflated note", "commitment", error=G)
-_lie("complaint", "another key", "decryption 0", key=KEY + 1, extra=-5)
+_lie("complaint", "decrypted with another key", "decryption 0", key=KEY + 1, extra=-5)
 _lie("complaint", "an inflated reward", "decryption 1", extra=1)
 
 # The liar knows S, as a wholly corrupt pool does.

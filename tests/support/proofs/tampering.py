@@ -97,6 +97,15 @@ def spots(case):
     return found
 
 
+def own_spots(name, case):
+    """The aggregate's case holds a claim, which has a case of its own."""
+    return [
+        spot
+        for spot in spots(case)
+        if name != "aggregate" or "aggregate" in spot.path or spot.group == "ticket"
+    ]
+
+
 def spot(case, group, index=0, path=""):
     return next(s for s in spots(case) if (s.group, s.index) == (group, index) and path in s.path)
 

@@ -186,11 +186,14 @@ class Verifiers:
         self.chain, self._chain_id, self._placed = chain, chain.chain_id, {}
         self.generators = chain.deploy("Generators", sender=chain.new_account())
 
+    def use_chain_id(self, chain_id):
+        if self._chain_id != chain_id:
+            self.chain.rpc.request("anvil_setChainId", chain_id)
+            self._chain_id = chain_id
+
     def _place(self, case):
         artifact, domain = _probe(case.kind), case.domain
-        if self._chain_id != domain.chain_id:
-            self.chain.rpc.request("anvil_setChainId", domain.chain_id)
-            self._chain_id = domain.chain_id
+        self.use_chain_id(domain.chain_id)
         if self._placed.get(domain.address) is not artifact:
             code = "0x" + artifact.deployed_bytecode.hex()
             self.chain.rpc.request("anvil_setCode", domain.address, code)
