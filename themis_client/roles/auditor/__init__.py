@@ -1,0 +1,1 @@
+"""The auditor: holds no secret, and repeats from chain data all that the contracts checked."""

@@ -1,0 +1,95 @@
+"""Runs every check and reports each."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from themis_client.chain.abi import checksum
+from themis_client.chain.campaign import Campaign
+from themis_client.chain.connection import Chain
+from themis_client.chain.registry import Registry
+from themis_client.chain.terms import Phase, Terms
+from themis_client.errors import ChainError, RevertError, ThemisError, UntrustedError
+from themis_client.roles.auditor import bills, claims, code, money, pool
+from themis_client.roles.auditor.record import PinnedChain, Record
+
+_CHECKS: dict[str, Callable[[Record], str]] = {
+    "code": code.check_code,
+    "terms": code.check_terms,
+    "policies": claims.check_policies,
+    "pool registrations": pool.check_registrations,
+    "pool draw": pool.check_draw,
+    "pool key": pool.check_pool_key,
+    "claims": claims.check_claims,
+    "payment requests": claims.check_payment_requests,
+    "decryption shares": pool.check_shares,
+    "tally": claims.check_tally,
+    "bills": bills.check_bills,
+    "complaints": bills.check_complaints,
+    "money": money.check_money,
+    "vault": money.check_vault,
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`unchecked` means that nothing wrong was found, but that something could not be seen."""
+
+    name: str
+    status: Literal["passed", "failed", "unchecked"]
+    detail: str
+
+
+class Auditor:
+    """It believes its node's blocks, and nothing that the contracts concluded from them."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+
+    def audit(self, campaign: str, *, registry: str | None = None) -> Iterator[Finding]:
+        """Yields one finding a check. With `registry`, that one must have made the campaign."""
+        try:
+            record = Record(self._find(checksum(campaign), registry and checksum(registry)))
+        except UntrustedError as error:
+            findings = [Finding("code", "failed", str(error))]
+        else:
+            findings = [_run("code", record)]
+        yield findings[0]
+        for name in list(_CHECKS)[1:]:
+            if findings[0].status == "failed":
+                yield Finding(name, "unchecked", "unknown code makes the record meaningless")
+            elif name != "complaints" or record.campaign.phase() == Phase.FAILED:
+                yield _run(name, record)
+
+    def _find(self, address: str, expected: str | None) -> Campaign:
+        chain = PinnedChain(self.chain, self.chain.confirmed_block())
+        if not chain.code(address).startswith(code.CLONE_HEAD):
+            raise UntrustedError(f"There is no campaign at {address}. Check the address and chain.")
+        policy = chain.contract("Policy", address)
+        try:
+            registry, terms = policy.read("registry"), Terms.from_struct(policy.read("terms"))
+        except RevertError:
+            raise UntrustedError(f"{address} is not a campaign's Policy. Check it.") from None
+        found = Registry(chain, expected or registry, terms.token)
+        found.contract.verify_code()
+        return found.campaign(address)
+
+
+def _run(name: str, record: Record) -> Finding:
+    record.gaps.clear()
+    try:
+        detail = _CHECKS[name](record)
+    except RevertError as error:
+        return Finding(name, "failed", f"the logs and the state disagree: {error}")
+    except ChainError as error:
+        return Finding(name, "unchecked", str(error))
+    except ThemisError as error:
+        return Finding(name, "failed", str(error))
+    except LookupError:
+        return Finding(
+            name, "failed", "a log names a seat, an advertiser or a step that is not there"
+        )
+    if record.gaps:
+        more = f" (and {len(record.gaps) - 1} more)" * (len(record.gaps) > 1)
+        return Finding(name, "unchecked", f"could not check: {record.gaps[0]}{more}")
+    return Finding(name, "passed", detail)

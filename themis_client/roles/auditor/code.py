@@ -1,0 +1,75 @@
+"""Checks that the campaign runs this release's contracts, on the terms that it states."""
+
+from eth_abi.abi import encode
+
+from themis_client.chain.abi import checksum, type_of
+from themis_client.chain.contract import Contract
+from themis_client.chain.rpc import to_bytes
+from themis_client.crypto.curve import keccak
+from themis_client.crypto.encoding import pack
+from themis_client.crypto.generators import J, slot_bases
+from themis_client.errors import UntrustedError
+from themis_client.limits import MAX_SLOTS
+from themis_client.roles.auditor.record import MismatchError, Record, expect
+
+# EIP-1167: the code of a clone, before and after its implementation's address.
+CLONE_HEAD = bytes.fromhex("363d3d373d3d3d363d73")
+CLONE_TAIL = bytes.fromhex("5af43d82803e903d91602b57fd5bf3")
+
+
+def check_code(record: Record) -> str:
+    c = record.campaign
+    chain, registry = c.chain, c.registry.contract
+    code = _immutables(registry)
+    clones = {"Policy": c.policy, "Fund": c.fund, "Pool": c.pool, "Vault": c.vault.contract}
+    for name, clone in clones.items():
+        implementation = code[f"{name.upper()}_CODE"][12:]
+        expected = CLONE_HEAD + implementation + CLONE_TAIL
+        expect(chain.code(clone.address) == expected, f"{name} is not the registry's clone")
+        generators = _immutables(chain.contract(name, _address(implementation)))["GENERATORS"]
+        _check_generators(chain.contract("Generators", _address(generators)))
+    _immutables(chain.contract("BlockHashOracle", c.registry.default_oracle))
+    expect(c.fund.read("vault") == c.vault.address, "the fund does not use the token's vault")
+
+    # Other creation code could leave the same runtime code with doctored storage.
+    block = c.registry.deployed_at
+    deployed = list(record.events(registry, "RegistryDeployed", from_block=block, to_block=block))
+    expect(deployed, "the registry's constructor did not run")
+    transaction = record.transaction(deployed[0])
+    if transaction is not None and transaction["to"]:
+        record.gaps.append("a factory created the registry, which hides its creation code")
+    elif transaction is not None:
+        genuine = to_bytes(transaction["input"]).startswith(registry.artifact.bytecode)
+        expect(genuine, "the registry was created by other code than this release's")
+    return f"this release's contracts and generators, under registry {registry.address}"
+
+
+def check_terms(record: Record) -> str:
+    c = record.campaign
+    inputs = c.registry.contract.artifact.entry("function", "createCampaign").inputs
+    encoded = encode([*map(type_of, inputs), "address"], [c.terms, c.bookings, c.facilitator])
+    expect(keccak(encoded) == c.parameters, "the terms are not those that the proofs are bound to")
+    for index, booking in enumerate(c.bookings):
+        a = c.account(index)
+        same = (a.advertiser, a.budget, a.fee) == (booking.account, booking.budget, booking.fee)
+        expect(same, f"the fund's account {index} differs from its booking")
+    kind = "sealed" if c.terms.sealed else "open"
+    return f"{kind} policy, {c.slots} slots, {len(c.bookings)} advertisers"
+
+
+def _immutables(contract: Contract) -> dict[str, bytes]:
+    try:
+        return contract.verify_code()
+    except UntrustedError:
+        name = contract.artifact.name
+        raise MismatchError(f"{contract.address} does not hold this release's {name}") from None
+
+
+def _check_generators(generators: Contract) -> None:
+    _immutables(generators)
+    stored = pack(generators.read("blindingBase"), generators.read("slotBases", 0, MAX_SLOTS))
+    expect(stored == pack(J, slot_bases(MAX_SLOTS)), "the generators are not the derived ones")
+
+
+def _address(word: bytes) -> str:
+    return checksum("0x" + word[-20:].hex())

@@ -1,0 +1,121 @@
+"""Checks of the pool: registrations, the draw, the deals, and the decryption shares."""
+
+from themis_client.chain.terms import PoolStage
+from themis_client.crypto.curve import IDENTITY, Point
+from themis_client.crypto.encoding import point_at
+from themis_client.proofs import deal, ticket
+from themis_client.proofs.deal import Deal
+from themis_client.proofs.pool import draw_output
+from themis_client.proofs.ticket import TicketKind
+from themis_client.roles.auditor.record import Record, expect, item
+from themis_client.roles.statements import deal_statement, pool_context
+
+
+def check_registrations(record: Record) -> str:
+    c, keys = record.campaign, []
+    for event, call in record.calls(c.pool, "Registered", "register"):
+        member = event.args["member"]
+        with item(f"the registration of {member}"):
+            keys.append(point_at(event.args["key"]))
+            if call is None:
+                continue
+            pool_context(c).registration(member, keys[-1]).verify(call["proof"])
+            if c.ticketed:
+                message = ticket.message(c.domain, TicketKind.POOL, member)
+                ticket.verify(c.ticket_key(TicketKind.POOL), message, point_at(call["ticket"]))
+    expect(len(set(keys) - {IDENTITY}) == len(keys), "a key is repeated, or is the identity")
+    expect(
+        len(keys) == c.pool.read("registered"), "the pool counts other registrations than the logs"
+    )
+    return f"{len(keys)} candidates, each with a key of its own" + " and a ticket" * c.ticketed
+
+
+def check_draw(record: Record) -> str:
+    c, keys, seed = record.campaign, _keys(record), record.campaign.pool.read("seed")
+    stages = {e.args["stage"]: e.block_number for e in record.events(c.pool, "StageEntered")}
+    if PoolStage.REVEALING not in stages:
+        return "no draw has taken place"
+    if c.terms.seed_oracle == c.registry.default_oracle:
+        expected = c.chain.block_hash(stages[PoolStage.SEEDING] + 1)
+        expect(seed == expected, "the seed is not the hash of the block after its request")
+    else:
+        record.gaps.append(f"the seed came from the oracle {c.terms.seed_oracle}")
+    outputs = {}
+    for event, call in record.calls(c.pool, "Revealed", "reveal"):
+        member = event.args["member"]
+        outputs[member] = event.args["output"]
+        with item(f"the draw of {member}"):
+            expect(member in keys, "it never registered")
+            if call is not None:
+                gamma = point_at(call["gamma"])
+                pool_context(c).draw(member, keys[member], seed, gamma).verify(call["proof"])
+                expect(draw_output(gamma) == outputs[member], "its output is not that of its proof")
+    lowest = sorted(outputs, key=outputs.__getitem__)[: c.terms.pool_size]
+    expect(sorted(lowest) == sorted(c.seats()), "the seats are not the lowest outputs")
+    return f"the {len(lowest)} lowest of {len(outputs)} outputs are seated"
+
+
+def check_pool_key(record: Record) -> str:
+    c, keys, seats = record.campaign, _keys(record), record.campaign.seats()
+    deals = _deals(record)
+    for dealer, dealt in deals.items():
+        with item(f"the deal of seat {dealer}"):
+            deal.verify(deal_statement(c, dealer, len(seats)), dealt)
+    dropped = 0
+    for event, call in record.calls(c.pool, "DealerDropped", "dispute"):
+        dealer, seat = event.args["seat"], event.args["accuser"]
+        dropped += 1
+        if call is None:
+            continue
+        with item(f"the dispute of seat {seat} with seat {dealer}"):
+            body, shared = deals[dealer].body, point_at(call["sharedPoint"])
+            key = keys[seats[seat - 1]]
+            pool_context(c).dispute(dealer, seat, key, body.ephemeral_key, shared).verify(
+                call["proof"]
+            )
+            share = deal.open_share(deal_statement(c, dealer, len(seats)), body, seat, shared)
+            expect(share is None, "the share was good")
+    summary = f"{len(deals)} deals, {dropped} dropped"
+    if c.pool_stage() != PoolStage.READY:
+        return f"{summary}; the pool has no key"
+    expect(len(deals) - dropped >= c.terms.threshold, "too few dealers are left")
+    expect(_commitments(record)[0] == c.pool_key(), "the pool key is not the sum of the deals")
+    return f"{summary}; the others add up to the pool key"
+
+
+def check_shares(record: Record) -> str:
+    c, commitments = record.campaign, _commitments(record)
+    sums, count = [point_at(xy) for xy in c.policy.read("escrowSums")], 0
+    for event, call in record.calls(c.pool, "SharePosted", "postShare"):
+        seat, count = event.args["seat"], count + 1
+        with item(f"the share of seat {seat}"):
+            expect(c.claim_count() >= c.terms.min_claims, "it decrypts too few claims")
+            late_enough = c.chain.block_time(event.block_number) > c.terms.schedule.claim_by
+            expect(late_enough, "it came before the claims closed")
+            if call is not None:
+                key = deal.evaluate_commitments(commitments, seat)
+                share = [point_at(xy) for xy in event.args["share"]]
+                pool_context(c).share(seat, key, sums, share).verify(call["proof"])
+    expect(count == c.pool.read("shareCount"), "the pool counts other shares than the logs")
+    return f"{count} shares, each of the sums alone"
+
+
+def _keys(record: Record) -> dict[str, Point]:
+    registered = record.events(record.campaign.pool, "Registered")
+    return {event.args["member"]: point_at(event.args["key"]) for event in registered}
+
+
+def _deals(record: Record) -> dict[int, Deal]:
+    c, seats, deals = record.campaign, len(record.campaign.seats()), {}
+    for event in record.events(c.pool, "Dealt"):
+        seat = event.args["seat"]
+        with item(f"the deal of seat {seat}"):
+            deals[seat] = Deal.from_bytes(event.args["deal"], deal_statement(c, seat, seats))
+    return deals
+
+
+def _commitments(record: Record) -> list[Point]:
+    c = record.campaign
+    dropped = {event.args["seat"] for event in record.events(c.pool, "DealerDropped")}
+    kept = [dealt.body for seat, dealt in _deals(record).items() if seat not in dropped]
+    return [sum((body.commitments[j] for body in kept), IDENTITY) for j in range(c.terms.threshold)]
