@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from themis_client.plan import Order as Order
     from themis_client.roles.advertiser import Advertiser as Advertiser
     from themis_client.roles.advertiser import AdvertiserLimits as AdvertiserLimits
+    from themis_client.roles.auditor.auditor import Auditor as Auditor
     from themis_client.roles.facilitator import Facilitator as Facilitator
     from themis_client.roles.identity import EnrolmentCodes as EnrolmentCodes
     from themis_client.roles.identity import IdentityCheck as IdentityCheck
@@ -48,11 +49,14 @@ if TYPE_CHECKING:
     from themis_client.roles.wallet.status import ClaimStatus as ClaimStatus
     from themis_client.roles.wallet.trust import Trust as Trust
     from themis_client.roles.wallet.wallet import Wallet as Wallet
+    from themis_client.services.clients import FacilitatorClient as FacilitatorClient
+    from themis_client.services.clients import IssuerClient as IssuerClient
 
 _MODULES = {
     "Advertiser": "roles.advertiser",
     "AdvertiserLimits": "roles.advertiser",
     "AsyncWallet": "roles.wallet.asynchronous",
+    "Auditor": "roles.auditor.auditor",
     "Campaign": "chain.campaign",
     "CampaignSettings": "roles.settings",
     "Catalog": "catalog",
@@ -63,8 +67,10 @@ _MODULES = {
     "EnrolmentCodes": "roles.identity",
     "Envelope": "roles.messages",
     "Facilitator": "roles.facilitator",
+    "FacilitatorClient": "services.clients",
     "IdentityCheck": "roles.identity",
     "Issuer": "roles.issuer",
+    "IssuerClient": "services.clients",
     "Keeper": "roles.keeper",
     "Listing": "listing",
     "Order": "plan",

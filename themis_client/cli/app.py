@@ -5,8 +5,11 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from themis_client.cli.audit import audit
 from themis_client.cli.check import check
+from themis_client.cli.demo import demo
 from themis_client.cli.output import friendly_errors
+from themis_client.cli.run import run
 
 
 class _Root(TyperGroup):
@@ -46,4 +49,7 @@ def _root(
     """Private ad rewards with verifiable reports, on any EVM chain."""
 
 
+app.command()(demo)
+app.command()(run)
 app.command()(check)
+app.command()(audit)
