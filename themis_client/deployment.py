@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,7 @@ from themis_client.documents import (
     encode_document,
     read_document,
 )
-from themis_client.errors import InputError, UntrustedError
+from themis_client.errors import InputError, RevertError, UntrustedError
 from themis_client.saving import save
 
 if TYPE_CHECKING:
@@ -53,6 +54,14 @@ def read_entries(path: str | Path) -> list[ChainEntry]:
 def write_entries(path: str | Path, entries: Sequence[ChainEntry]) -> None:
     chains = [asdict(entry) for entry in entries]
     save(path, encode_document("deployment", FORMAT_VERSION, chains=chains))
+
+
+def token_decimals(vault: Vault) -> int:
+    """ERC-20 makes `decimals` optional. A token without it is counted in base units."""
+    try:
+        return int(vault.token.read("decimals"))
+    except RevertError:
+        return 0
 
 
 class Deployment:
@@ -100,6 +109,16 @@ class Deployment:
     def vaults(self) -> tuple[Vault, ...]:
         """The vault of each chain's token."""
         return tuple(registry.vault() for registry in self.registries)
+
+    @cached_property
+    def decimals(self) -> int:
+        """The token's. One catalog's prices hold on all chains, so their tokens must agree."""
+        found = {token_decimals(vault) for vault in self.vaults}
+        if len(found) > 1:
+            raise InputError(
+                "The deployment's tokens have different decimals. Give each a deployment file."
+            )
+        return found.pop()
 
     def campaign(self, address: str, chain_id: int | None = None) -> Campaign:
         """Raises UntrustedError unless one of the deployment's registries created it."""

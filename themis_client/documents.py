@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from themis_client.errors import DecodeError, InputError
+from themis_client.nesting import load_json
 
 MAX_DOCUMENT_BYTES = 64 * 2**20
 
@@ -22,7 +23,7 @@ def decode_document(data: bytes, kind: str, version: int) -> Iterator[Any]:
     if len(data) > MAX_DOCUMENT_BYTES:
         raise DecodeError(f"A {kind} takes at most {MAX_DOCUMENT_BYTES // 2**20} MiB.")
     try:
-        document = json.loads(data)
+        document = load_json(data)
         if document["format"] != f"themis-{kind}":
             raise DecodeError(f"That is not a THEMIS {kind}. Check which file you passed.")
         if document["version"] != version:

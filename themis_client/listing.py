@@ -13,6 +13,7 @@ from themis_client.documents import (
     read_document,
 )
 from themis_client.errors import UntrustedError
+from themis_client.nesting import check_nesting
 from themis_client.saving import save
 
 FORMAT_VERSION = 1
@@ -50,7 +51,7 @@ class Listing:
                     Part(
                         int(part["chain_id"]),
                         checksum(part["campaign"]),
-                        Catalog.from_bytes(part["catalog"].encode()),
+                        _read_catalog(part["catalog"]),
                     )
                     for part in document["parts"]
                 )
@@ -83,3 +84,8 @@ class Listing:
                     "The listing does not hold all parts of one catalog in order. Fetch it again."
                 )
         return resolved
+
+
+def _read_catalog(text: str) -> Catalog:
+    check_nesting(text)
+    return Catalog.from_bytes(text.encode())

@@ -181,9 +181,10 @@ class Advertiser:
         if booking.budget != sum(order.reward * order.impressions for order in orders):
             return "its budget is not the sum of your orders"
         if booking.fee * 10_000 > booking.budget * limits.max_fee_bps:
-            return f"its fee of {format_amount(booking.fee)} tokens is above your limit"
+            fee = format_amount(booking.fee, self.deployment.decimals)
+            return f"its fee of {fee} tokens is above your limit"
         if limits.max_overrun is not None and campaign.worst_case_overrun > limits.max_overrun:
-            worst = format_amount(campaign.worst_case_overrun)
+            worst = format_amount(campaign.worst_case_overrun, self.deployment.decimals)
             return f"its worst-case overrun of {worst} tokens is above your limit"
         return ""
 

@@ -1,6 +1,5 @@
 """From an operator's queue to the chain, in transactions that fit the gas and size limits."""
 
-import threading
 from collections import Counter
 from collections.abc import Sequence
 
@@ -45,22 +44,22 @@ class Dispatcher:
 
     def __init__(self, deployment: Deployment, inbox: Inbox, signer: Signer) -> None:
         self._deployment, self._inbox, self._signer = deployment, inbox, signer
-        self._lock = threading.Lock()
         self.gas_used: Counter[str] = Counter()
         self.carried: Counter[str] = Counter()
 
-    def flush(self, *, full_batches_only: bool = False) -> int:
-        """Send one round of each queue. Returns how many messages left the queues.
+    def send_round(self, chain_id: int, *, full_batches_only: bool = False) -> int:
+        """Send one round of each of a chain's queues. Returns how many messages left them.
 
-        A chain that fails does not hold up the others: its error is raised at the end.
+        A queue that fails does not hold up the others: its error is raised at the end. Rounds of
+        one chain must not overlap.
         """
         handled, failures = 0, []
-        with self._lock:
-            for target, kind in self._inbox.queues():
-                try:
+        for target, kind in self._inbox.queues():
+            try:
+                if target.chain_id == chain_id:
                     handled += self._round(target, kind, full_batches_only)
-                except ThemisError as error:
-                    failures.append(error)
+            except ThemisError as error:
+                failures.append(error)
         if failures:
             raise failures[0]
         return handled
@@ -74,15 +73,32 @@ class Dispatcher:
         if kind == Kind.CLAIM:
             return self._claim_round(campaign, full_batches_only)
         messages = self._inbox.waiting(target, kind, _ROUND)
-        if kind != Kind.PAYMENT_REQUEST or campaign.phase() == Phase.FAILED:
+        if kind == Kind.RELEASE:
+            return self._release_round(campaign, messages)
+        phase = campaign.phase()
+        if kind != Kind.PAYMENT_REQUEST or phase == Phase.FAILED:
             return self._send(campaign.chain, [self._alone(message) for message in messages])
-        # A verified request needs no estimate while its claim is in and it has not been made.
         parcels = []
         for message in messages:
             payout = payout_of(message.envelope.payload)
-            sure = campaign.payment(payout) == Payment.NONE and campaign.has_claimed(payout)
+            claimed = campaign.has_claimed(payout)
+            if not claimed and phase <= Phase.OPEN:
+                continue  # A reorganisation has undone its claim, which is queued again.
+            # A verified request needs no estimate while its claim is in and it has not been made.
+            sure = claimed and campaign.payment(payout) == Payment.NONE
             parcels.append(self._alone(message, PAYMENT_REQUEST_LIMIT if sure else None))
         return self._send(campaign.chain, parcels)
+
+    def _release_round(self, campaign: Campaign, messages: list[Stored]) -> int:
+        """The contract skips a repeat instead of refusing it, which would cost gas."""
+        done = [
+            m
+            for m in messages
+            if campaign.payment(payout_of(m.envelope.payload)) == Payment.RELEASED
+        ]
+        self._inbox.mark(done, "sent")
+        due = [self._alone(message) for message in messages if message not in done]
+        return len(done) + self._send(campaign.chain, due)
 
     def _claim_round(self, campaign: Campaign, full_batches_only: bool) -> int:
         first = self._inbox.waiting(campaign.domain, Kind.CLAIM, 1)
@@ -95,13 +111,20 @@ class Dispatcher:
             return 0
         done: list[Stored] = []
         fresh: list[Stored] = []
+        confirmed = campaign.chain.confirmed_block()
+        confirmed_hash = campaign.chain.block_hash(confirmed)
         for message in messages:
-            is_in = campaign.has_claimed(payout_of(message.envelope.payload))
-            (done if is_in else fresh).append(message)
+            payout = payout_of(message.envelope.payload)
+            if not campaign.has_claimed(payout):
+                fresh.append(message)
+            elif campaign.has_claimed(payout, confirmed):  # Until then it stays in the queue.
+                done.append(message)
         room = campaign.terms.max_claims - campaign.claim_count() if phase == Phase.OPEN else 0
         fresh, late = fresh[:room], fresh[room:]
-        self._inbox.mark(done, "sent")
-        self._inbox.mark(late, "dropped")
+        if late and _has_room(campaign, confirmed):  # A reorganisation could still let them in.
+            late = []
+        self._inbox.mark(done, "sent", [(confirmed, confirmed_hash)])
+        self._inbox.mark(late, "dropped", [(confirmed, confirmed_hash)])
         batches = [fresh[start : start + size] for start in range(0, len(fresh), size)]
         parcels: list[Parcel] = [
             (
@@ -151,10 +174,17 @@ class Dispatcher:
         calls, limits = [parcel[1] for parcel in parcels], [parcel[2] for parcel in parcels]
         receipts = chain.send_all(calls, self._signer, gas=limits)
         messages = [message for parcel in parcels for message in parcel[0]]
-        self._inbox.mark(messages, "sent")
+        self._inbox.mark(messages, "sent", {(r.block_number, r.block_hash) for r in receipts})
         kind = str(messages[0].envelope.kind)
         self.gas_used[kind] += sum(receipt.gas_used for receipt in receipts)
         self.carried[kind] += len(messages)
+
+
+def _has_room(campaign: Campaign, block: int) -> bool:
+    phase = campaign.phase(block)
+    return phase == Phase.SETUP or (
+        phase == Phase.OPEN and campaign.claim_count(block) < campaign.terms.max_claims
+    )
 
 
 def _without_conflicts(messages: list[Stored]) -> list[Stored]:

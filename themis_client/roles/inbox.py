@@ -1,5 +1,6 @@
 """An operator's durable queue. What is in it has been acknowledged."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,7 +18,7 @@ _MIGRATIONS = [
             result BLOB NOT NULL, payload BLOB NOT NULL, UNIQUE (chain_id, address, kind, name))""",
         "CREATE INDEX by_state ON messages (state, chain_id, address, kind)",
         "CREATE TABLE listings (series BLOB PRIMARY KEY, listing BLOB NOT NULL)",
-        "CREATE TABLE heads (registry TEXT PRIMARY KEY, number INTEGER, hash BLOB)",
+        "CREATE TABLE heads (name TEXT PRIMARY KEY, number INTEGER, hash BLOB)",
     ]
 ]
 _TARGET = "chain_id = ? AND address = ? AND kind = ?"
@@ -57,8 +58,14 @@ class Inbox:
         )
         return _stored(envelope, row)
 
-    def waiting_count(self) -> int:
-        return int(self._db.execute("SELECT count(*) FROM messages WHERE state = 'waiting'")[0][0])
+    def waiting_count(self, chain_id: int | None = None, kind: Kind | None = None) -> int:
+        ((count,),) = self._db.execute(
+            "SELECT count(*) FROM messages WHERE state = 'waiting' "
+            "AND chain_id LIKE ? AND kind LIKE ?",
+            str(chain_id or "%"),
+            str(kind or "%"),
+        )
+        return int(count)
 
     def queues(self) -> list[tuple[Domain, Kind]]:
         """The targets and kinds that have messages waiting, claims first."""
@@ -78,10 +85,17 @@ class Inbox:
         )
         return [_stored(blank, row) for row in rows]
 
-    def mark(self, messages: list[Stored], state: str) -> None:
+    def mark(
+        self, messages: list[Stored], state: str, blocks: Iterable[tuple[int, bytes]] = ()
+    ) -> None:
+        """`blocks`, by number and hash, are what the state rests on. `follow` checks them."""
+        if not messages:
+            return
         with self._db.transaction():
             for message in messages:
                 self._db.execute("UPDATE messages SET state = ? WHERE id = ?", state, message.id)
+            for block in blocks:
+                self._note_block(messages[0].envelope.chain_id, *block)
 
     def forget_claims(self, campaign: Domain) -> None:
         """Only for a campaign that has ended, and so can have no claim evaluated again."""
@@ -89,20 +103,28 @@ class Inbox:
         self._db.execute(f"DELETE FROM messages WHERE {_TARGET}", *target)
 
     def follow(self, registry: Registry) -> bool:
-        """Note the confirmed head. If the last one has left the chain, queue all again."""
-        chain, name = registry.chain, f"{registry.chain.chain_id}:{registry.address}"
+        """Note the confirmed head. If a block noted before has left the chain, queue all again."""
+        chain = registry.chain
         number = chain.confirmed_block()
         head = number, chain.block_hash(number)
-        last = self._db.execute("SELECT number, hash FROM heads WHERE registry = ?", name)
-        if last == [head]:
+        noted = self._db.execute(
+            "SELECT name, number, hash FROM heads WHERE name LIKE ?", f"{chain.chain_id}:%"
+        )
+        if [row[1:] for row in noted] == [head]:
             return False
-        reorganised = bool(last) and not chain.has_block(*last[0])
+        reorganised = not all(chain.has_block(*row[1:]) for row in noted)
         with self._db.transaction():
             if reorganised:
                 again = "UPDATE messages SET state = 'waiting' WHERE chain_id = ?"
                 self._db.execute(again, str(chain.chain_id))
-            self._db.execute("INSERT OR REPLACE INTO heads VALUES (?, ?, ?)", name, *head)
+            for name, _, _ in noted:
+                self._db.execute("DELETE FROM heads WHERE name = ?", name)
+            self._note_block(chain.chain_id, *head)
         return reorganised
+
+    def _note_block(self, chain_id: int, number: int, block_hash: bytes) -> None:
+        name = f"{chain_id}:{block_hash.hex()}"
+        self._db.execute("INSERT OR IGNORE INTO heads VALUES (?, ?, ?)", name, number, block_hash)
 
     def add_listing(self, series: bytes, listing: Listing) -> None:
         self._db.execute("INSERT OR IGNORE INTO listings VALUES (?, ?)", series, listing.to_bytes())

@@ -1,5 +1,6 @@
 """What the facilitator does once a campaign exists, and a validator does in its place."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections import Counter
 from concurrent.futures import Executor
@@ -11,12 +12,13 @@ from eth_account.signers.local import LocalAccount
 
 from themis_client.chain.abi import checksum
 from themis_client.chain.campaign import Campaign
+from themis_client.chain.registry import Registry
 from themis_client.chain.terms import Payment, Phase
 from themis_client.crypto.curve import ORDER, keccak
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.transcript import Domain
 from themis_client.deployment import Deployment
-from themis_client.errors import NotYetError, RevertError, StateError
+from themis_client.errors import NotYetError, RevertError, StateError, ThemisError
 from themis_client.listing import Listing
 from themis_client.proofs import payment
 from themis_client.proofs.join_split import JoinSplit
@@ -52,6 +54,7 @@ class Operator(ABC):
         self._policies: dict[Domain, list[Policy]] = {}
         self._evaluators: dict[Domain, Evaluator] = {}
         self._released_to: dict[Domain, int] = {}
+        self._sending = {registry: threading.Lock() for registry in deployment.registries}
 
     @abstractmethod
     def _unlock(self, campaign: Campaign, advertiser: int, entry: SealedEntry) -> bytes:
@@ -108,17 +111,42 @@ class Operator(ABC):
             self._take_other(envelope)
         return b""
 
-    def waiting_count(self) -> int:
-        return self._inbox.waiting_count()
+    def waiting_count(self, chain_id: int | None = None, kind: Kind | None = None) -> int:
+        return self._inbox.waiting_count(chain_id, kind)
+
+    def claim_deadline(self, chain_id: int) -> int | None:
+        """The earliest `claim_by` of the chain's campaigns that have claims waiting."""
+        deadlines = [
+            self.deployment.campaign(target.address, chain_id).terms.schedule.claim_by
+            for target, kind in self._inbox.queues()
+            if kind == Kind.CLAIM and target.chain_id == chain_id
+        ]
+        return min(deadlines, default=None)
 
     def flush(self, *, full_batches_only: bool = False) -> int:
-        """Send what waits, until nothing does. Returns how many messages left the queue."""
-        self._follow_chains()
-        total = 0
-        while handled := self._dispatcher.flush(full_batches_only=full_batches_only):
-            total += handled
-            self._follow_chains()
+        """Send what waits, until nothing does. Returns how many messages left the queue.
+
+        A chain that fails does not stop the others: its error is raised at the end.
+        """
+        total, failures = 0, []
+        for registry in self.deployment.registries:
+            try:
+                while handled := self.send_round(registry, full_batches_only=full_batches_only):
+                    total += handled
+            except ThemisError as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
         return total
+
+    def send_round(self, registry: Registry, *, full_batches_only: bool = False) -> int:
+        """One bounded round of `flush`, on one chain. Chains do not wait for one another."""
+        with self._sending[registry]:
+            if self._inbox.follow(registry):
+                for cache in (self._policies, self._evaluators, self._released_to):
+                    cache.clear()
+            chain_id = registry.chain.chain_id
+            return self._dispatcher.send_round(chain_id, full_batches_only=full_batches_only)
 
     def post_bills(self, campaign: Campaign) -> bool:
         """Post every bill that is missing. False if none was."""
@@ -219,23 +247,25 @@ class Operator(ABC):
         self._inbox.add(envelope, name)
 
     def _evaluator(self, campaign: Campaign) -> Evaluator:
-        if campaign.domain not in self._evaluators:
+        evaluator = self._evaluators.get(campaign.domain)
+        if evaluator is None:
             policies = self._open_policies(campaign) if campaign.terms.sealed else []
-            self._evaluators[campaign.domain] = Evaluator(
+            evaluator = self._evaluators[campaign.domain] = Evaluator(
                 statements.claim_statement(campaign),
                 statements.claim_ticket_key(campaign),
                 tuple(price for policy in policies for price in policy.prices) or None,
                 sum(policy.price_blinding for policy in policies) % ORDER,
             )
-        return self._evaluators[campaign.domain]
+        return evaluator
 
     def _open_policies(self, campaign: Campaign) -> list[Policy]:
-        if campaign.domain not in self._policies:
-            self._policies[campaign.domain] = [
+        policies = self._policies.get(campaign.domain)
+        if policies is None:
+            policies = self._policies[campaign.domain] = [
                 read_policy(campaign, a, partial(self._unlock, campaign, a))
                 for a in range(len(campaign.bookings))
             ]
-        return self._policies[campaign.domain]
+        return policies
 
     def _release(self, campaign: Campaign) -> bool:
         start = self._released_to.get(campaign.domain, campaign.created_at)
@@ -244,12 +274,6 @@ class Operator(ABC):
         self._released_to[campaign.domain] = confirmed + 1
         self.gas_used[str(Kind.RELEASE)] += sum(receipt.gas_used for receipt in receipts)
         return bool(receipts)
-
-    def _follow_chains(self) -> None:
-        for registry in self.deployment.registries:
-            if self._inbox.follow(registry):
-                for cache in (self._policies, self._evaluators, self._released_to):
-                    cache.clear()
 
 
 def _require_room(campaign: Campaign, payout: str) -> None:

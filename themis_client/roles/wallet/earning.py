@@ -6,8 +6,9 @@ from themis_client.chain.campaign import Campaign
 from themis_client.chain.terms import Payment, Phase
 from themis_client.chain.vault import Vault
 from themis_client.crypto.curve import Point
+from themis_client.crypto.transcript import Domain
 from themis_client.deployment import Deployment
-from themis_client.errors import StateError
+from themis_client.errors import StateError, ThemisError
 from themis_client.roles.messages import Envelope, Kind, Relay
 from themis_client.roles.notes import Note
 from themis_client.roles.wallet.claims import ClaimBook, salt_of
@@ -24,11 +25,11 @@ class Earnings:
     def keys(self, campaign: Campaign) -> PayoutKeys:
         return PayoutKeys(self._seed, campaign.domain)
 
-    def campaigns(self) -> list[Campaign]:
-        """Those with a claim of this wallet, on the deployment's chains."""
+    def _claimed(self) -> list[Domain]:
+        """The campaigns with a claim of this wallet, on the deployment's chains."""
         chains = {registry.chain.chain_id for registry in self._deployment.registries}
         return [
-            self._deployment.campaign(domain.address, domain.chain_id)
+            domain
             for domain, entry in self._book.entries().items()
             if domain.chain_id in chains and ("claim" in entry or "accepted" in entry)
         ]
@@ -50,14 +51,26 @@ class Earnings:
         return Reward(campaign, keys, salt_of(bytes.fromhex(claim)) if claim else None)
 
     def sync(self, vault: Vault) -> None:
-        own = [c for c in self.campaigns() if c.vault.domain == vault.domain]
+        on_chain = [d for d in self._claimed() if d.chain_id == vault.domain.chain_id]
+        campaigns = [self._deployment.campaign(d.address, d.chain_id) for d in on_chain]
+        own = [c for c in campaigns if c.vault.domain == vault.domain]
         self._purse.sync(vault, {self.keys(c).address: partial(self._open, c) for c in own})
 
     def collect(self, relay: Relay) -> list[ClaimStatus]:
-        campaigns = self.campaigns()
-        for vault in {campaign.vault for campaign in campaigns}:
-            self.sync(vault)
-        return [self._advance(campaign, relay) for campaign in campaigns]
+        """A campaign that fails does not hold up the others: its error is raised at the end."""
+        statuses, failures, synced = [], [], set()
+        for domain in self._claimed():
+            try:
+                campaign = self._deployment.campaign(domain.address, domain.chain_id)
+                if campaign.vault not in synced:
+                    self.sync(campaign.vault)
+                    synced.add(campaign.vault)
+                statuses.append(self._advance(campaign, relay))
+            except ThemisError as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
+        return statuses
 
     def _open(self, campaign: Campaign, note_id: int, commitment: Point) -> Note | None:
         if campaign.payment(self.keys(campaign).address) != Payment.RELEASED:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from themis_client.amounts import format_amount
 from themis_client.chain.abi import checksum
 from themis_client.chain.campaign import Campaign
+from themis_client.deployment import token_decimals
 from themis_client.errors import InputError, UntrustedError
 
 
@@ -52,6 +53,6 @@ class Trust:
         if terms.token != campaign.registry.token:
             return f"it pays in {terms.token}, which is not the deployment's token"
         if self.max_overrun is not None and campaign.worst_case_overrun > self.max_overrun:
-            worst = format_amount(campaign.worst_case_overrun)
+            worst = format_amount(campaign.worst_case_overrun, token_decimals(campaign.vault))
             return f"its worst-case overrun of {worst} tokens is above the limit"
         return ""
