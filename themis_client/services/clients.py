@@ -1,0 +1,148 @@
+"""Clients of the services. Every request is safe to repeat, so a lost reply is asked for again."""
+
+import json
+import random
+import time
+from http.cookiejar import CookieJar, DefaultCookiePolicy
+from typing import Any, Self
+
+import httpx
+
+from themis_client.documents import MAX_DOCUMENT_BYTES
+from themis_client.errors import InputError, ServiceError
+from themis_client.listing import Listing
+from themis_client.nesting import load_json
+from themis_client.roles.messages import Envelope
+from themis_client.roles.tickets import TicketRequest
+from themis_client.services.wire import decode_error
+
+_MAX_REPLY_BYTES = 65_536
+_MAX_LISTINGS = 100_000
+_RETRIED = {408, 429, 502, 503, 504}
+_LONGEST_PAUSE = 5.0
+
+
+class _Client:
+    def __init__(self, url: str, *, timeout: float = 120.0) -> None:
+        """A call gives up after about `timeout` seconds, repeats included."""
+        try:
+            base = httpx.URL(url)
+        except httpx.InvalidURL:
+            base = httpx.URL()
+        if base.scheme not in ("http", "https") or not base.host:
+            raise InputError("A service's URL looks like https://host or http://127.0.0.1:port.")
+        self._label = f"The service at {base.netloc.decode()}"
+        self._timeout, self._has_answered = timeout, False
+        self._http = httpx.Client(
+            base_url=base,
+            # A compressed reply could outgrow its limit, and a cookie would link requests.
+            headers={"Accept-Encoding": "identity", "User-Agent": "themis"},
+            cookies=CookieJar(DefaultCookiePolicy(allowed_domains=[])),
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _call(self, path: str, fields: object = None, limit: int = _MAX_REPLY_BYTES) -> bytes:
+        deadline, pause = time.monotonic() + self._timeout, 0.05
+        while True:
+            wait = pause * random.uniform(0.5, 1)
+            try:
+                reply, body = self._exchange(path, fields, limit, deadline)
+            except httpx.HTTPError as error:
+                problem = type(error).__name__  # Its text can hold the whole URL.
+                if isinstance(error, httpx.ConnectError) and not self._has_answered:
+                    raise ServiceError(
+                        f"{self._label} cannot be reached. Check the URL and that it is running."
+                    ) from None
+            else:
+                self._has_answered = True
+                if reply.is_success:
+                    return body
+                if reply.status_code not in _RETRIED:
+                    raise decode_error(reply.status_code, body)
+                problem = f"HTTP {reply.status_code}"
+                asked = reply.headers.get("Retry-After", "")
+                if asked.isdecimal() and len(asked) < 9:
+                    wait += min(int(asked), 30)
+            if time.monotonic() + wait > deadline:
+                raise ServiceError(
+                    f"{self._label} is busy or down ({problem}). Repeat the call later."
+                )
+            time.sleep(wait)
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+    def _exchange(
+        self, path: str, fields: object, limit: int, deadline: float
+    ) -> tuple[httpx.Response, bytes]:
+        request = self._http.stream(
+            "GET" if fields is None else "POST",
+            path,
+            content=None if fields is None else json.dumps(fields).encode(),
+            headers={"Content-Type": "application/json"},
+            timeout=max(min(deadline - time.monotonic(), self._timeout / 2), 0.1),
+        )
+        body = bytearray()
+        with request as reply:
+            for chunk in reply.iter_raw():
+                body += chunk
+                if len(body) > limit:
+                    raise ServiceError(f"{self._label} sent too long a reply. Check the URL.")
+                if time.monotonic() > deadline:
+                    raise httpx.ReadTimeout("")
+        return reply, bytes(body)
+
+    def _field(self, body: bytes, name: str, read: Any) -> Any:
+        try:
+            return read(load_json(body)[name])
+        except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError):
+            raise ServiceError(f"{self._label} does not speak THEMIS. Check the URL.") from None
+
+
+class FacilitatorClient(_Client):
+    """A `Relay` through a facilitator's or validator's service. Safe to share between threads."""
+
+    def submit(self, envelope: Envelope) -> bytes:
+        """On return the message is on the service's disk. A sealed claim returns its aggregate."""
+        fields = {
+            "kind": str(envelope.kind),
+            "chain_id": envelope.chain_id,
+            "address": envelope.address,
+            "payload": envelope.payload.hex(),
+        }
+        return bytes(self._field(self._call("v1/messages", fields), "result", bytes.fromhex))
+
+    def listing(self) -> Listing:
+        """The newest. Raises NotYetError if there is none."""
+        return self._listing("latest")
+
+    def listings(self) -> list[Listing]:
+        """Oldest first."""
+        count = self._field(self._call("v1/listings"), "count", int)
+        if count > _MAX_LISTINGS:
+            raise ServiceError(f"{self._label} claims to have too many listings. Check the URL.")
+        return [self._listing(str(number)) for number in range(count)]
+
+    def _listing(self, name: str) -> Listing:
+        return Listing.from_bytes(self._call(f"v1/listings/{name}", limit=MAX_DOCUMENT_BYTES))
+
+
+class IssuerClient(_Client):
+    """A `TicketSource` through an issuer's service. Safe to share between threads."""
+
+    def sign(self, request: TicketRequest) -> bytes:
+        fields = {
+            "chain_id": request.chain_id,
+            "campaign": request.campaign,
+            "kind": request.kind.name.lower(),
+            "blinded": request.blinded.hex(),
+            "credential": request.credential,
+            "holder_token": request.holder_token.hex(),
+        }
+        return bytes(self._field(self._call("v1/tickets", fields), "signature", bytes.fromhex))

@@ -1,0 +1,102 @@
+"""An operator's unattended work. Each chain has threads of its own, and so has each step."""
+
+import threading
+import time
+from dataclasses import dataclass
+from functools import partial
+
+from themis_client.chain.registry import Registry
+from themis_client.chain.terms import Phase
+from themis_client.roles.messages import Kind
+from themis_client.roles.operator import Operator
+from themis_client.services.tasks import LONGEST_RETRY_PAUSE, Tasks, log
+
+# This close to `claim_by`, in seconds, no claim waits for its batch to fill.
+_DEADLINE_MARGIN = 120
+# An ended campaign is looked at ever more rarely, but late payment requests can always come.
+_LONGEST_IDLE_PAUSE = 600.0
+_STEPS_AT_ONCE = 8
+
+
+@dataclass
+class _Watch:
+    address: str
+    pause: float
+    due: float = 0.0
+    running: bool = False
+
+
+class ChainDriver:
+    """Sends one chain's queues, and takes its campaigns' steps."""
+
+    def __init__(
+        self, operator: Operator, registry: Registry, tasks: Tasks, linger: float, poll: float
+    ) -> None:
+        self._operator, self._registry, self._tasks = operator, registry, tasks
+        self._linger, self._poll = linger, poll
+        self._chain_id = registry.chain.chain_id
+        self._watches: dict[str, _Watch] = {}
+        self._claims_since: float | None = None
+        self._sender = tasks.repeat(f"sending on chain {self._chain_id}", self._send, poll)
+        tasks.repeat(f"stepping on chain {self._chain_id}", self._start_steps, poll)
+
+    def notify(self, kind: Kind, address: str) -> None:
+        """A message has been queued."""
+        self._sender.set()
+        watch = self._watches.get(address)
+        if kind == Kind.PAYMENT_REQUEST and watch and watch.pause > self._poll:
+            watch.due, watch.pause = 0.0, self._poll
+
+    def _send(self) -> None:
+        lingering = self._may_linger()
+        if self._operator.send_round(self._registry, full_batches_only=lingering):
+            self._sender.set()
+        if not lingering:
+            self._claims_since = None
+
+    def _may_linger(self) -> bool:
+        """Whether claims that do not fill a batch can wait for others."""
+        deadline = self._operator.claim_deadline(self._chain_id)
+        now = time.monotonic()
+        if deadline is None:
+            self._claims_since = None
+            return True
+        if self._claims_since is None:
+            self._claims_since = now
+        if now - self._claims_since >= self._linger:
+            return False
+        # Where blocks are rare, the last one's time lags behind the clock.
+        chain_time = max(self._registry.chain.now(), time.time())
+        return deadline - chain_time > _DEADLINE_MARGIN + self._poll
+
+    def _start_steps(self) -> None:
+        for listing in self._operator.listings():  # Another process may have added one.
+            for part in listing.parts:
+                if part.chain_id == self._chain_id and part.campaign not in self._watches:
+                    self._watches[part.campaign] = _Watch(part.campaign, self._poll)
+        now, watches = time.monotonic(), self._watches.values()
+        room = _STEPS_AT_ONCE - sum(watch.running for watch in watches)
+        due = [watch for watch in watches if not watch.running and watch.due <= now]
+        # Campaigns that are under way go before those that have ended or keep failing.
+        for watch in sorted(due, key=lambda watch: watch.due + watch.pause)[:room]:
+            watch.running = True
+            threading.Thread(target=self._run, args=(watch,), daemon=True).start()
+
+    def _run(self, watch: _Watch) -> None:
+        name = f"campaign {watch.address} on chain {self._chain_id}"
+        if not self._tasks.attempt(name, partial(self._step, watch, name)):
+            watch.pause = min(2 * watch.pause, max(LONGEST_RETRY_PAUSE, self._poll))
+        # The next round of `_start_steps` is one pause away already.
+        watch.due, watch.running = time.monotonic() + watch.pause - self._poll, False
+
+    def _step(self, watch: _Watch, name: str) -> None:
+        campaign = self._registry.campaign(watch.address)
+        phase = campaign.phase()
+        done = [] if phase == Phase.OPEN else self._operator.step(campaign)
+        if done:
+            log.info("%s: %s", name, ", ".join(done))
+        ended = phase in (Phase.SETTLED, Phase.CANCELLED) or (
+            phase == Phase.FAILED and campaign.fund.read("complaintsClosed")
+        )
+        idle = ended and not done
+        watch.pause = min(1.5 * watch.pause, _LONGEST_IDLE_PAUSE) if idle else self._poll

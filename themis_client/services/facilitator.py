@@ -1,0 +1,161 @@
+"""The service of a facilitator, or of a validator that stands in for one."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Annotated
+
+from fastapi import FastAPI, Path, Response
+from prometheus_client import CollectorRegistry
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from pydantic import BaseModel, Field
+
+from themis_client.chain.abi import checksum
+from themis_client.errors import InputError, NotYetError, UntrustedError
+from themis_client.roles.messages import Envelope, Kind
+from themis_client.roles.operator import Operator
+from themis_client.services.driver import ChainDriver
+from themis_client.services.guards import BusyError, Gate
+from themis_client.services.server import LOOPBACK, listening
+from themis_client.services.tasks import Tasks
+from themis_client.services.web import HEX, Address, ChainId, Readings, by_label, make_app
+from themis_client.services.wire import MAX_MESSAGE_BYTES
+from themis_client.services.workers import WorkerPool
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServiceSettings:
+    """Times are in seconds. The limits hold for each chain and kind of message by itself."""
+
+    workers: int = field(default_factory=lambda: min(os.cpu_count() or 1, 8))
+    # How long a claim waits for others to fill its batch.
+    linger: float = 2.0
+    poll_interval: float = 1.0
+    # Messages that are being verified, and messages that are stored and not yet on chain.
+    max_pending: int = 64
+    max_queue: int = 10_000
+
+    def __post_init__(self) -> None:
+        if min(self.workers, self.max_pending, self.max_queue) < 1:
+            raise InputError("The service needs at least one worker, and limits of 1 or more.")
+        if not (0 <= self.linger <= 3_600 and 0 < self.poll_interval <= 3_600):
+            raise InputError("Linger and poll times are up to an hour; a poll time is not zero.")
+
+
+class Message(BaseModel):
+    kind: Kind
+    chain_id: ChainId
+    address: Address = Field(description="The vault for a join-split, otherwise the campaign.")
+    payload: str = Field(pattern=HEX)
+
+
+class Acknowledgement(BaseModel):
+    result: str = Field(description="A sealed claim's aggregate and proof; otherwise empty.")
+
+
+class ListingCount(BaseModel):
+    count: int = Field(description="Listings are numbered from 0, oldest first.")
+
+
+@contextmanager
+def serve_operator(
+    operator: Operator,
+    settings: ServiceSettings | None = None,
+    *,
+    host: str = LOOPBACK,
+    port: int = 0,
+) -> Iterator[str]:
+    """Run the service in threads and worker processes for the length of the block.
+
+    Yields its URL. A script must call this under `if __name__ == "__main__":`.
+    """
+    settings = settings or ServiceSettings()
+    with ExitStack() as stack:
+        workers = stack.enter_context(WorkerPool(settings.workers))
+        tasks, metrics = Tasks(), CollectorRegistry()
+        stack.callback(tasks.stop)
+        metrics.register(Readings(partial(_read_metrics, operator, workers)))
+        drivers = {
+            registry.chain.chain_id: ChainDriver(
+                operator, registry, tasks, settings.linger, settings.poll_interval
+            )
+            for registry in operator.deployment.registries
+        }
+        app = make_app("THEMIS facilitator", operator.address, tasks, metrics, MAX_MESSAGE_BYTES)
+        _add_listing_routes(app, operator)
+        _add_message_route(app, operator, settings, workers, drivers)
+        yield stack.enter_context(listening(app, host, port))
+
+
+def _add_listing_routes(app: FastAPI, operator: Operator) -> None:
+    encoded: dict[int, bytes] = {}
+
+    def reply(choose: Callable[[int], int]) -> Response:
+        listings = operator.listings()
+        number = choose(len(listings))
+        if not 0 <= number < len(listings):
+            raise NotYetError("The service has no such listing yet. Ask again later.")
+        if number not in encoded:
+            encoded[number] = listings[number].to_bytes()
+        return Response(encoded[number], media_type="application/json")
+
+    @app.get("/v1/listings")
+    def count_listings() -> ListingCount:
+        return ListingCount(count=len(operator.listings()))
+
+    @app.get("/v1/listings/latest")
+    def latest_listing() -> Response:
+        """The newest catalog, with the campaigns that it was split into."""
+        return reply(lambda count: count - 1)
+
+    @app.get("/v1/listings/{number}")
+    def listing(number: Annotated[int, Path(ge=0)]) -> Response:
+        return reply(lambda _: number)
+
+
+def _add_message_route(
+    app: FastAPI,
+    operator: Operator,
+    settings: ServiceSettings,
+    workers: Executor,
+    drivers: dict[int, ChainDriver],
+) -> None:
+    # A flood of one kind, or a stalled node, leaves room for everything else.
+    gates = {(chain, kind): Gate(settings.max_pending) for chain in drivers for kind in Kind}
+    served: set[tuple[int, str]] = set()
+
+    def take(envelope: Envelope) -> bytes:
+        target = envelope.chain_id, envelope.address
+        if envelope.kind != Kind.JOIN_SPLIT and target not in served:
+            listings = operator.listings()
+            served.update((p.chain_id, p.campaign) for each in listings for p in each.parts)
+            if target not in served:  # It would pay the gas of other facilitators' campaigns.
+                raise UntrustedError("This service does not serve that campaign. Use its own.")
+        if operator.waiting_count(envelope.chain_id, envelope.kind) >= settings.max_queue:
+            raise BusyError
+        result = operator.submit(envelope, workers)
+        drivers[envelope.chain_id].notify(envelope.kind, envelope.address)
+        return result
+
+    @app.post("/v1/messages", status_code=202)
+    async def submit(message: Message) -> Acknowledgement:
+        """Verify a message, store it and relay it. Repeating a request is harmless."""
+        if message.chain_id not in drivers:
+            raise UntrustedError("This service is not on that chain. Check the deployment file.")
+        address, payload = checksum(message.address), bytes.fromhex(message.payload)
+        envelope = Envelope(message.kind, message.chain_id, address, payload)
+        result = await gates[message.chain_id, message.kind].run(partial(take, envelope))
+        return Acknowledgement(result=result.hex())
+
+
+def _read_metrics(operator: Operator, workers: WorkerPool) -> Iterator[Metric]:
+    waiting = GaugeMetricFamily("themis_messages_waiting", "Stored, not sent.", labels=["kind"])
+    for kind in Kind:
+        waiting.add_metric([str(kind)], operator.waiting_count(kind=kind))
+    yield waiting
+    yield by_label("themis_messages_carried", "Put on chain.", "kind", operator.carried)
+    yield by_label("themis_gas_used", "Gas of relayed messages.", "kind", operator.gas_used)
+    yield CounterMetricFamily("themis_worker_restarts", "Pools replaced.", workers.restarts)

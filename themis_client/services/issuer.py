@@ -1,0 +1,118 @@
+"""The issuer's service."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Literal
+
+from prometheus_client import CollectorRegistry
+from pydantic import BaseModel, Field
+
+from themis_client.chain.registry import Registry
+from themis_client.chain.terms import Phase
+from themis_client.errors import InputError, UntrustedError
+from themis_client.proofs.ticket import TicketKind
+from themis_client.roles.issuer import Issuer
+from themis_client.roles.tickets import TicketRequest
+from themis_client.services.guards import Gate
+from themis_client.services.server import LOOPBACK, listening
+from themis_client.services.tasks import Tasks, log
+from themis_client.services.web import HEX, Address, ChainId, make_app
+from themis_client.services.wire import MAX_CREDENTIAL_CHARACTERS, MAX_TICKET_REQUEST_BYTES
+
+
+class BlindedTicket(BaseModel):
+    chain_id: ChainId
+    campaign: Address
+    kind: Literal["claim", "pool"]
+    blinded: str = Field(pattern=HEX, min_length=128, max_length=128)
+    credential: str = Field(max_length=MAX_CREDENTIAL_CHARACTERS, repr=False)
+    holder_token: str = Field(pattern=HEX, min_length=64, max_length=64, repr=False)
+
+
+class BlindSignature(BaseModel):
+    signature: str
+
+
+class _KeyPublisher:
+    """Reads each block of one chain once, and looks after the campaigns that name the issuer."""
+
+    def __init__(self, issuer: Issuer, registry: Registry, tasks: Tasks) -> None:
+        self._issuer, self._registry, self._tasks = issuer, registry, tasks
+        self._last: tuple[int, bytes] | None = None
+        self._addresses: set[str] = set()
+
+    def __call__(self) -> None:
+        registry, chain = self._registry, self._registry.chain
+        number = chain.confirmed_block()
+        head = number, chain.block_hash(number)
+        if head != self._last:
+            if self._last and chain.has_block(*self._last):
+                first = self._last[0] + 1
+            else:
+                first = registry.deployed_at
+                self._addresses.clear()
+            created = registry.contract.events("CampaignCreated", from_block=first, to_block=number)
+            self._addresses.update([event.args["campaign"] for event in created])
+            self._last = head
+        for address in sorted(self._addresses):
+            name = f"keys of campaign {address} on chain {chain.chain_id}"
+            self._tasks.attempt(name, partial(self._publish, address, name))
+
+    def _publish(self, address: str, name: str) -> None:
+        campaign = self._registry.campaign(address)
+        if campaign.terms.issuer == self._issuer.address and campaign.phase() == Phase.SETUP:
+            if not any(campaign.policy.read("ticketKey", 0)) and self._issuer.publish_keys(
+                campaign
+            ):
+                log.info("%s: published", name)
+            if not any(campaign.policy.read("ticketKey", 0, block=self._confirmed())):
+                return
+        self._addresses.discard(address)
+
+    def _confirmed(self) -> int:
+        """The block whose loss makes `__call__` start over."""
+        return self._last[0] if self._last else 0
+
+
+@contextmanager
+def serve_issuer(
+    issuer: Issuer,
+    *,
+    host: str = LOOPBACK,
+    port: int = 0,
+    poll_interval: float = 1.0,
+    max_pending: int = 64,
+) -> Iterator[str]:
+    """Run the service in threads for the length of the block. Yields its URL."""
+    if not (0 < poll_interval <= 3_600 and max_pending >= 1):
+        raise InputError("The poll time is above zero and up to an hour, and the limit 1 or more.")
+    tasks, registries = Tasks(), issuer.deployment.registries
+    gates = {registry.chain.chain_id: Gate(max_pending) for registry in registries}
+    app = make_app(
+        "THEMIS issuer", issuer.address, tasks, CollectorRegistry(), MAX_TICKET_REQUEST_BYTES
+    )
+
+    @app.post("/v1/tickets")
+    async def sign(ticket: BlindedTicket) -> BlindSignature:
+        """One ticket for each person, campaign and kind. A repeat gets the same answer."""
+        if ticket.chain_id not in gates:
+            raise UntrustedError("This service is not on that chain. Check the deployment file.")
+        request = TicketRequest(
+            chain_id=ticket.chain_id,
+            campaign=ticket.campaign,
+            kind=TicketKind[ticket.kind.upper()],
+            blinded=bytes.fromhex(ticket.blinded),
+            credential=ticket.credential,
+            holder_token=bytes.fromhex(ticket.holder_token),
+        )
+        signature = await gates[ticket.chain_id].run(partial(issuer.sign, request))
+        return BlindSignature(signature=signature.hex())
+
+    with ExitStack() as stack:
+        url = stack.enter_context(listening(app, host, port))
+        stack.callback(tasks.stop)
+        for registry in registries:
+            name = f"publishing on chain {registry.chain.chain_id}"
+            tasks.repeat(name, _KeyPublisher(issuer, registry, tasks), poll_interval)
+        yield url

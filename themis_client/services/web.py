@@ -1,0 +1,129 @@
+"""What both services have: error replies, a health route and metrics."""
+
+import time
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from importlib.metadata import version
+from typing import Annotated, Any, Literal
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.routing import APIRoute
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Histogram, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+from pydantic import BaseModel, Field
+
+from themis_client.errors import DecodeError
+from themis_client.nesting import load_json
+from themis_client.services.guards import BodyLimit, BusyError
+from themis_client.services.tasks import Tasks, describe, log
+from themis_client.services.wire import encode_error, refusal
+
+Address = Annotated[str, Field(pattern=r"^0x[0-9a-fA-F]{40}$")]
+ChainId = Annotated[int, Field(strict=True, gt=0, lt=2**256)]
+HEX = r"^([0-9a-fA-F]{2})*$"
+
+
+class Refusal(BaseModel):
+    error: str = Field(description="The name of a class in `themis_client.errors`.")
+    message: str
+    revert: str = Field(description="The contract's error, if a contract refused.")
+
+
+class Health(BaseModel):
+    status: Literal["ok", "degraded"]
+    address: str = Field(description="The account that the service acts as.")
+    failing: list[str] = Field(description="Background tasks whose last attempt failed.")
+
+
+class Readings(Collector):
+    """Metrics that are read when they are asked for."""
+
+    def __init__(self, read: Callable[[], Iterator[Metric]]) -> None:
+        self._read = read
+
+    def collect(self) -> Iterator[Metric]:
+        return self._read()
+
+
+def by_label(name: str, meaning: str, label: str, totals: Mapping[str, int]) -> Metric:
+    metric = CounterMetricFamily(name, meaning, labels=[label])
+    for value, total in dict(totals).items():
+        metric.add_metric([value], total)
+    return metric
+
+
+def make_app(
+    title: str, address: str, tasks: Tasks, metrics: CollectorRegistry, max_body: int
+) -> FastAPI:
+    seconds = Histogram(
+        "themis_request_seconds", "Time to answer.", ["route", "status"], registry=metrics
+    )
+
+    class Route(APIRoute):
+        def get_route_handler(self) -> Any:
+            handle: Callable[[Request], Awaitable[Response]] = super().get_route_handler()
+
+            async def answer(request: Request) -> Response:
+                start = time.perf_counter()
+                try:
+                    _require_json(await request.body())
+                    reply = await handle(request)
+                except Exception as error:  # The server would log it whole, with what it quotes.
+                    reply = _refuse(error)
+                seconds.labels(self.path, reply.status_code).observe(time.perf_counter() - start)
+                return reply
+
+            return answer
+
+    def task_metrics() -> Iterator[Metric]:
+        yield CounterMetricFamily("themis_task_failures", "Failed attempts.", tasks.failures)
+        yield GaugeMetricFamily("themis_tasks_failing", "Tasks that fail now.", len(tasks.failing))
+
+    metrics.register(Readings(task_metrics))
+    # The interactive pages would load scripts from elsewhere. /openapi.json is served.
+    app = FastAPI(
+        title=title,
+        version=version("themis-client"),
+        docs_url=None,
+        redoc_url=None,
+        responses={status: {"model": Refusal} for status in ("4XX", 503)},
+    )
+    app.router.route_class = Route
+    app.add_middleware(BodyLimit, max_bytes=max_body)
+
+    @app.get("/health")
+    async def health() -> Health:
+        """Always 200: a service with one failing campaign or chain still serves the others."""
+        failing = tasks.failing
+        return Health(status="degraded" if failing else "ok", address=address, failing=failing)
+
+    @app.get("/metrics", response_class=Response)
+    def prometheus_metrics() -> Response:
+        return Response(generate_latest(metrics), media_type=CONTENT_TYPE_LATEST)
+
+    return app
+
+
+def _require_json(body: bytes) -> None:
+    """Before the framework parses it, since that does not survive deep nesting."""
+    try:
+        if body:
+            load_json(body)
+    except (RecursionError, ValueError):
+        raise DecodeError("The request is not valid JSON. See /openapi.json.") from None
+
+
+def _refuse(error: Exception) -> Response:
+    if isinstance(error, BusyError):
+        return JSONResponse(refusal(BusyError, str(error)), 429, {"Retry-After": "1"})
+    if isinstance(error, RequestValidationError):
+        # Only the names of fields: the library's own reply would quote their values.
+        names = sorted({str(problem["loc"][-1]) for problem in error.errors()})
+        fields = ", ".join(name for name in names if name.isidentifier()) or "body"
+        error = DecodeError(f"The request has no valid {fields}. See /openapi.json.")
+    status, body = encode_error(error)
+    if status >= 500:
+        log.warning("A request failed: %s", describe(error))
+    return JSONResponse(body, status)
