@@ -6,6 +6,7 @@ behind a switch, and a number appended to the probe's code says which one is off
 
 import argparse
 import ast
+import compileall
 import json
 import multiprocessing
 import os
@@ -25,15 +26,28 @@ from typing import Any
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-COPIED = ["contracts", "scripts", "tests", "themis_client", "foundry.toml", "pyproject.toml"]
+COPIED = [
+    "contracts",
+    "scripts",
+    "tests",
+    "themis_client",
+    "vectors",
+    "foundry.toml",
+    "pyproject.toml",
+]
 PROBES = ["ClaimProbe", "MoneyProbe", "KeyProbe"]
-TESTS = [f"tests/proofs/test_{n}.py" for n in ("dishonest", "honest", "tampering", "challenges")]
+TESTS = [
+    f"tests/proofs/test_{name}.py"
+    for name in ("honest", "dishonest", "tampering", "challenges", "vectors")
+]
+# Where a Solidity verifier names a run `responses`, `Words.scalars` has already checked all of it.
+REDUNDANT = "responses.scalar("
 # The tests to try first, where a file's name does not select them. A survivor faces all tests.
 KEYWORDS = {
     "claim_batch": "claim or aggregate",
     "decryption": "complaint",
     "note_range": "join_split",
-    "pool": "deal",
+    "pool": "current",
     "range_check": "claim",
     "same_log": "dispute",
     "sigma": "claim",
@@ -92,10 +106,10 @@ SWITCHED = {
         }""",
 }
 # A statement that is a call. Those that only add a term to an equation are not checks.
-STATEMENT = re.compile(r"(?<=[;{}])\s*(?P<text>(?!return\b|emit\b)[a-zA-Z_][\w.]*\([^;{}]*\);)")
+STATEMENT = re.compile(r"((?<=[;{}])\s*|\bif \([^()]*\) )(?P<text>[a-zA-Z_][\w.]*\([^;{}]*\);)")
 TERM = re.compile(r"[\w.]+\.add\w*\(")
 WEIGHT = re.compile(r"= (?P<text>[\w.]+\.(equation|weight)\([^;]*\));")
-CALL = re.compile(r"\.(absorb\w*|scalars?|checked)\(|Batches\.start\(")
+CALL = re.compile(r"\w*\.(absorb\w*|scalars?|checked)\(|Batches\.start\(")
 
 
 def solidity_mutants(tree: Path) -> list[Mutant]:
@@ -242,7 +256,7 @@ def main() -> None:
     parser.add_argument("only", nargs="?", default="", help="a pattern, such as 'Bill|bill.py'")
     pattern = re.compile(parser.parse_args().only)
     os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
-    counts: Counter[tuple[str, bool]] = Counter()
+    counts: Counter[tuple[str, str]] = Counter()
     with tempfile.TemporaryDirectory() as folder:
         tree = Path(folder).resolve()
         for name in COPIED:
@@ -253,19 +267,28 @@ def main() -> None:
         (tree / "node_modules").symlink_to(ROOT / "node_modules")
         mutants = [*solidity_mutants(tree), *python_mutants(tree)]
         switch_off(tree, 0)
+        for name in ("themis_client", "tests"):
+            compileall.compile_dir(tree / name, quiet=1)
         if failure := first_failure(tree):
             sys.exit(f"{failure} fails with every check in place. Fix that first.")
         for mutant in (mutant for mutant in mutants if pattern.search(str(mutant))):
             original = mutant.path.read_bytes()
             mutant.apply()
-            failure = first_failure(tree, keywords_of(mutant.path)) or first_failure(tree)
+            redundant = mutant.deleted.startswith(REDUNDANT)
+            failure = first_failure(tree, keywords_of(mutant.path))
+            if not (failure or redundant):
+                failure = first_failure(tree)
             mutant.path.write_bytes(original)
             switch_off(tree, 0)
-            counts[mutant.path.suffix, bool(failure)] += 1
-            print(f"{mutant}\n    {failure or 'SURVIVED'}", flush=True)
+            outcome = "caught" if failure else "redundant" if redundant else "SURVIVED"
+            counts[mutant.path.suffix, outcome] += 1
+            print(f"{mutant}\n    {outcome} {failure}", flush=True)
     for suffix, language in ((".sol", "Solidity"), (".py", "Python")):
-        print(f"{language}: {counts[suffix, True]} caught, {counts[suffix, False]} survived")
-    sys.exit(1 if counts[".sol", False] or counts[".py", False] else 0)
+        totals = [
+            f"{counts[suffix, end]} {end.lower()}" for end in ("caught", "redundant", "SURVIVED")
+        ]
+        print(f"{language}: {', '.join(totals)}")
+    sys.exit(1 if counts[".sol", "SURVIVED"] or counts[".py", "SURVIVED"] else 0)
 
 
 if __name__ == "__main__":

@@ -6,10 +6,11 @@ from support.proofs import provers, tampering
 from support.proofs.case import BOB, CAMPAIGN, DOMAIN
 from support.proofs.provers import HONEST, KEY
 from support.proofs.tampering import layouts, malformed_values, other_values, own_spots, resign
-from support.proofs.verifiers import reward_statement
+from support.proofs.verifiers import operation, reward_statement
 from themis_client.crypto.encoding import pack
 from themis_client.errors import DecodeError, ProofError
 from themis_client.proofs import decryption, payment
+from themis_client.proofs.join_split import JoinSplit
 
 PACKED = [name for name in HONEST if name not in ("tally", "ticket")]
 
@@ -116,3 +117,16 @@ def test_a_dealers_two_proofs_do_not_pass_for_each_other(both):
     both.accept(case)
     proof = case["proof"]
     both.refuse(case.set("proof", proof[:-192] + proof[-96:] + proof[-192:-96]))
+
+
+def test_join_split_must_be_encoded_exactly_and_be_of_bounded_size():
+    case = provers.join_split()
+    valid = JoinSplit(operation(case), case["proof"], tuple(case["signatures"])).to_bytes()
+    huge = JoinSplit(operation(case), bytes(16_384), ()).to_bytes()
+    for data, cause in [
+        (valid[:-32], "malformed"),
+        (valid + bytes(32), "exactly"),
+        (huge, "at most"),
+    ]:
+        with pytest.raises(DecodeError, match=cause):
+            JoinSplit.from_bytes(data)

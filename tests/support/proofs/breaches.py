@@ -90,6 +90,12 @@ for name, options in {
 _breach("claim", "errors that cancel between two tickets", "InvalidTicket", _cancelling_tickets)
 _breach("aggregate", "moved to another address's claim", "InvalidProof", _moved_aggregate)
 _breach("ticket", "the identity under the zero key", "IdentityKey", lambda: p.ticket(issuer=0))
+_breach(
+    "ticket",
+    "a key off the curve",
+    "InvalidPoint",
+    lambda: p.ticket().set("ticketKey", pack(1, 2, 3, 4)),
+)
 _breach("tally", "S plus q", "InvalidScalar", _plus_q(p.tally, "keySum"))
 _breach("opened_bill", "the blinding plus q", "InvalidScalar", _plus_q(p.opened_bill, "blinding"))
 _breach("join_split", "a withdrawal's proof a word long", "WrongLength", _long_withdrawal)
