@@ -150,6 +150,27 @@ def test_a_nonce_taken_by_another_sender(world, reply_is_lost):
     assert world.values() == [1, 2]
 
 
+def test_a_nonce_that_runs_ahead_of_the_blocks_does_not_send_twice(world):
+    """While Anvil mines, the head's state already counts the transaction in the next block."""
+    world.direct.mine(2)
+    head, lookups = hex(world.direct.block_number()), []
+
+    def nonce(params, forward):
+        reply = forward()
+        ahead = params[1] == head and world.proxy.requests[SEND]
+        return {"result": hex(int(reply["result"], 16) + 1)} if ahead else reply
+
+    def receipt(_, forward):
+        lookups.append(1)
+        return forward() if len(lookups) > 3 else {"result": None}
+
+    world.proxy.hooks["eth_getTransactionCount"] = nonce
+    world.proxy.hooks["eth_getTransactionReceipt"] = receipt
+    world.proxy.hooks["eth_blockNumber"] = lambda *_: {"result": head}
+    world.chain().send(world.add(1), world.account)
+    assert world.values() == [1]
+
+
 def test_processes_share_a_key(world, node):
     script = (
         "import sys; from eth_account import Account\n"

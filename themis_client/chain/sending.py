@@ -249,20 +249,25 @@ class Sender:
     def _is_displaced(self, transaction: _Transaction, head: int) -> bool:
         """Whether another transaction has used the nonce for good.
 
-        A missing receipt does not prove it, as a node's index can lag. The blocks do.
+        A missing receipt does not prove it, as a node's index can lag. Nor does the head's nonce:
+        while Anvil mines, that already counts the next block. The rival in a block does, and so
+        does a nonce that was gone in a block older than both the head and this transaction.
         """
         confirmed = max(head - self._chain.confirmations, 0)
+        first, nonce = min(transaction.first_block, confirmed), transaction.nonce or 0
         try:
-            if self._nonce_at(hex(confirmed)) <= (transaction.nonce or 0):
+            if self._nonce_at(hex(confirmed)) <= nonce:
                 return False
+            for number in range(confirmed, first - 1, -1):
+                block = self._rpc.request("eth_getBlockByNumber", hex(number), True)
+                if block is None:
+                    return False
+                for other in block["transactions"]:
+                    if (checksum(other["from"]), to_int(other["nonce"])) == (self._address, nonce):
+                        return to_bytes(other["hash"]) not in map(to_bytes, transaction.versions)
+            return first > 0 and self._nonce_at(hex(first - 1)) > nonce
         except RefusedError:  # A node behind the same address has not seen that block yet.
             return False
-        ours = set(map(to_bytes, transaction.versions))
-        for number in range(confirmed, min(transaction.first_block, confirmed) - 1, -1):
-            block = self._block(number)
-            if block is None or not ours.isdisjoint(map(to_bytes, block["transactions"])):
-                return False
-        return self._find_receipt(transaction) is None
 
     def _resend(self, transaction: _Transaction, head: int) -> None:
         """Broadcast again, with higher fees if blocks have passed it over at its turn."""
