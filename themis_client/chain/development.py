@@ -22,6 +22,8 @@ class DevelopmentChain(Chain):
         super().__init__(web3, **settings)
         self._snapshots: dict[int, Any] = {}
         self._snapshot_ids = itertools.count(1)
+        # web3's own EthereumTesterProvider has its own ways to give money and to move time.
+        self._tester: Any = getattr(web3.provider, "ethereum_tester", None)
 
     @classmethod
     def embedded(
@@ -57,10 +59,16 @@ class DevelopmentChain(Chain):
             raise self._not_for_development(method) from None
 
     def set_balance(self, address: str, wei: int) -> None:
-        self._control("hardhat_setBalance", checksum(address), hex(wei))
+        """On a plain eth-tester this is a transfer, which can only raise a balance."""
+        if self._tester is None:
+            self._control("hardhat_setBalance", checksum(address), hex(wei))
+            return
+        richest = max(self._tester.get_accounts(), key=self._tester.get_balance)
+        gift = {"from": richest, "to": checksum(address), "value": wei - self.balance(address)}
+        self._tester.send_transaction({**gift, "gas": 21_000})
 
     def new_account(self) -> "LocalAccount":
-        """A fresh random key with gas money. Mines no block."""
+        """A fresh random key with gas money."""
         from eth_account import Account
 
         account: LocalAccount = Account.create()
@@ -69,7 +77,7 @@ class DevelopmentChain(Chain):
 
     def mine(self, n: int = 1) -> None:
         for _ in range(n):
-            self._control("evm_mine")
+            self._control("evm_mine", *([1] if self._tester else []))
 
     def advance_to(self, timestamp: int) -> None:
         """Mine a block at or after the timestamp."""
@@ -77,6 +85,9 @@ class DevelopmentChain(Chain):
             raise InputError("A timestamp is a number of seconds since 1970, below 2^63.")
         if self.now() >= timestamp:
             self.mine()
+            return
+        if self._tester is not None:
+            self._tester.time_travel(timestamp + 1)  # It mines a block one second earlier.
             return
         try:
             self.rpc.request("evm_mine", timestamp)

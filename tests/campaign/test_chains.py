@@ -1,0 +1,27 @@
+"""The rest of this folder runs on Anvil. Here a whole campaign runs on py-evm."""
+
+import pytest
+from web3 import EthereumTesterProvider, Web3
+
+from support.campaigns import UNIT, UNITS, USERS, assert_audit_passes, orders
+from themis_client import Phase
+from themis_client.chain.development import DevelopmentChain
+from themis_client.simulation.sandbox import Sandbox
+
+CHAINS = {
+    "embedded": DevelopmentChain.embedded,
+    "eth-tester with stock precompiles": lambda: DevelopmentChain(Web3(EthereumTesterProvider())),
+}
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_a_whole_campaign_and_a_withdrawal(name):
+    sandbox = Sandbox.deploy(CHAINS[name]())
+    s = sandbox.launch(orders(), {user: USERS[user] for user in ("u1", "u2")})
+    s.advance_to(Phase.SETTLED)
+    assert s.campaign.counts() == (12, 1, 9)
+    recipient = "0x" + "42" * 20
+    s.wallets["u2"].withdraw(recipient, 100 * UNIT, sandbox.relayer)
+    assert sandbox.token_balance(recipient) == 100 * UNIT
+    assert s.wallets["u2"].balance() == (UNITS["u2"] - 100) * UNIT
+    assert_audit_passes(s.campaign)
