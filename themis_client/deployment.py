@@ -36,6 +36,11 @@ class ChainEntry:
     token: str
     confirmations: int = 0
 
+    @property
+    def url(self) -> str:
+        """Each party may have a node of its own."""
+        return os.environ.get(f"THEMIS_RPC_URL_{self.chain_id}", self.rpc_url)
+
 
 def read_entries(path: str | Path) -> list[ChainEntry]:
     with decode_document(read_document(path), "deployment", FORMAT_VERSION) as document:
@@ -68,7 +73,13 @@ class Deployment:
     def __init__(self, registries: Sequence[Registry]) -> None:
         if not registries:
             raise InputError("A deployment needs at least one chain. Run `themis deploy`.")
-        self.registries = tuple(registries)
+        if len({registry.chain.chain_id for registry in registries}) < len(registries):
+            raise InputError("Two chains have the same id. A deployment lists each chain once.")
+        self._registries = tuple(registries)
+
+    @property
+    def registries(self) -> tuple[Registry, ...]:
+        return self._registries
 
     @classmethod
     def load(
@@ -94,8 +105,7 @@ class Deployment:
             if entry.chain_id in own:
                 chain = Chain(own[entry.chain_id], confirmations=depth)
             else:
-                url = os.environ.get(f"THEMIS_RPC_URL_{entry.chain_id}", entry.rpc_url)
-                chain = Chain.connect(url, confirmations=depth)
+                chain = Chain.connect(entry.url, confirmations=depth)
             if chain.chain_id != entry.chain_id:
                 raise UntrustedError(
                     f"{path} expects chain {entry.chain_id}, but its node is on chain "
@@ -145,3 +155,19 @@ class Deployment:
 
     def _on(self, chain_id: int | None) -> list[Registry]:
         return [r for r in self.registries if chain_id in (None, r.chain.chain_id)]
+
+
+class LazyDeployment(Deployment):
+    """Loads its file when a chain is first needed."""
+
+    def __init__(self, path: str | Path) -> None:
+        self._path = path
+
+    @cached_property
+    def registries(self) -> tuple[Registry, ...]:
+        if not Path(self._path).exists():
+            raise InputError(
+                f"There is no deployment file at {self._path}. Pass --deployment FILE, or run "
+                "`themis deploy`."
+            )
+        return Deployment.load(self._path).registries

@@ -205,8 +205,12 @@ class Operator(ABC):
             # If two claims of one address race, only the result that is stored ever leaves.
             stored = self._inbox.add(envelope, pack(payout), result)
         elif stored.envelope.payload == envelope.payload and not campaign.has_claimed(payout):
-            _require_room(campaign, payout)
-            self._inbox.add(envelope, pack(payout), stored.result)
+            try:
+                _require_room(campaign, payout)
+                self._inbox.add(envelope, pack(payout), stored.result)
+            except StateError:
+                if not campaign.has_claimed(payout):  # Otherwise it was mined just now.
+                    raise
         if stored.envelope.payload != envelope.payload:
             raise StateError("Another claim of this address has been evaluated. Send that again.")
         return stored.result

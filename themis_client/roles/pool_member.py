@@ -11,11 +11,13 @@ from themis_client.chain.terms import Phase, PoolStage
 from themis_client.crypto.curve import IDENTITY, ORDER, G, Point, keccak
 from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.encoding import coordinates, pack, point_at
+from themis_client.deployment import Deployment
 from themis_client.errors import InputError, NotYetError, RevertError, StateError
 from themis_client.proofs import deal
 from themis_client.proofs.deal import Deal
 from themis_client.proofs.ticket import TicketKind
 from themis_client.roles.database import Database
+from themis_client.roles.ending import has_ended
 from themis_client.roles.keeper import attempt
 from themis_client.roles.statements import deal_statement, pool_context
 from themis_client.roles.tickets import TicketSource, obtain_ticket
@@ -42,6 +44,15 @@ class PoolMember:
         """Counted from 1. Final once the reveal stage is over."""
         seats = campaign.seats()
         return seats.index(self.address) + 1 if self.address in seats else None
+
+    def unfinished(self, deployment: Deployment) -> list[Campaign]:
+        """Campaigns that it registered for, and that have not ended or still owe it a fee."""
+        return [
+            campaign
+            for campaign in deployment.campaigns()
+            if self.is_registered(campaign)
+            and (campaign.owed(self.address) or not has_ended(campaign, campaign.phase()))
+        ]
 
     def register(
         self, campaign: Campaign, issuer: TicketSource | None = None, credential: str = ""

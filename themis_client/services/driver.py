@@ -7,6 +7,7 @@ from functools import partial
 
 from themis_client.chain.registry import Registry
 from themis_client.chain.terms import Phase
+from themis_client.roles.ending import has_ended
 from themis_client.roles.messages import Kind
 from themis_client.roles.operator import Operator
 from themis_client.services.tasks import LONGEST_RETRY_PAUSE, Tasks, log
@@ -95,8 +96,5 @@ class ChainDriver:
         done = [] if phase == Phase.OPEN else self._operator.step(campaign)
         if done:
             log.info("%s: %s", name, ", ".join(done))
-        ended = phase in (Phase.SETTLED, Phase.CANCELLED) or (
-            phase == Phase.FAILED and campaign.fund.read("complaintsClosed")
-        )
-        idle = ended and not done
+        idle = has_ended(campaign, phase) and not done
         watch.pause = min(1.5 * watch.pause, _LONGEST_IDLE_PAUSE) if idle else self._poll

@@ -15,10 +15,11 @@ from themis_client.errors import (
     StateError,
     ThemisError,
 )
+from themis_client.roles.ending import has_ended
 from themis_client.roles.keeper import Keeper
 from themis_client.roles.pool_member import PoolMember
 from themis_client.roles.tickets import TicketSource
-from themis_client.services.tasks import Tasks, log
+from themis_client.services.tasks import Tasks, describe, log
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Membership:
         except NotYetError:
             raise
         except (IdentityError, InputError, ProofError, StateError) as error:
+            report(f"gave up: {describe(error)}")
             return Outcome(campaign, "gave up", error=error)
 
     def _step(self, campaign: Campaign, report: Callable[[str], None]) -> Outcome | None:
@@ -87,15 +89,23 @@ class Membership:
             return Outcome(campaign, "cancelled")
         if phase != Phase.SETUP and member.seat(campaign) is None:
             return Outcome(campaign, "not drawn")
-        if phase == Phase.SETTLED or campaign.fund.read("complaintsClosed"):
+        if has_ended(campaign, phase):
             return Outcome(campaign, phase.name.lower(), self.keeper.withdraw(campaign))
-        if self._is_abandoned(campaign, phase) and (done := self.keeper.step(campaign)):
+        if done := self._end_if_abandoned(campaign, phase):
             report(", ".join(done))
         return None
 
-    def _is_abandoned(self, campaign: Campaign, phase: Phase) -> bool:
-        """Then the member ends the campaign itself, or it could wait for ever."""
+    def _end_if_abandoned(self, campaign: Campaign, phase: Phase) -> list[str]:
+        """If nobody else ends the campaign, the member could wait for ever."""
         now, schedule = campaign.chain.now(), campaign.terms.schedule
         if phase == Phase.SETUP:
-            return now > schedule.open_by or campaign.pool_stage() == PoolStage.FAILED
-        return now > schedule.settle_by
+            late = now > schedule.open_by or campaign.pool_stage() == PoolStage.FAILED
+        else:
+            late = now > schedule.settle_by
+        done = self.keeper.step(campaign) if late else []
+        # Late bills still let it settle, which is better for users, so they get more time.
+        hopeless = now > schedule.settle_by + campaign.registry.windows.complaints
+        if hopeless and not done and campaign.phase() == Phase.BILLING:
+            self.keeper.fail(campaign)
+            return ["fail"]
+        return done

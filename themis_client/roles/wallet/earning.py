@@ -1,5 +1,6 @@
 """A claim's way from the chain to a note, or to a complaint."""
 
+from contextlib import suppress
 from functools import partial
 
 from themis_client.chain.campaign import Campaign
@@ -111,7 +112,10 @@ class Earnings:
         waiting = not campaign.has_claimed(self.keys(campaign).address)
         room = campaign.claim_count() < campaign.terms.max_claims
         if waiting and room and campaign.phase() == Phase.OPEN:
-            relay.submit(Envelope.to(campaign.domain, Kind.CLAIM, claim))
+            # The campaign has moved on since, or a copy of this wallet came first. The chain will
+            # show which.
+            with suppress(StateError):
+                relay.submit(Envelope.to(campaign.domain, Kind.CLAIM, claim))
 
     def _after_failure(self, campaign: Campaign, payout: str, reward: Reward) -> ClaimStatus:
         fund, due = campaign.fund, reward.units * campaign.terms.unit

@@ -4,7 +4,6 @@ import secrets
 
 from eth_account.hdaccount.mnemonic import Mnemonic
 from eth_account.types import Language
-from eth_utils.exceptions import ValidationError
 
 from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.signing import SECP256K1_ORDER, SigningKey
@@ -21,11 +20,10 @@ def tidy_mnemonic(mnemonic: str) -> str:
 
 
 def seed_of(mnemonic: str) -> bytes:
-    try:
-        return bytes(Mnemonic.to_seed(mnemonic))
-    except (ValidationError, ValueError):
-        # The library's message would quote the words.
-        raise InputError("That is not a valid mnemonic. Check each word and their order.") from None
+    """Any text stretches to some seed, so unchecked a typing error would give an empty wallet."""
+    if not Mnemonic(Language.ENGLISH).is_mnemonic_valid(mnemonic):
+        raise InputError("That is not a valid mnemonic. Check each word and their order.")
+    return bytes(Mnemonic.to_seed(mnemonic))
 
 
 class PayoutKeys:
