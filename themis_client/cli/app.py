@@ -5,11 +5,14 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from themis_client.cli import advertiser, facilitator, issuer, keeper, key, pool, validator, wallet
 from themis_client.cli.audit import audit
 from themis_client.cli.check import check
 from themis_client.cli.demo import demo
+from themis_client.cli.deploy import deploy, faucet
 from themis_client.cli.output import friendly_errors
 from themis_client.cli.run import run
+from themis_client.cli.status import status
 
 
 class _Root(TyperGroup):
@@ -53,3 +56,8 @@ app.command()(demo)
 app.command()(run)
 app.command()(check)
 app.command()(audit)
+app.command()(deploy)
+app.command()(faucet)
+app.command()(status)
+for _group in (key, wallet, advertiser, facilitator, validator, pool, issuer, keeper):
+    app.add_typer(_group.app, name=_group.__name__.rpartition(".")[2])

@@ -1,0 +1,190 @@
+"""An advertiser's commands once the claims are in: bill, top-up, report and refund."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from themis_client.amounts import format_amount
+from themis_client.cli import role_options as options
+from themis_client.cli.credentials import load_account
+from themis_client.cli.output import JsonFlag, print_json, print_table
+from themis_client.cli.results import show
+from themis_client.errors import InputError, NotYetError, ProofError, StateError
+
+if TYPE_CHECKING:
+    from themis_client.report import Report
+    from themis_client.roles.advertiser import Advertiser
+
+
+def open_advertiser(deployment: Path, keystore: Path | None) -> "Advertiser":
+    from themis_client.roles.advertiser import Advertiser
+
+    return Advertiser(options.load_deployment(deployment), load_account(keystore))
+
+
+def bill(
+    listing: options.ListingSource,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show the bill, and post it if the facilitator has not."""
+    advertiser, rows = open_advertiser(deployment, keystore), []
+    for campaign, _ in advertiser.campaigns(options.load_listing(listing)):
+        counted = bool(campaign.counts())
+        spent = advertiser.spent(campaign) if counted else None
+        rows.append(
+            {
+                **options.place(campaign),
+                "posted_now": counted and advertiser.post_bill(campaign),
+                "spent": None if spent is None else options.tokens(advertiser.deployment, spent),
+                "shortfall": options.tokens(advertiser.deployment, advertiser.shortfall(campaign)),
+            }
+        )
+    if all(row["spent"] is None for row in rows):
+        raise NotYetError("There is no tally yet, so there is no bill. See `themis status`.")
+    show({"campaigns": rows}, as_json)
+
+
+def top_up(
+    listing: options.ListingSource,
+    at_most: Annotated[
+        str | None, typer.Option(metavar="TOKENS", help="By default the whole shortfall is paid.")
+    ] = None,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Pay what the bill is above the budget."""
+    advertiser, rows = open_advertiser(deployment, keystore), []
+    system = advertiser.deployment
+    limit, total = options.base_units(system, at_most), 0
+    for campaign, _ in advertiser.campaigns(options.load_listing(listing)):
+        short = advertiser.shortfall(campaign)
+        paid = advertiser.top_up(campaign, short if limit is None else min(short, limit - total))
+        total += paid
+        rows.append({**options.place(campaign), "shortfall": options.tokens(system, short - paid)})
+    show({"paid": options.tokens(system, total), "campaigns": rows}, as_json)
+
+
+def refund(
+    listing: options.ListingSource,
+    to: options.Recipient = None,
+    to_wallet: Annotated[
+        str | None,
+        typer.Option(metavar="VAULT_ADDRESS", help="Move the refund to a wallet, still hidden."),
+    ] = None,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Take out what ended campaigns owe.
+
+    Withdrawing a refund as plain tokens shows the bill to everyone. --to-wallet does not.
+    """
+    from themis_client.chain.terms import Phase
+    from themis_client.roles.ending import has_ended
+
+    advertiser, rows, total = open_advertiser(deployment, keystore), [], 0
+    for campaign, _ in advertiser.campaigns(options.load_listing(listing)):
+        phase = campaign.phase()
+        ended = has_ended(campaign, phase)
+        if ended and to_wallet and phase != Phase.SETTLED and campaign.owed(advertiser.address):
+            raise InputError(f"{campaign.address} repays in plain tokens. Leave out --to-wallet.")
+        if ended and to_wallet and phase == Phase.SETTLED:
+            total += advertiser.transfer_refund(campaign, to_wallet)
+        elif ended:
+            total += advertiser.withdraw(campaign, to)
+        rows.append({**options.place(campaign), "phase": phase.name.lower(), "ended": ended})
+    if not any(row["ended"] for row in rows):
+        raise NotYetError(
+            "Refunds are due once a campaign has settled, been cancelled, or failed and closed "
+            "its complaints. See `themis status`."
+        )
+    show({"refunded": options.tokens(advertiser.deployment, total), "campaigns": rows}, as_json)
+
+
+def claim_insufficient_refund(
+    listing: options.ListingSource,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """After a failure, publish the bill to be charged no more."""
+    from themis_client.chain.terms import Phase
+
+    advertiser, rows = open_advertiser(deployment, keystore), []
+    for campaign, _ in advertiser.campaigns(options.load_listing(listing)):
+        if campaign.phase() == Phase.FAILED and campaign.counts():
+            advertiser.claim_insufficient_refund(campaign)
+            cap = campaign.account(advertiser.index(campaign)).cap
+            rows.append(
+                {**options.place(campaign), "cap": options.tokens(advertiser.deployment, cap)}
+            )
+    if not rows:
+        raise StateError("No campaign has failed with a tally, so there is no bill to open.")
+    show({"campaigns": rows}, as_json)
+
+
+def report(
+    listing: options.ListingSource,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a page.")] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a table.")] = None,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show counts and money, with an audit. Fails if the audit does."""
+    from themis_client.report import write_csv, write_html
+    from themis_client.report.collect import collect_report
+
+    for path in filter(None, (html, csv)):
+        options.require_new(path, force=True)
+    advertiser = open_advertiser(deployment, keystore)
+    result = collect_report(options.load_listing(listing), advertiser.deployment, [advertiser])
+    if html:
+        write_html(result, html)
+    if csv:
+        write_csv(result, csv)
+    document = _document(result.without_rivals())
+    if as_json:
+        print_json(document)
+    else:
+        for title in ("campaigns", "ads", "accounts", "checks"):
+            _print_rows(title.capitalize(), document[title])
+    for check in result.checks:
+        if check.status == "failed":
+            raise ProofError(f"The audit of {check.campaign} failed: {check.name}: {check.detail}")
+
+
+def _document(result: "Report") -> dict[str, Any]:
+    def money(amount: int | None) -> str | None:
+        return None if amount is None else format_amount(amount, result.decimals)
+
+    return {
+        "advertiser": result.advertiser,
+        "campaigns": [asdict(campaign) for campaign in result.campaigns],
+        "ads": [
+            {"ad": row.ad, "views": row.views, "clicks": row.clicks, "spent": money(row.spent)}
+            for row in result.ads
+        ],
+        "accounts": [
+            {name: v if name == "advertiser" else money(v) for name, v in asdict(account).items()}
+            for account in result.accounts
+        ],
+        "checks": [asdict(check) for check in result.checks],
+    }
+
+
+def _print_rows(title: str, rows: list[dict[str, Any]]) -> None:
+    if rows:
+        columns = [name.replace("_", " ").capitalize() for name in rows[0]]
+        cells = (["" if cell is None else cell for cell in row.values()] for row in rows)
+        print_table(title, columns, cells)
+
+
+def add_commands(app: typer.Typer) -> None:
+    for command in (bill, top_up, report, refund, claim_insufficient_refund):
+        app.command()(command)

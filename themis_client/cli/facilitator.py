@@ -1,0 +1,122 @@
+"""`themis facilitator`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from themis_client import limits
+from themis_client.cli import input_options, operating
+from themis_client.cli import role_options as options
+from themis_client.cli.credentials import load_account
+from themis_client.cli.output import JsonFlag
+from themis_client.cli.results import show
+from themis_client.cli.role_options import duration_option
+
+if TYPE_CHECKING:
+    from themis_client.roles.facilitator import Facilitator
+
+app = options.group("Create campaigns, serve wallets and settle.")
+_DATABASE = Path("facilitator.db")
+
+
+def _role() -> type["Facilitator"]:
+    from themis_client.roles.facilitator import Facilitator
+
+    return Facilitator
+
+
+def _number(help: str) -> Any:
+    return typer.Option(min=0, metavar="N", help=help)
+
+
+@app.command()
+def create(
+    proposals: Annotated[
+        list[Path], typer.Argument(metavar="PROPOSAL", help="One file from each advertiser.")
+    ],
+    issuer: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Gives tickets. A sealed policy needs it.")
+    ] = None,
+    policy: Annotated[
+        Literal["sealed", "open"], typer.Option(help="An open policy shows the prices to all.")
+    ] = "sealed",
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the listing to a file.")
+    ] = None,
+    force: options.Force = False,
+    max_slots: input_options.MaxSlots = limits.MAX_SLOTS,
+    max_per_ad: input_options.MaxPerAd = limits.DEFAULT_MAX_PER_AD,
+    max_interactions: input_options.MaxInteractions = None,
+    min_claims: Annotated[int | None, _number("Fewest that are tallied. Default 10.")] = None,
+    max_claims: Annotated[int | None, _number("Most that are taken. Default 10000.")] = None,
+    pool_size: Annotated[int | None, _number("Seats in the pool. Default 5.")] = None,
+    threshold: Annotated[int | None, _number("Members that can decrypt. Default 3.")] = None,
+    seed_oracle: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="By default a later block's hash.")
+    ] = None,
+    fee_bps: Annotated[int | None, _number("Own fee in basis points. Default 200.")] = None,
+    pool_fee_bps: Annotated[int | None, _number("The pool's fee. Default 100.")] = None,
+    registration_window: Annotated[int | None, duration_option("Default 1d.")] = None,
+    pool_window: Annotated[int | None, duration_option("Each of three. Default 1h.")] = None,
+    opening_window: Annotated[int | None, duration_option("Default 1d.")] = None,
+    claim_window: Annotated[int | None, duration_option("Default 7d.")] = None,
+    share_window: Annotated[int | None, duration_option("Default 1d.")] = None,
+    top_up_window: Annotated[int | None, duration_option("Default 1d.")] = None,
+    settlement_window: Annotated[int | None, duration_option("Default 1d.")] = None,
+    database: operating.DatabaseFile = _DATABASE,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Create campaigns from advertisers' proposals.
+
+    A service on the same database takes them up. If this is cut short, run it again.
+    """
+    from themis_client.chain.abi import checksum
+    from themis_client.roles.proposal import Proposal
+    from themis_client.roles.settings import CampaignSettings
+
+    if out:
+        options.require_new(out, force)
+    settings = CampaignSettings(
+        **options.given(
+            issuer=issuer and checksum(issuer),
+            sealed=policy == "sealed",
+            max_slots=max_slots,
+            max_per_ad=max_per_ad,
+            max_interactions=max_interactions,
+            min_claims=min_claims,
+            max_claims=max_claims,
+            pool_size=pool_size,
+            threshold=threshold,
+            seed_oracle=seed_oracle and checksum(seed_oracle),
+            facilitator_fee_bps=fee_bps,
+            pool_fee_bps=pool_fee_bps,
+            registration_window=registration_window,
+            pool_window=pool_window,
+            opening_window=opening_window,
+            claim_window=claim_window,
+            share_window=share_window,
+            top_up_window=top_up_window,
+            settlement_window=settlement_window,
+        )
+    )
+    loaded, system = list(map(Proposal.load, proposals)), options.load_deployment(deployment)
+    with closing(_role()(system, load_account(keystore), database)) as facilitator:
+        listing = facilitator.create(loaded, settings)
+    if out:
+        listing.save(out)
+    rows = [
+        {
+            **options.place(campaign),
+            "slots": campaign.slots,
+            "worst_case_overrun": options.tokens(system, campaign.worst_case_overrun),
+        }
+        for campaign, _ in listing.resolve(system)
+    ]
+    show({"campaigns": rows}, as_json)
+
+
+operating.add_commands(app, _role, _DATABASE)

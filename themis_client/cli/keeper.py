@@ -1,0 +1,66 @@
+"""`themis keeper`: the steps that need no secret, for anyone with gas money."""
+
+from themis_client.cli import role_options as options
+from themis_client.cli.credentials import load_account
+from themis_client.cli.output import JsonFlag
+from themis_client.cli.results import show
+
+app = options.group("Take a campaign's public steps. Anyone may.")
+
+
+@app.command()
+def step(
+    campaign: options.CampaignAddress,
+    chain_id: options.ChainId = None,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Take every step that is due.
+
+    Those are: advance the pool, open, cancel, tally, settle, release payments, fail a campaign
+    that has no tally by its deadline, and close complaints.
+    """
+    from themis_client.chain.terms import Phase
+    from themis_client.roles.keeper import Keeper
+
+    found = options.load_deployment(deployment).campaign(campaign, chain_id)
+    keeper = Keeper(load_account(keystore))
+    done = keeper.step(found)
+    if found.phase() == Phase.SETTLED and keeper.release(found):
+        done.append("release")
+    show({**options.place(found), "done": done, "phase": found.phase().name.lower()}, as_json)
+
+
+@app.command()
+def fail(
+    campaign: options.CampaignAddress,
+    chain_id: options.ChainId = None,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fail a campaign that has not settled by its deadline."""
+    from themis_client.roles.keeper import Keeper
+
+    found = options.load_deployment(deployment).campaign(campaign, chain_id)
+    Keeper(load_account(keystore)).fail(found)
+    show({**options.place(found), "done": ["fail"], "phase": found.phase().name.lower()}, as_json)
+
+
+@app.command()
+def withdraw(
+    campaign: options.CampaignAddress,
+    to: options.Recipient = None,
+    chain_id: options.ChainId = None,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Take out the plain tokens that a campaign owes this key."""
+    from themis_client.roles.keeper import Keeper
+
+    system = options.load_deployment(deployment)
+    found = system.campaign(campaign, chain_id)
+    amount = Keeper(load_account(keystore)).withdraw(found, to)
+    show({**options.place(found), "withdrawn": options.tokens(system, amount)}, as_json)

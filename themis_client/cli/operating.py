@@ -1,0 +1,133 @@
+"""The commands that facilitators and validators have in common."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from themis_client.cli import role_options as options
+from themis_client.cli.credentials import load_account
+from themis_client.cli.output import JsonFlag, note
+from themis_client.cli.results import show
+from themis_client.cli.serving import serve_until_stopped
+from themis_client.errors import InputError, ThemisError
+
+if TYPE_CHECKING:
+    from themis_client.chain.campaign import Campaign
+    from themis_client.roles.operator import Operator
+
+DatabaseFile = Annotated[
+    Path,
+    typer.Option(
+        "--database", metavar="FILE", help="Holds listings and acknowledged messages. Keep it."
+    ),
+]
+_Listings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--listing", metavar="LISTING", help="Also look after this listing: a file or a URL."
+    ),
+]
+
+
+def add_commands(app: typer.Typer, role: Callable[[], type["Operator"]], database: Path) -> None:
+    """`role` imports the class, which is slow."""
+
+    @contextmanager
+    def opened(
+        deployment: Path, keystore: Path | None, path: Path, listings: Sequence[str] | None
+    ) -> Iterator["Operator"]:
+        system, account = options.load_deployment(deployment), load_account(keystore)
+        with closing(role()(system, account, path)) as operator:
+            for source in listings or ():
+                operator.add_listing(options.load_listing(source))
+            yield operator
+
+    @app.command()
+    def register(
+        deployment: options.DeploymentFile = options.DEPLOYMENT,
+        keystore: options.Keystore = None,
+        as_json: JsonFlag = False,
+    ) -> None:
+        """Publish the key that prices are encrypted to."""
+        with closing(role()(options.load_deployment(deployment), load_account(keystore))) as own:
+            own.publish_key()
+            show({"address": own.address, "registered": True}, as_json)
+
+    @app.command()
+    def serve(
+        listing: _Listings = None,
+        host: options.Host = "127.0.0.1",
+        port: options.Port = 8600,
+        workers: Annotated[
+            int | None,
+            typer.Option(min=1, max=256, metavar="N", help="By default one a core, up to 8."),
+        ] = None,
+        linger: Annotated[
+            float, typer.Option(min=0, metavar="SECONDS", help="A claim's wait for a full batch.")
+        ] = 2.0,
+        max_pending: Annotated[
+            int, typer.Option(min=1, metavar="N", help="Messages of a kind being verified.")
+        ] = 64,
+        max_queue: Annotated[
+            int, typer.Option(min=1, metavar="N", help="Messages of a kind waiting for a chain.")
+        ] = 10_000,
+        poll: options.Poll = 1.0,
+        database: DatabaseFile = database,
+        deployment: options.DeploymentFile = options.DEPLOYMENT,
+        keystore: options.Keystore = None,
+        as_json: JsonFlag = False,
+    ) -> None:
+        """Serve listings, relay messages and drive campaigns."""
+        from themis_client.services.facilitator import ServiceSettings, serve_operator
+
+        settings = ServiceSettings(
+            linger=linger,
+            poll_interval=poll,
+            max_pending=max_pending,
+            max_queue=max_queue,
+            **options.given(workers=workers),
+        )
+        with opened(deployment, keystore, database, listing) as operator:
+            service = serve_operator(operator, settings, host=host, port=port)
+            serve_until_stopped(service, operator.address, as_json)
+
+    @app.command()
+    def settle(
+        listing: _Listings = None,
+        to: options.Recipient = None,
+        database: DatabaseFile = database,
+        deployment: options.DeploymentFile = options.DEPLOYMENT,
+        keystore: options.Keystore = None,
+        as_json: JsonFlag = False,
+    ) -> None:
+        """Take the steps that are due, once, and withdraw fees.
+
+        Those are the tally, the bills, the settlement and the release of payments.
+        """
+        if not listing and not database.exists():
+            raise InputError(f"There is no {database}. Pass --database FILE or --listing LISTING.")
+        rows, failures = [], []
+        with opened(deployment, keystore, database, listing) as operator:
+            for campaign in operator.campaigns():
+                try:
+                    rows.append(_settle(operator, campaign, to))
+                except ThemisError as error:
+                    note(f"campaign {campaign.address} was skipped")
+                    failures.append(error)
+        show({"campaigns": rows}, as_json)
+        if failures:
+            raise failures[0]
+
+
+def _settle(operator: "Operator", campaign: "Campaign", to: str | None) -> dict[str, Any]:
+    done = operator.step(campaign)
+    fee = operator.keeper.withdraw(campaign, to)
+    return {
+        **options.place(campaign),
+        "done": done,
+        "phase": campaign.phase().name.lower(),
+        "withdrawn": options.tokens(operator.deployment, fee),
+    }

@@ -1,0 +1,35 @@
+"""The frame of the commands that keep running."""
+
+import json
+import logging
+import signal
+import sys
+import time
+from contextlib import AbstractContextManager, suppress
+
+from themis_client.cli.output import printable
+
+
+class _Lines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
+def log_progress() -> None:
+    """Only this package's loggers: those of the libraries name URLs."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Lines("%(asctime)s %(levelname)s %(message)s"))
+    logger = logging.getLogger("themis_client")
+    logger.handlers[:] = [handler]
+    logger.setLevel(logging.INFO)
+
+
+def serve_until_stopped(service: AbstractContextManager[str], address: str, as_json: bool) -> None:
+    """Prints one line once the service listens. SIGTERM and SIGINT end it with status 0."""
+    log_progress()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with service as url, suppress(KeyboardInterrupt):
+        line = json.dumps({"url": url, "address": address})
+        print(line if as_json else f"Serving as {address} at {url}", flush=True)
+        while True:
+            time.sleep(3_600)

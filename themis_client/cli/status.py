@@ -1,0 +1,111 @@
+"""`themis status`: what the chains say, for anyone."""
+
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from themis_client.cli import role_options as options
+from themis_client.cli.output import JsonFlag
+from themis_client.cli.results import show
+
+if TYPE_CHECKING:
+    from themis_client.chain.campaign import Campaign
+    from themis_client.chain.registry import Registry
+
+_DEADLINES = ("register_by", "open_by", "claim_by", "shares_by", "top_up_by", "settle_by")
+_END_OF_CALENDAR = 253_402_300_799
+
+
+def status(
+    campaign: Annotated[
+        str | None, typer.Argument(metavar="CAMPAIGN", help="Only the campaign at this address.")
+    ] = None,
+    last: Annotated[
+        int, typer.Option(min=1, metavar="N", help="How many of each chain's campaigns to show.")
+    ] = 10,
+    chain_id: options.ChainId = None,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show chains and campaigns: phases, deadlines and risks."""
+    system = options.load_deployment(deployment)
+    options.vault_on(system, chain_id)
+    registries = [r for r in system.registries if chain_id in (None, r.chain.chain_id)]
+    if campaign:
+        campaigns = [system.campaign(campaign, chain_id)]
+    else:
+        campaigns = [each for registry in registries for each in registry.campaigns()[-last:]]
+    result = {"chains": list(map(_chain, registries)), "campaigns": list(map(_describe, campaigns))}
+    show(result, as_json)
+
+
+def _chain(registry: "Registry") -> dict[str, Any]:
+    from themis_client.deployment import token_decimals
+
+    chain = registry.chain
+    return {
+        "chain_id": chain.chain_id,
+        "block": chain.block_number(),
+        "time": _time(chain.now()),
+        "confirmations": chain.confirmations,
+        "registry": registry.address,
+        "token": registry.token,
+        "decimals": token_decimals(registry.vault()),
+        "vault": registry.vault().address,
+        "validators": list(registry.validators),
+        "minimum_windows": registry.windows._asdict(),
+    }
+
+
+def _describe(campaign: "Campaign") -> dict[str, Any]:
+    from themis_client.amounts import format_amount
+    from themis_client.chain.terms import Phase, PoolStage
+    from themis_client.deployment import token_decimals
+
+    terms, phase, stage = campaign.terms, campaign.phase(), campaign.pool_stage()
+    decimals = token_decimals(campaign.vault)
+    deadlines = {name: _time(getattr(terms.schedule, name)) for name in _DEADLINES}
+    if phase == Phase.FAILED:
+        deadlines["complain_by"] = _time(campaign.fund.read("complainBy"))
+    accounts = [campaign.account(a) for a in range(len(campaign.bookings))]
+    return {
+        **options.place(campaign),
+        "part": terms.part + 1,
+        "parts": terms.parts,
+        "phase": phase.name.lower(),
+        "policy": "sealed" if terms.sealed else "open",
+        "policy_frozen": campaign.policy.read("frozen"),
+        "token": terms.token,
+        "issuer": terms.issuer if campaign.ticketed else None,
+        "slots": campaign.slots,
+        "claims": campaign.claim_count(),
+        "min_claims": terms.min_claims,
+        "max_claims": terms.max_claims,
+        "advertisers": len(accounts),
+        "deposited": sum(account.deposited for account in accounts),
+        "billed": sum(account.billed for account in accounts),
+        "budget": format_amount(sum(account.budget for account in accounts), decimals),
+        "shortfall": format_amount(sum(a.shortfall - a.top_up for a in accounts), decimals),
+        "worst_case_overrun": format_amount(campaign.worst_case_overrun, decimals),
+        "pool": {
+            "stage": stage.name.lower(),
+            "stage_ends": (
+                _time(campaign.pool.read("stageEnd")) if stage < PoolStage.READY else None
+            ),
+            "threshold": terms.threshold,
+            "registered": campaign.pool.read("registered"),
+            "seated": len(campaign.seats()),
+            "shares": campaign.pool.read("shareCount"),
+        },
+        "deadlines": deadlines,
+        "facilitator": {
+            "address": campaign.facilitator,
+            **campaign.registry.record(campaign.facilitator)._asdict(),
+        },
+    }
+
+
+def _time(timestamp: int) -> str:
+    moment = datetime.fromtimestamp(min(timestamp, _END_OF_CALENDAR), UTC)
+    return moment.strftime("%Y-%m-%dT%H:%M:%SZ")

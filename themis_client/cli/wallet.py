@@ -1,0 +1,176 @@
+"""`themis wallet`: the file, the counts and the claims."""
+
+from typing import Annotated
+
+import typer
+
+from themis_client.cli import role_options as options
+from themis_client.cli import wallet_money
+from themis_client.cli import wallet_options as own
+from themis_client.cli.credentials import enrolment_code, read_secret
+from themis_client.cli.output import JsonFlag, note
+from themis_client.cli.results import show
+from themis_client.errors import ChainError
+
+app = options.group("Count ads, claim rewards and move them.")
+
+
+@app.command()
+def create(
+    file: own.WalletFile = own.WALLET,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    as_json: JsonFlag = False,
+) -> None:
+    """Make a wallet, encrypted under THEMIS_WALLET_PASSPHRASE."""
+    from themis_client.roles.wallet.wallet import Wallet
+
+    system = options.load_deployment(deployment)
+    with Wallet.create(file, own.passphrase(repeat=True), system) as wallet:
+        note("run `themis wallet mnemonic` and write the words down: only they restore the wallet")
+        show({"wallet": str(file), "address": wallet.address}, as_json)
+
+
+@app.command()
+def restore(
+    file: own.WalletFile = own.WALLET,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    as_json: JsonFlag = False,
+) -> None:
+    """Rebuild a wallet from THEMIS_MNEMONIC and the chain."""
+    from themis_client.roles.wallet.wallet import Wallet
+
+    system = options.load_deployment(deployment)
+    _ = system.registries  # Fail before there is a file.
+    mnemonic = read_secret("THEMIS_MNEMONIC", "mnemonic")
+    try:
+        wallet = Wallet.restore(file, own.passphrase(repeat=True), system, mnemonic)
+    except ChainError:
+        note("the wallet file is written; finish with `themis wallet balance --rescan`")
+        raise
+    with wallet:
+        balance = options.tokens(system, wallet.balance())
+        show({"wallet": str(file), "address": wallet.address, "balance": balance}, as_json)
+
+
+@app.command()
+def mnemonic(
+    file: own.WalletFile = own.WALLET,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    as_json: JsonFlag = False,
+) -> None:
+    """Print the secret words that restore the wallet."""
+    with own.open_wallet(file, deployment) as wallet:
+        show({"mnemonic": wallet.mnemonic()}, as_json)
+
+
+@app.command()
+def address(
+    file: own.WalletFile = own.WALLET,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show the vault address that others transfer to."""
+    with own.open_wallet(file, deployment) as wallet:
+        show({"address": wallet.address}, as_json)
+
+
+@app.command()
+def record(
+    ad: Annotated[str, typer.Argument(metavar="AD", help="The ad's id in the catalog.")],
+    views: Annotated[int, typer.Option(min=0, metavar="N", help="Views to add.")] = 0,
+    clicks: Annotated[int, typer.Option(min=0, metavar="N", help="Clicks to add.")] = 0,
+    file: own.WalletFile = own.WALLET,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    as_json: JsonFlag = False,
+) -> None:
+    """Add views and clicks of an ad, and show what is unclaimed."""
+    with own.open_wallet(file, deployment) as wallet:
+        wallet.record({(ad, "view"): views, (ad, "click"): clicks})
+        unclaimed = wallet.unclaimed()
+    totals = {f"{event}s": unclaimed.get((ad, event), 0) for event in ("view", "click")}
+    show({"ad": ad, **totals}, as_json)
+
+
+@app.command()
+def ticket(
+    issuer: Annotated[
+        str, typer.Option(envvar="THEMIS_ISSUER_URL", metavar="URL", help="The issuer's service.")
+    ],
+    facilitator: own.FacilitatorUrl = None,
+    listing: own.ListingOption = None,
+    trust_issuer: own.TrustedIssuers = None,
+    min_threshold: own.MinThreshold = 3,
+    min_claims: own.MinClaims = 10,
+    max_overrun: options.MaxOverrun = None,
+    trust_any: own.TrustAny = False,
+    file: own.WalletFile = own.WALLET,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    as_json: JsonFlag = False,
+) -> None:
+    """Get a listing's tickets, well before claiming.
+
+    The first time needs THEMIS_ENROLMENT_CODE. After that the issuer knows the wallet.
+    """
+    from themis_client.services.clients import IssuerClient
+
+    with own.open_wallet(file, deployment) as wallet, IssuerClient(issuer) as client:
+        own.set_trust(wallet, trust_issuer, min_threshold, min_claims, max_overrun, trust_any)
+        found = own.find_listing(listing, facilitator)
+        campaigns = [campaign for campaign in wallet.check(found) if campaign.ticketed]
+        wallet.get_tickets(found, client, enrolment_code(ask=bool(campaigns)))
+    show({"tickets": list(map(options.place, campaigns))}, as_json)
+
+
+@app.command()
+def claim(
+    facilitator: own.FacilitatorUrl = None,
+    listing: own.ListingOption = None,
+    self_relay: own.SelfRelay = False,
+    trust_issuer: own.TrustedIssuers = None,
+    min_threshold: own.MinThreshold = 3,
+    min_claims: own.MinClaims = 10,
+    max_overrun: options.MaxOverrun = None,
+    trust_any: own.TrustAny = False,
+    file: own.WalletFile = own.WALLET,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Claim the counts, once a listing. A repeat is harmless."""
+    with (
+        own.open_wallet(file, deployment) as wallet,
+        own.relay(wallet, facilitator, self_relay, keystore) as relay,
+    ):
+        own.set_trust(wallet, trust_issuer, min_threshold, min_claims, max_overrun, trust_any)
+        found = own.find_listing(listing, facilitator)
+        wallet.claim(found, relay)
+        claims = list(map(options.place, wallet.check(found)))
+        show({"claims": claims, "carried_over": sum(wallet.unclaimed().values())}, as_json)
+
+
+@app.command()
+def collect(
+    facilitator: own.FacilitatorUrl = None,
+    self_relay: own.SelfRelay = False,
+    file: own.WalletFile = own.WALLET,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Move each claim one step toward payment. Run it on a timer."""
+    with (
+        own.open_wallet(file, deployment) as wallet,
+        own.relay(wallet, facilitator, self_relay, keystore) as relay,
+    ):
+        rows = [
+            {
+                **options.place(s.campaign),
+                "state": str(s.state),
+                "reward": None if s.reward is None else options.tokens(wallet.deployment, s.reward),
+            }
+            for s in wallet.collect(relay)
+        ]
+    show({"claims": rows}, as_json)
+
+
+wallet_money.add_commands(app)

@@ -1,0 +1,119 @@
+"""How the wallet's commands find their file, their relay and what to trust."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from themis_client.cli import role_options as options
+from themis_client.cli.credentials import load_account, read_secret
+from themis_client.errors import InputError, StorageError
+
+if TYPE_CHECKING:
+    from themis_client.listing import Listing
+    from themis_client.roles.messages import Relay
+    from themis_client.roles.wallet.wallet import Wallet
+
+WALLET = Path("wallet.db")
+WalletFile = Annotated[
+    Path, typer.Option("--wallet", envvar="THEMIS_WALLET", metavar="FILE", help="The wallet file.")
+]
+FacilitatorUrl = Annotated[
+    str | None,
+    typer.Option(
+        "--facilitator",
+        envvar="THEMIS_FACILITATOR_URL",
+        metavar="URL",
+        help="The service of a facilitator or a validator.",
+    ),
+]
+SelfRelay = Annotated[
+    bool,
+    typer.Option("--self-relay", help="Pay the gas with your own key, which the chain then shows."),
+]
+ListingOption = Annotated[
+    str | None,
+    typer.Option("--listing", metavar="FILE", help="By default the facilitator's newest."),
+]
+TrustedIssuers = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--trust-issuer",
+        envvar="THEMIS_TRUSTED_ISSUERS",
+        metavar="ADDRESS",
+        help="An issuer that you trust. Repeat for more.",
+    ),
+]
+MinThreshold = Annotated[
+    int,
+    typer.Option(
+        envvar="THEMIS_MIN_THRESHOLD", metavar="N", help="Fewest pool members that can decrypt."
+    ),
+]
+MinClaims = Annotated[
+    int, typer.Option(envvar="THEMIS_MIN_CLAIMS", metavar="N", help="Fewest claims in a tally.")
+]
+TrustAny = Annotated[
+    bool, typer.Option("--trust-any", help="Waive these checks, and with them your privacy.")
+]
+
+
+def passphrase(*, repeat: bool = False) -> str:
+    return read_secret("THEMIS_WALLET_PASSPHRASE", "wallet's passphrase", repeat=repeat)
+
+
+def open_wallet(path: Path, deployment: Path) -> "Wallet":
+    from themis_client.roles.wallet.wallet import Wallet
+
+    if not path.exists():
+        raise StorageError(f"There is no wallet at {path}. Run `themis wallet create`.")
+    return Wallet.open(path, passphrase(), options.load_deployment(deployment))
+
+
+def set_trust(
+    wallet: "Wallet",
+    issuers: list[str] | None,
+    min_threshold: int,
+    min_claims: int,
+    max_overrun: str | None,
+    trust_any: bool,
+) -> None:
+    from themis_client.roles.wallet.trust import Trust
+
+    if not issuers and not trust_any:
+        raise InputError(
+            "The wallet trusts no issuer yet. Pass --trust-issuer ADDRESS, or set "
+            "THEMIS_TRUSTED_ISSUERS."
+        )
+    wallet.trust = Trust(
+        issuers=issuers or (),
+        min_threshold=min_threshold,
+        min_claims=min_claims,
+        max_overrun=options.base_units(wallet.deployment, max_overrun),
+        enforce=not trust_any,
+    )
+
+
+def find_listing(listing: str | None, facilitator: str | None) -> "Listing":
+    source = listing or facilitator
+    if not source:
+        raise InputError("Say which campaign: pass --facilitator URL or --listing FILE.")
+    return options.load_listing(source)
+
+
+@contextmanager
+def relay(
+    wallet: "Wallet", facilitator: str | None, self_relay: bool, keystore: Path | None
+) -> Iterator["Relay"]:
+    from themis_client.roles.relayer import Relayer
+    from themis_client.services.clients import FacilitatorClient
+
+    if self_relay:
+        yield Relayer(wallet.deployment, load_account(keystore))
+    elif facilitator:
+        with FacilitatorClient(facilitator) as client:
+            yield client
+    else:
+        raise InputError("Someone must pay the gas. Pass --facilitator URL or --self-relay.")
