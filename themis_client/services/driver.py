@@ -38,7 +38,10 @@ class ChainDriver:
         self._chain_id = registry.chain.chain_id
         self._watches: dict[str, _Watch] = {}
         self._claims_since: float | None = None
-        self._sender = tasks.repeat(f"sending on chain {self._chain_id}", self._send, poll)
+        # Backing off would let one campaign's failing queue slow down all the others.
+        name = f"sending on chain {self._chain_id}"
+        self._sender = threading.Event()
+        tasks.repeat(name, self._send, poll, waker=self._sender)
         tasks.repeat(f"stepping on chain {self._chain_id}", self._start_steps, poll)
 
     def notify(self, kind: Kind, address: str) -> None:

@@ -54,15 +54,25 @@ class Tasks:
             log.info("%s works again", name)
         return True
 
-    def repeat(self, name: str, work: Callable[[], object], interval: float) -> threading.Event:
-        """Run it in a thread of its own until `stop`. Setting the event cuts a pause short."""
-        waker = threading.Event()
+    def repeat(
+        self,
+        name: str,
+        work: Callable[[], object],
+        interval: float,
+        *,
+        waker: threading.Event | None = None,
+    ) -> None:
+        """Run it in a thread of its own until `stop`.
+
+        Setting `waker` cuts a pause short. Work without one pauses longer after each failure.
+        """
+        back_off, waker = waker is None, waker or threading.Event()
 
         def loop() -> None:
             retry = interval
             while not self.stopping.is_set():
                 waker.clear()
-                if self.attempt(name, work):
+                if self.attempt(name, work) or not back_off:
                     retry = interval
                     if not self.stopping.is_set():
                         waker.wait(interval)
@@ -74,7 +84,6 @@ class Tasks:
         self._wakers.append(waker)
         self._threads.append(thread)
         thread.start()
-        return waker
 
     def stop(self) -> None:
         """Work that is stuck on a node is abandoned, which is as safe as a crash."""
