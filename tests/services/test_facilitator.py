@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import httpx
 import pytest
+
 from support.roles import CENT, ORDERS, REWARDS, USERS, accepted, new_claims, transactions_of
 from support.waiting import until
-
 from themis_client import ClaimState, Facilitator, FacilitatorClient, Phase, errors
 from themis_client.roles.dispatch import claims_per_batch
 from themis_client.roles.messages import Kind

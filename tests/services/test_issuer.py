@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import httpx
 import pytest
+
 from support.roles import ORDERS
 from support.waiting import until
-
 from themis_client import Advertiser, CampaignSettings, Issuer, IssuerClient, TicketRequest, errors
 from themis_client.crypto.curve import G
 from themis_client.proofs.ticket import TicketKind

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 import httpx
 import pytest
+
 from support.network import Network, connect
 from support.proxy import RpcProxy
 from support.roles import CENT, ORDERS, REWARDS, USERS, accepted, claim_of
 from support.waiting import until
-
 from themis_client import ClaimState, Facilitator, Phase, errors
 from themis_client.chain.anvil import anvil
 from themis_client.chain.development import DevelopmentChain

@@ -7,9 +7,9 @@ from contextlib import closing
 from dataclasses import replace
 
 import pytest
-from support.roles import CENT, ORDERS, REWARDS, USERS, Outbox, claim_of, write_deployment
 from web3 import HTTPProvider, Web3
 
+from support.roles import CENT, ORDERS, REWARDS, USERS, Outbox, claim_of, write_deployment
 from themis_client import (
     AsyncWallet,
     Catalog,

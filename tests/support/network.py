@@ -6,7 +6,6 @@ from threading import Thread
 
 from support.roles import ORDERS, USERS
 from support.waiting import until
-
 from themis_client import (
     Advertiser,
     CampaignSettings,
@@ -115,7 +114,7 @@ class Network(ExitStack):
         return {name: wallet.balance() for name, wallet in self.wallets.items()}, fees
 
     def all(self, condition):
-        until(lambda: all([condition(campaign) for campaign in self.campaigns]))
+        until(lambda: all(map(condition, self.campaigns)))
 
     def travel(self, deadline):
         for campaign in self.campaigns:
