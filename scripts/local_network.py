@@ -46,7 +46,7 @@ EXPECTED = {
     "member 3": "0.03",
 }
 # In seconds. The later windows end early when everyone has acted, so they can be long.
-WINDOWS = {"registration": 25, "pool": 12, "opening": 5, "claim": 20}
+WINDOWS = {"registration": 30, "pool": 12, "opening": 5, "claim": 20}
 WINDOWS |= {"share": 300, "top-up": 300, "settlement": 300}
 PATIENCE = 300
 STARTED = time.monotonic()

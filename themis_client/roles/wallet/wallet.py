@@ -37,7 +37,8 @@ class Wallet:
     """One user's counts, claims and notes. Amounts are token base units.
 
     Safe to share between threads, and to open from several processes. Every method can be called
-    again after a crash. Make one with `create`, `open` or `restore`.
+    again after a crash, but check the balance before repeating one that moves money. Make one with
+    `create`, `open` or `restore`.
     """
 
     def __init__(self, store: Store, deployment: Deployment, trust: Trust | None) -> None:
