@@ -67,7 +67,8 @@ def reorganise(chain, first_lost):
 
 
 def first_claim_block(campaign):
-    return next(campaign.events(campaign.policy, "ClaimAccepted")).block_number
+    """Anvil shows a block's state a moment before its logs."""
+    return until(lambda: list(campaign.events(campaign.policy, "ClaimAccepted")))[0].block_number
 
 
 @pytest.fixture
