@@ -72,7 +72,7 @@ contract Policy is PriceList {
                 emit ClaimSkipped(payout);
                 continue;
             }
-            batch.include(submissions[i]);
+            batch.include(i, submissions[i]);
             _storeAggregate(payout, submissions[i], prices);
             sums[0] = sums[0].add(claim.point(ClaimProof.V));
             for (uint256 j = 0; j < ClaimProof.CHUNKS; ++j) {

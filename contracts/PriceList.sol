@@ -5,6 +5,7 @@ import {Cloned} from "./Cloned.sol";
 import {IdentityKey, Point} from "./lib/Curve.sol";
 import {toScalar} from "./lib/Scalar.sol";
 import {Words} from "./lib/Words.sol";
+import {PriceVerifier} from "./PriceVerifier.sol";
 import {PriceProof} from "./proofs/PriceProof.sol";
 import {Ticket} from "./proofs/Ticket.sol";
 import {AlreadyDone, Booking, Terms, Unauthorized} from "./Types.sol";
@@ -21,6 +22,8 @@ abstract contract PriceList is Cloned {
     }
 
     uint256 private constant PAGE_SLOTS = 128;
+
+    PriceVerifier public immutable PRICE_VERIFIER = new PriceVerifier();
 
     address public facilitator;
     uint16 public slots;
@@ -67,7 +70,7 @@ abstract contract PriceList is Cloned {
             slots: count,
             maxPrice: _terms.maxPrice
         });
-        _addPrices(e, PriceProof.verify(s, proof, GENERATORS));
+        _addPrices(e, PRICE_VERIFIER.verify(s, proof, GENERATORS));
     }
 
     /// @notice Stores a page of an advertiser's prices in the clear.

@@ -14,9 +14,15 @@ uint256 constant PROTOCOL_VERSION = 1;
 /// @dev Each message is hashed whole before it joins the chain, so no two sequences share a state.
 library Transcripts {
     function start(bytes memory label) internal view returns (Transcript) {
-        return Transcript.wrap(
-            keccak256(abi.encode(PROTOCOL_VERSION, block.chainid, address(this), keccak256(label)))
-        );
+        return startFor(address(this), label);
+    }
+
+    /// @param verifier The contract that acts on the proof.
+    function startFor(address verifier, bytes memory label) internal view returns (Transcript) {
+        return
+            Transcript.wrap(
+                keccak256(abi.encode(PROTOCOL_VERSION, block.chainid, verifier, keccak256(label)))
+            );
     }
 
     function absorbDigest(Transcript self, bytes32 digest) internal pure returns (Transcript next) {

@@ -1,16 +1,18 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {ORDER, Scalar} from "./Scalar.sol";
+import {ORDER, Scalar, loopOrder} from "./Scalar.sol";
 
-/// @title The loops over scalars that run once a slot. `values` come from `Words.scalars`.
+/// @title Loops over runs of scalars. `values` come from `Words.scalars`.
 library Vectors {
     /// @dev Σ xⁱ·values[i], by Horner's rule.
     function evaluate(bytes calldata values, Scalar x) internal pure returns (Scalar result) {
+        if (values.length == 0) return result; // An early return keeps the loop from being inlined.
+        uint256 q = loopOrder();
         assembly ("memory-safe") {
             for { let p := add(values.offset, values.length) } gt(p, values.offset) {} {
                 p := sub(p, 0x20)
-                result := addmod(mulmod(result, x, ORDER), calldataload(p), ORDER)
+                result := addmod(mulmod(result, x, q), calldataload(p), q)
             }
         }
     }

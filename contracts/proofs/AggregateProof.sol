@@ -2,10 +2,8 @@
 pragma solidity ^0.8.30;
 
 import {Batch} from "../lib/Batch.sol";
-import {Point} from "../lib/Curve.sol";
 import {Scalar} from "../lib/Scalar.sol";
 import {Transcript, Transcripts} from "../lib/Transcript.sol";
-import {Vectors} from "../lib/Vectors.sol";
 import {Words} from "../lib/Words.sol";
 import {ClaimStatement, SharedScalars} from "./ClaimProof.sol";
 
@@ -13,35 +11,33 @@ import {ClaimStatement, SharedScalars} from "./ClaimProof.sol";
 /// @dev Layout: C, C′, three announcements; p̂_0…p̂_(N−1), β̂, ρ̂.
 library AggregateProof {
     using Words for bytes;
-    using Vectors for Scalar[];
 
     uint256 internal constant C = 0;
     uint256 internal constant C_PRIME = 2;
     uint256 private constant ANNOUNCEMENTS = 4;
     uint256 private constant RESPONSES = 10;
 
-    /// @dev The caller adds the terms gathered in `shared`.
+    /// @return prices The p̂ᵢ. Pass them and `shared` to `ClaimProof.check`, which decodes them and adds their sums.
     function check(
         ClaimStatement memory s,
         Batch memory batch,
         SharedScalars memory shared,
         bytes32 claimDigest,
-        Point memory claimKey,
         bytes calldata proof
-    ) internal view {
+    ) internal view returns (bytes calldata prices) {
         proof.requireLength(RESPONSES + s.slots + 2);
         Transcript t = Transcripts.start("aggregate").absorb(abi.encode(s));
         t = t.absorbDigest(claimDigest);
         t = t.absorbCalldata(proof.slice(0, RESPONSES));
         Scalar c = t.challenge();
-        bytes calldata prices = proof.scalars(RESPONSES, s.slots);
+        prices = proof.slice(RESPONSES, s.slots);
         Scalar beta = proof.scalar(RESPONSES + s.slots);
         Scalar rho = proof.scalar(RESPONSES + s.slots + 1);
 
         // P = Σ pᵢ·Hᵢ + β·J
         Scalar w = batch.equation(proof.point(ANNOUNCEMENTS));
         shared.prices = shared.prices - w * c;
-        batch.h.addScaled(prices, w);
+        shared.slots.pricesOnBases = w;
         batch.addJ(w * beta);
 
         // C − P = ρ·G − β·J
@@ -52,7 +48,7 @@ library AggregateProof {
 
         // C′ = Σ pᵢ·Bᵢ + ρ·U
         w = batch.equation(proof.point(ANNOUNCEMENTS + 4), c, proof.point(C_PRIME));
-        shared.ciphertexts.addScaled(prices, w);
-        batch.add(claimKey, w * rho);
+        shared.slots.pricesOnCiphertexts = w;
+        shared.key = w * rho;
     }
 }

@@ -30,6 +30,8 @@ library ClaimBatch {
         uint256[4] ticketKey;
         Batch batch;
         SharedScalars shared;
+        // Of each claim without its signature.
+        bytes32[] digests;
         Point ticketMessages;
         Point ticketSignatures;
     }
@@ -47,8 +49,12 @@ library ClaimBatch {
         Submission[] calldata submissions
     ) internal view returns (State memory self) {
         Transcript proofs = Transcript.wrap(0);
+        self.digests = new bytes32[](submissions.length);
         for (uint256 i = 0; i < submissions.length; ++i) {
-            proofs = proofs.absorbCalldata(submissions[i].claim).absorbCalldata(submissions[i].aggregate);
+            bytes calldata claim = submissions[i].claim;
+            require(claim.length > Signatures.LENGTH + 32, WrongLength());
+            self.digests[i] = Words.digest(claim[:claim.length - Signatures.LENGTH]);
+            proofs = proofs.absorbDigest(self.digests[i]).absorbCalldata(submissions[i].aggregate);
         }
         uint256 bases = s.slots > ClaimProof.DIGITS ? s.slots : ClaimProof.DIGITS;
         self.batch = Batches.start(abi.encode(s, ticketKey), Transcript.unwrap(proofs), 0, bases);
@@ -59,37 +65,36 @@ library ClaimBatch {
     }
 
     function payoutOf(bytes calldata claim) internal pure returns (address payout) {
-        require(claim.length >= 32, WrongLength());
         require(claim.word(0) >> 160 == 0, InvalidAddress());
         return address(bytes20(claim[12:32]));
     }
 
     /// @dev Nothing about the submission is certain until `finish` returns.
-    function include(State memory self, Submission calldata submission) internal view {
+    /// @param index Its place among the submissions given to `start`.
+    function include(State memory self, uint256 index, Submission calldata submission) internal view {
         ClaimStatement memory s = self.statement;
         bytes calldata claim = submission.claim;
         uint256 words = ClaimProof.words(s);
         require(claim.length == 32 * (words + 2) + Signatures.LENGTH, WrongLength());
         address payout = payoutOf(claim);
-        bytes32 digest = claim.slice(0, words + 2).digest();
+        bytes32 digest = self.digests[index];
         Signatures.requireSigned(payout, keccak256(abi.encode(CLAIM_TYPE, digest)), claim[32 * (words + 2):]);
         _includeTicket(self, payout, claim.point(words));
 
+        self.shared.key = Scalar.wrap(0);
+        delete self.shared.slots;
         // What follows changes `self` in place, so its memory can serve the next claim again.
         uint256 free;
         assembly ("memory-safe") {
             free := mload(0x40)
         }
-        self.shared.ciphertexts = new Scalar[](s.slots);
-        ClaimProof.check(s, self.batch, self.shared, claim.slice(0, words));
+        bytes calldata prices = submission.aggregate;
         if (self.sealedPolicy) {
-            Point memory key = claim.point(ClaimProof.U);
-            AggregateProof.check(s, self.batch, self.shared, digest, key, submission.aggregate);
+            prices = AggregateProof.check(s, self.batch, self.shared, digest, prices);
         } else {
-            submission.aggregate.requireLength(0);
+            prices.requireLength(0);
         }
-        self.batch.addAll(claim.slice(ClaimProof.B, 2 * s.slots), self.shared.ciphertexts);
-        delete self.shared.ciphertexts;
+        ClaimProof.check(s, self.batch, self.shared, claim.slice(0, words), prices);
         assembly ("memory-safe") {
             mstore(0x40, free)
         }

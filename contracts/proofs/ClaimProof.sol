@@ -4,6 +4,7 @@ pragma solidity ^0.8.30;
 import {Batch, InvalidProof} from "../lib/Batch.sol";
 import {IdentityKey, Point} from "../lib/Curve.sol";
 import {Scalar, toScalar} from "../lib/Scalar.sol";
+import {SlotTerms} from "../lib/SlotTerms.sol";
 import {Transcript, Transcripts} from "../lib/Transcript.sol";
 import {Vectors} from "../lib/Vectors.sol";
 import {Words} from "../lib/Words.sol";
@@ -24,7 +25,8 @@ struct SharedScalars {
     Scalar poolKey;
     Scalar prices;
     // Of the claim in hand.
-    Scalar[] ciphertexts;
+    Scalar key;
+    SlotTerms slots;
 }
 
 /// @title A claim encrypts counts within the limits, and escrows their key to the pool.
@@ -52,18 +54,21 @@ library ClaimProof {
         return B + 2 * s.slots + ANNOUNCEMENT_WORDS + 2 * _degree(s) + s.slots + DIGITS + 3;
     }
 
-    /// @dev `proof` must be `words(s)` long. The caller adds the terms gathered in `shared`.
+    /// @dev `proof` must be `words(s)` long. The caller adds the multiples of T and P gathered in `shared`.
+    /// @param prices The responses of the aggregate's proof, whose sums over slots join this one's; or empty.
     function check(
         ClaimStatement memory s,
         Batch memory batch,
         SharedScalars memory shared,
-        bytes calldata proof
+        bytes calldata proof,
+        bytes calldata prices
     ) internal view {
         require(!proof.point(U).isIdentity(), IdentityKey());
         uint256 first = B + 2 * s.slots;
         uint256 second = ANNOUNCEMENT_WORDS + 2 * _degree(s);
         bytes calldata announcements = proof.slice(first, second);
-        bytes calldata responses = proof.scalars(first + second, s.slots + DIGITS + 3);
+        bytes calldata counts = proof.slice(first + second, s.slots);
+        bytes calldata responses = proof.scalars(first + second + s.slots, DIGITS + 3);
 
         Transcript t = Transcripts.start("claim").absorb(abi.encode(s));
         t = t.absorbCalldata(proof.slice(0, first));
@@ -71,40 +76,48 @@ library ClaimProof {
         t = t.absorbCalldata(announcements);
         Range memory range = RangeCheck.start(y, t.challenge(), _degree(s));
 
-        _checkCounts(s, batch, shared, range, proof, announcements, responses);
-        _checkEscrow(batch, shared, range, proof, announcements, responses[32 * s.slots:]);
-        _checkLimits(s, batch, range, announcements, responses);
+        Scalar key = _checkEscrow(batch, shared, range, proof, announcements, responses);
+        Scalar weight = _checkCounts(batch, shared, range, proof, announcements, key);
+        shared.slots.addTo(batch, proof.slice(B, 2 * s.slots), counts, prices);
+        batch.addG(weight * shared.slots.weightedCounts);
+
+        range.include(counts, s.maxPerAd);
+        range.include(responses.slice(0, DIGITS), RangeCheck.DIGIT_MAX);
+        range.check(batch, announcements[32 * ANNOUNCEMENT_WORDS:], responses.scalar(DIGITS + 2));
+
+        // Σ xᵢ + Σ 16ᵏ·d_(64+k) = maxInteractions
+        Scalar unused = responses.slice(KEY_DIGITS, DIGITS - KEY_DIGITS).evaluate(RangeCheck.BASE);
+        require(shared.slots.counts + unused == range.c * toScalar(s.maxInteractions), InvalidProof());
     }
 
+    /// @return w The weight of the last equation, whose term in G the caller adds once it has Σ yⁱ·x̂ᵢ.
     function _checkCounts(
-        ClaimStatement memory s,
         Batch memory batch,
         SharedScalars memory shared,
         Range memory range,
         bytes calldata proof,
         bytes calldata announcements,
-        bytes calldata responses
-    ) private view {
-        bytes calldata counts = responses.slice(0, s.slots);
-        Scalar key = responses.slice(s.slots, KEY_DIGITS).evaluate(RangeCheck.BASE);
-
+        Scalar key
+    ) private view returns (Scalar w) {
         // U = s·G
-        Scalar w = batch.equation(announcements.point(0), range.c, proof.point(U));
+        w = batch.equation(announcements.point(0));
+        batch.add(proof.point(U), shared.key - w * range.c);
         batch.addG(w * key);
 
         // V = Σ xᵢ·Hᵢ + s·J
         w = batch.equation(announcements.point(2), range.c, proof.point(V));
-        batch.h.addScaled(counts, w);
+        shared.slots.countsOnBases = w;
         batch.addJ(w * key);
 
         // Σ yⁱ·Bᵢ = (Σ yⁱ·xᵢ)·G + s·Σ yⁱ·Hᵢ
         w = batch.equation(announcements.point(6));
-        shared.ciphertexts.addPowers(s.slots, -(w * range.c), range.y);
-        batch.addG(w * counts.evaluate(range.y));
-        batch.h.addPowers(s.slots, w * key, range.y);
+        shared.slots.y = range.y;
+        shared.slots.powersOnCiphertexts = -(w * range.c);
+        shared.slots.powersOnBases = w * key;
     }
 
     /// @param responses d̂_0…d̂_67, β̂, r̂.
+    /// @return key ŝ = Σ 16ᵏ·d̂_k.
     function _checkEscrow(
         Batch memory batch,
         SharedScalars memory shared,
@@ -112,7 +125,7 @@ library ClaimProof {
         bytes calldata proof,
         bytes calldata announcements,
         bytes calldata responses
-    ) private view {
+    ) private view returns (Scalar key) {
         // D = Σ d_k·H_k + β·J
         Scalar w = batch.equation(announcements.point(4), range.c, proof.point(D));
         batch.h.addScaled(responses.slice(0, DIGITS), w);
@@ -127,30 +140,13 @@ library ClaimProof {
         // Σ yʲ·E_j = (Σ yʲ·m_j)·G + r·T
         Scalar chunks = Scalar.wrap(0);
         for (uint256 j = CHUNKS; j > 0; --j) {
-            chunks = chunks * range.y + responses.slice(4 * (j - 1), 4).evaluate(RangeCheck.BASE);
+            Scalar chunk = responses.slice(4 * (j - 1), 4).evaluate(RangeCheck.BASE);
+            (chunks, key) = (chunks * range.y + chunk, key * Scalar.wrap(2 ** 16) + chunk);
         }
         w = batch.equation(announcements.point(10));
         batch.addPowers(proof.slice(E, 2 * CHUNKS), -(w * range.c), range.y);
         batch.addG(w * chunks);
         shared.poolKey = shared.poolKey + w * r;
-    }
-
-    function _checkLimits(
-        ClaimStatement memory s,
-        Batch memory batch,
-        Range memory range,
-        bytes calldata announcements,
-        bytes calldata responses
-    ) private view {
-        bytes calldata counts = responses.slice(0, s.slots);
-        range.include(counts, s.maxPerAd);
-        range.include(responses.slice(s.slots, DIGITS), RangeCheck.DIGIT_MAX);
-        range.check(batch, announcements[32 * ANNOUNCEMENT_WORDS:], responses.scalar(s.slots + DIGITS + 2));
-
-        // Σ xᵢ + Σ 16ᵏ·d_(64+k) = maxInteractions
-        Scalar unused = responses.slice(s.slots + KEY_DIGITS, DIGITS - KEY_DIGITS).evaluate(RangeCheck.BASE);
-        Scalar used = counts.evaluate(Scalar.wrap(1));
-        require(used + unused == range.c * toScalar(s.maxInteractions), InvalidProof());
     }
 
     function _degree(ClaimStatement memory s) private pure returns (uint256) {

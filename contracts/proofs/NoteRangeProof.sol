@@ -38,31 +38,28 @@ library NoteRangeProof {
         Range memory range = RangeCheck.start(y, t.challenge(), RangeCheck.DIGIT_DEGREE);
 
         for (uint256 i = 0; i < count; ++i) {
-            bytes calldata answers = proof.scalars(responses + (DIGITS + 2) * i, DIGITS + 2);
-            _checkNote(notes[i], proof.point(2 * i), batch, range, proof.slice(2 * count + 4 * i, 4), answers);
+            // D = Σ d_k·H_k + β·J
+            Scalar onDigits = batch.equation(proof.point(2 * count + 4 * i), range.c, proof.point(2 * i));
+            // note = (Σ 16ᵏ·d_k)·G + w·J
+            Scalar onValue = batch.equation(proof.point(2 * count + 4 * i + 2), range.c, notes[i]);
+            _addRightSides(
+                batch, range, onDigits, onValue, proof.scalars(responses + (DIGITS + 2) * i, DIGITS + 2)
+            );
         }
         range.check(batch, proof.slice(6 * count, COEFFICIENT_WORDS), proof.scalar(proof.length / 32 - 1));
     }
 
-    function _checkNote(
-        Point memory note,
-        Point memory digitCommitment,
+    function _addRightSides(
         Batch memory batch,
         Range memory range,
-        bytes calldata announcements,
+        Scalar onDigits,
+        Scalar onValue,
         bytes calldata responses
-    ) private view {
+    ) private pure {
+        batch.addJ(onDigits * responses.scalar(DIGITS) + onValue * responses.scalar(DIGITS + 1));
         bytes calldata digits = responses.slice(0, DIGITS);
+        batch.h.addScaled(digits, onDigits);
+        batch.addG(onValue * digits.evaluate(RangeCheck.BASE));
         range.include(digits, RangeCheck.DIGIT_MAX);
-
-        // D = Σ d_k·H_k + β·J
-        Scalar w = batch.equation(announcements.point(0), range.c, digitCommitment);
-        batch.h.addScaled(digits, w);
-        batch.addJ(w * responses.scalar(DIGITS));
-
-        // note = (Σ 16ᵏ·d_k)·G + w·J
-        w = batch.equation(announcements.point(2), range.c, note);
-        batch.addG(w * digits.evaluate(RangeCheck.BASE));
-        batch.addJ(w * responses.scalar(DIGITS + 1));
     }
 }

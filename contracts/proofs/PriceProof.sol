@@ -33,7 +33,7 @@ library PriceProof {
     uint256 private constant RESPONSES = 64;
 
     /// @return commitment The page's part of P_a: Σ 16ᵏ·D_k.
-    function verify(Statement memory s, bytes calldata proof, Generators generators)
+    function verify(address campaign, Statement memory s, bytes calldata proof, Generators generators)
         internal
         view
         returns (Point memory commitment)
@@ -41,7 +41,7 @@ library PriceProof {
         uint256 blindings = RESPONSES + ROWS * s.slots;
         proof.requireLength(blindings + ROWS + 1);
         Batch memory batch = Batches.start(abi.encode(s), proof.digest(), s.firstSlot, s.slots);
-        Range memory range = _challenges(s, proof);
+        Range memory range = _challenges(campaign, s, proof);
 
         Scalar[] memory sums = new Scalar[](s.slots);
         for (uint256 row = 0; row < ROWS; ++row) {
@@ -67,8 +67,12 @@ library PriceProof {
         }
     }
 
-    function _challenges(Statement memory s, bytes calldata proof) private view returns (Range memory) {
-        Transcript t = Transcripts.start("prices").absorb(abi.encode(s));
+    function _challenges(address campaign, Statement memory s, bytes calldata proof)
+        private
+        view
+        returns (Range memory)
+    {
+        Transcript t = Transcripts.startFor(campaign, "prices").absorb(abi.encode(s));
         t = t.absorbCalldata(proof.slice(0, ANNOUNCEMENTS));
         Scalar y = t.challenge();
         t = t.absorbCalldata(proof.slice(ANNOUNCEMENTS, RESPONSES - ANNOUNCEMENTS));

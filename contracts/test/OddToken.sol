@@ -8,6 +8,7 @@ contract OddToken {
     mapping(address owner => bool) public blocked;
     uint256 public fee;
     bool public silent;
+    bool public callbackSucceeded;
     /// @notice What the last callback returned or reverted with.
     bytes public callbackResult;
 
@@ -54,7 +55,7 @@ contract OddToken {
         address callee = _callee;
         if (callee != address(0)) {
             delete _callee;
-            (, callbackResult) = callee.call(_callback);
+            (callbackSucceeded, callbackResult) = callee.call(_callback);
         }
         return _answer();
     }

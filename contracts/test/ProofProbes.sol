@@ -31,7 +31,7 @@ contract ClaimProbe {
         ClaimBatch.State memory batch = ClaimBatch.start(s, sealedPolicy, ticketKey, submissions);
         for (uint256 i = 0; i < submissions.length; ++i) {
             ClaimBatch.payoutOf(submissions[i].claim);
-            ClaimBatch.include(batch, submissions[i]);
+            ClaimBatch.include(batch, i, submissions[i]);
         }
         ClaimBatch.finish(batch, generators);
     }
@@ -51,7 +51,7 @@ contract MoneyProbe {
         view
         returns (Point memory)
     {
-        return PriceProof.verify(s, proof, generators);
+        return PriceProof.verify(address(this), s, proof, generators);
     }
 
     function tally(

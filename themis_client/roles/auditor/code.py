@@ -26,8 +26,10 @@ def check_code(record: Record) -> str:
         implementation = code[f"{name.upper()}_CODE"][12:]
         expected = CLONE_HEAD + implementation + CLONE_TAIL
         expect(chain.code(clone.address) == expected, f"{name} is not the registry's clone")
-        generators = _immutables(chain.contract(name, _address(implementation)))["GENERATORS"]
-        _check_generators(chain.contract("Generators", _address(generators)))
+        helpers = _immutables(chain.contract(name, _address(implementation)))
+        _check_generators(chain.contract("Generators", _address(helpers["GENERATORS"])))
+        if name == "Policy":
+            _immutables(chain.contract("PriceVerifier", _address(helpers["PRICE_VERIFIER"])))
     _immutables(chain.contract("BlockHashOracle", c.registry.default_oracle))
     expect(c.fund.read("vault") == c.vault.address, "the fund does not use the token's vault")
 
