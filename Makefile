@@ -5,7 +5,7 @@ NODE_READY := node_modules/.installed
 # The npm wrapper drops Forge's exit status, so checks call the binary itself.
 FORGE = $$(ls node_modules/@foundry-rs/forge-*/bin/forge | head -n 1)
 
-.PHONY: setup demo test lint compile bench
+.PHONY: setup demo test lint compile gas bench slither
 
 setup: $(PYTHON_READY) $(NODE_READY)
 
@@ -22,12 +22,24 @@ lint: setup
 	$(FORGE) fmt --check
 	$(FORGE) lint --deny warnings
 	$(BIN)/python scripts/compile.py --check
+	$(BIN)/python scripts/gas_snapshot.py --check
 
 compile: setup
 	$(BIN)/python scripts/compile.py
 
+gas: setup
+	$(BIN)/python scripts/gas_snapshot.py
+
 bench: setup
-	$(BIN)/python scripts/benchmark.py
+	$(BIN)/python scripts/benchmark.py $(ARGS)
+
+# Slither cannot share an environment with web3 8.
+slither: setup
+	test -x .venv/slither/bin/slither || { $(PYTHON) -m venv .venv/slither && \
+		.venv/slither/bin/pip install --quiet slither-analyzer==0.11.6; }
+	PATH="$(CURDIR)/$$(dirname $(FORGE)):$$PATH" .venv/slither/bin/slither . --fail-medium \
+		--filter-paths 'node_modules|contracts/test' \
+		--exclude-informational --exclude-optimization --exclude-low
 
 $(PYTHON_READY): pyproject.toml requirements-dev.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

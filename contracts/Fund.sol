@@ -69,6 +69,8 @@ contract Fund is Settlement {
         require(current == Phase.Tallying || current == Phase.Billing, WrongPhase(current));
         require(block.timestamp > _schedule.settleBy, NotDue());
         bool blocked = canSettle();
+        // The trial leaves nothing behind: either it reverts, or this call does.
+        // slither-disable-next-line reentrancy-no-eth
         if (blocked) _requireSettlementBlocked();
 
         _enter(Phase.Failed);

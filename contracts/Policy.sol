@@ -60,7 +60,7 @@ contract Policy is PriceList {
         Phase phase = fund.phase();
         require(phase == Phase.Open, WrongPhase(phase));
         ClaimBatch.State memory batch =
-            ClaimBatch.start(_claimStatement(), _terms.sealedPolicy, _ticketKeys[0], submissions);
+            ClaimBatch.start(_claimStatement(), _terms.sealedPolicy, _ticketKeys[0], submissions, GENERATORS);
         uint16[] memory prices = batch.sealedPolicy ? new uint16[](0) : openPrices();
         Point[17] memory sums = _sums;
         uint32 count = claimCount;
@@ -80,7 +80,7 @@ contract Policy is PriceList {
             }
             ++count;
         }
-        batch.finish(GENERATORS);
+        batch.finish();
 
         claimCount = count;
         for (uint256 j = 0; j < sums.length; ++j) {
@@ -126,6 +126,8 @@ contract Policy is PriceList {
     function _storeAggregate(address payout, Submission calldata submission, uint16[] memory prices) private {
         bytes calldata claim = submission.claim;
         Point memory c;
+        // The zero point is the identity, from which the sum starts.
+        // slither-disable-next-line uninitialized-local
         Point memory cPrime;
         if (prices.length == 0) {
             c = submission.aggregate.point(AggregateProof.C);

@@ -24,12 +24,15 @@ contract BlockHashOracle is ISeedOracle {
     mapping(address requester => uint256) public seedBlock;
 
     function request() external {
+        // Zero marks "not requested"; nobody can steer a block number to it.
+        // slither-disable-next-line incorrect-equality
         require(seedBlock[msg.sender] == 0, AlreadyDone());
         seedBlock[msg.sender] = block.number + 1;
     }
 
     function seedOf(address requester) external view returns (Status, bytes32) {
         uint256 target = seedBlock[requester];
+        // slither-disable-next-line incorrect-equality
         if (target == 0 || block.number <= target) return (Status.Pending, 0);
         if (block.number > target + HASHES_KEPT) return (Status.Expired, 0);
         return (Status.Ready, blockhash(target));

@@ -87,10 +87,10 @@ SWITCHED = {
         ]
     ),
     "Batch": """
-        function startAt(uint256 site, bytes memory s, bytes32 p, uint256 first, uint256 count)
+        function startAt(uint256 site, Generators g, bytes memory s, bytes32 p, uint i, uint n)
         internal view returns (Batch memory) {
             if (isOff(site)) s = "";
-            return start(s, isOff(site + 1) ? bytes32(0) : p, first, count);
+            return start(g, s, isOff(site + 1) ? bytes32(0) : p, i, n);
         }""",
     "Words": """
         function checkedAt(uint256 site, uint256 value) internal pure returns (Scalar) {

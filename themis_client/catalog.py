@@ -11,6 +11,7 @@ from sha3 import keccak_256
 
 from themis_client.errors import DecodeError, InputError
 from themis_client.limits import MAX_SLOTS
+from themis_client.nesting import load_json
 
 Event = Literal["view", "click"]
 EVENTS: tuple[Event, ...] = ("view", "click")
@@ -78,7 +79,7 @@ class Catalog:
         if len(data) > MAX_CATALOG_BYTES:
             raise DecodeError(f"a catalog is at most {MAX_CATALOG_BYTES // 2**20} MiB")
         try:
-            document = json.loads(data.decode())
+            document = load_json(data)
             if document["version"] != FORMAT_VERSION:
                 raise InputError(f"this release reads only catalog version {FORMAT_VERSION}")
             catalog = cls(tuple(Slot(**entry) for entry in document["slots"][: MAX_SLOTS + 1]))

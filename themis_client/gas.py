@@ -1,25 +1,16 @@
-"""A rough gas forecast for one campaign, made without a chain."""
+"""Gas forecasts without a chain: linear fits to measurements on Anvil."""
 
 from typing import TypedDict
 
-# A claim sent in a batch, which shares the cost of the common generators.
-CLAIM_BASE = 1_050_000
-CLAIM_PER_SLOT = 13_800
-OPEN_CLAIM_BASE = 950_000
-OPEN_CLAIM_PER_SLOT = 13_800
-PAYMENT_REQUEST = 200_000
-RELEASE = 100_000
+from themis_client.limits import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS
 
-# Creation, policies, the pool and deposits.
-SETUP_BASE = 6_000_000
-SETUP_PER_SLOT = 30_000
-SETUP_PER_ADVERTISER = 250_000
-SEALED_SETUP_PER_ADVERTISER = 500_000
-
-# Tally, bills and settlement.
-SETTLEMENT_BASE = 2_500_000
-SETTLEMENT_PER_SLOT = 25_000
-SETTLEMENT_PER_ADVERTISER = 750_000
+PAYMENT_REQUEST = 168_000
+PAYMENT_REQUEST_LIMIT = 260_000
+RELEASE = 42_000
+# A campaign's first batch also fills the storage of the running sums.
+_FIRST_BATCH = 585_000
+# The signature and fields of a transaction, and what the ABI adds to each claim, rounded up.
+_TRANSACTION_FRAME_BYTES, _CLAIM_FRAME_BYTES = 320, 192
 
 
 class GasEstimate(TypedDict):
@@ -33,34 +24,48 @@ class GasEstimate(TypedDict):
     total: int
 
 
-def estimate_gas(slots: int, claims: int, advertisers: int, sealed: bool) -> GasEstimate:
-    """Forecast the gas of a campaign in which everyone is honest."""
-    if sealed:
-        claim = CLAIM_BASE + CLAIM_PER_SLOT * slots
-        per_advertiser = SETUP_PER_ADVERTISER + SEALED_SETUP_PER_ADVERTISER
-    else:
-        claim = OPEN_CLAIM_BASE + OPEN_CLAIM_PER_SLOT * slots
-        per_advertiser = SETUP_PER_ADVERTISER
-    setup = SETUP_BASE + SETUP_PER_SLOT * slots + per_advertiser * advertisers
-    settlement = (
-        SETTLEMENT_BASE + SETTLEMENT_PER_SLOT * slots + SETTLEMENT_PER_ADVERTISER * advertisers
-    )
-    return GasEstimate(
-        setup=setup,
-        compute_aggregate=claim * claims,
-        payment_request=PAYMENT_REQUEST * claims,
-        settlement=settlement,
-        release=RELEASE * claims,
-        total=setup + settlement + (claim + PAYMENT_REQUEST + RELEASE) * claims,
-    )
-
-
-PAYMENT_REQUEST_LIMIT = 260_000
+def claim_batch_gas(slots: int, claims: int, sealed: bool, max_per_ad: int) -> int:
+    shared = 405_000 + 6_600 * max(slots, 68) + (0 if sealed else 470 * slots)
+    each = 735_000 + 10_000 * slots if sealed else 690_000 + 16_950 * slots
+    if max_per_ad != 15:  # The range check has a fast path for digits, and a point for each degree.
+        each += 60 * max_per_ad * slots + 7_600 * max(0, max_per_ad - 15)
+    return shared + claims * each
 
 
 def claim_batch_limit(slots: int, claims: int, sealed: bool, max_per_ad: int) -> int:
-    return (
-        900_000
-        + 7_500 * max(slots, 68)
-        + claims * (900_000 + (11_500 if sealed else 18_000) * slots)
+    """A gas limit that suffices, which spares the node the many runs of an estimate."""
+    return (claim_batch_gas(slots, claims, sealed, max_per_ad) + _FIRST_BATCH) * 107 // 100
+
+
+def claims_per_batch(slots: int, sealed: bool, max_per_ad: int) -> int:
+    """How many claims, with their aggregates, one transaction holds."""
+    words = 157 + 3 * slots + 2 * max(16, max_per_ad + 1) + (12 + slots if sealed else 0)
+    size = 32 * words + 65 + _CLAIM_FRAME_BYTES
+    count = (MAX_TRANSACTION_BYTES - _TRANSACTION_FRAME_BYTES) // size
+    while count > 1 and claim_batch_limit(slots, count, sealed, max_per_ad) > MAX_TRANSACTION_GAS:
+        count -= 1
+    return count
+
+
+def estimate_gas(
+    slots: int, claims: int, advertisers: int, sealed: bool, max_per_ad: int = 15
+) -> GasEstimate:
+    """Forecast the gas of a campaign in which everyone is honest, with a pool of three."""
+    if sealed:
+        setup = 3_880_000 + 17_400 * slots + 810_000 * advertisers
+    else:
+        setup = 4_000_000 + 8_800 * slots + 360_000 * advertisers
+    settlement = 2_830_000 + 15_000 * slots + 660_000 * advertisers
+    size = claims_per_batch(slots, sealed, max_per_ad)
+    full, rest = divmod(claims, size)
+    aggregates = _FIRST_BATCH + full * claim_batch_gas(slots, size, sealed, max_per_ad)
+    if rest:
+        aggregates += claim_batch_gas(slots, rest, sealed, max_per_ad)
+    return GasEstimate(
+        setup=setup,
+        compute_aggregate=aggregates,
+        payment_request=PAYMENT_REQUEST * claims,
+        settlement=settlement,
+        release=RELEASE * claims,
+        total=setup + settlement + aggregates + (PAYMENT_REQUEST + RELEASE) * claims,
     )

@@ -21,6 +21,8 @@ struct Batch {
     Scalar j;
     Scalar[] h;
     uint256 first;
+    Generators generators;
+    Point blindingBase;
 }
 
 using Batches for Batch global;
@@ -28,14 +30,18 @@ using Batches for Batch global;
 library Batches {
     /// @param statements Everything from storage that the equations use.
     /// @param proofs A digest of every proof in the transaction, responses included.
-    function start(bytes memory statements, bytes32 proofs, uint256 first, uint256 count)
-        internal
-        view
-        returns (Batch memory self)
-    {
+    function start(
+        Generators generators,
+        bytes memory statements,
+        bytes32 proofs,
+        uint256 first,
+        uint256 count
+    ) internal view returns (Batch memory self) {
         self.seed = Transcripts.start("batch").absorb(statements).absorbDigest(proofs);
         self.h = new Scalar[](count);
         self.first = first;
+        self.generators = generators;
+        self.blindingBase = generators.blindingBase();
     }
 
     /// @dev A fresh 128-bit weight.
@@ -65,6 +71,13 @@ library Batches {
 
     function addJ(Batch memory self, Scalar factor) internal pure {
         self.j = self.j + factor;
+    }
+
+    /// @dev Like `add`, for a base that may be G or J.
+    function addAny(Batch memory self, Point memory base, Scalar factor) internal view {
+        if (base.equals(Curve.generator())) addG(self, factor);
+        else if (base.equals(self.blindingBase)) addJ(self, factor);
+        else add(self, base, factor);
     }
 
     /// @dev sum += factor·base.
@@ -108,10 +121,10 @@ library Batches {
     }
 
     /// @dev Reverts unless every equation holds.
-    function finish(Batch memory self, Generators generators) internal view {
+    function finish(Batch memory self) internal view {
         add(self, Curve.generator(), self.g);
-        add(self, generators.blindingBase(), self.j);
-        if (self.h.length > 0) addAll(self, generators.slotBases(self.first, self.h.length), self.h);
+        add(self, self.blindingBase, self.j);
+        if (self.h.length > 0) addAll(self, self.generators.slotBases(self.first, self.h.length), self.h);
         require(self.work[0] | self.work[1] == 0, InvalidProof());
     }
 }

@@ -21,6 +21,8 @@ library Signatures {
     }
 
     function isSigned(address signer, bytes32 digest, bytes calldata signature) internal pure returns (bool) {
+        // The third result only details the error.
+        // slither-disable-next-line unused-return
         (address recovered, ECDSA.RecoverError failure,) = ECDSA.tryRecoverCalldata(digest, signature);
         return failure == ECDSA.RecoverError.NoError && recovered == signer;
     }

@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {ORDER, Scalar, loopOrder} from "./Scalar.sol";
+import {Scalar, loopOrder} from "./Scalar.sol";
 
 /// @title Loops over runs of scalars. `values` come from `Words.scalars`.
+/// @dev The early returns keep the optimiser from inlining the loops, and spilling their variables.
 library Vectors {
     /// @dev Σ xⁱ·values[i], by Horner's rule.
     function evaluate(bytes calldata values, Scalar x) internal pure returns (Scalar result) {
-        if (values.length == 0) return result; // An early return keeps the loop from being inlined.
+        if (values.length == 0) return result;
         uint256 q = loopOrder();
         assembly ("memory-safe") {
             for { let p := add(values.offset, values.length) } gt(p, values.offset) {} {
@@ -19,26 +20,30 @@ library Vectors {
 
     /// @dev target[i] += factor·values[i].
     function addScaled(Scalar[] memory target, bytes calldata values, Scalar factor) internal pure {
+        if (values.length == 0) return;
         assert(values.length <= 32 * target.length);
+        uint256 q = loopOrder();
         assembly ("memory-safe") {
             let end := add(values.offset, values.length)
             let t := target
             for { let p := values.offset } lt(p, end) { p := add(p, 0x20) } {
                 t := add(t, 0x20)
-                mstore(t, addmod(mload(t), mulmod(calldataload(p), factor, ORDER), ORDER))
+                mstore(t, addmod(mload(t), mulmod(calldataload(p), factor, q), q))
             }
         }
     }
 
     /// @dev target[i] += first·ratioⁱ, for i < count.
     function addPowers(Scalar[] memory target, uint256 count, Scalar first, Scalar ratio) internal pure {
+        if (count == 0) return;
         assert(count <= target.length);
+        uint256 q = loopOrder();
         assembly ("memory-safe") {
             let end := add(target, shl(5, count))
             for { let t := target } lt(t, end) {} {
                 t := add(t, 0x20)
-                mstore(t, addmod(mload(t), first, ORDER))
-                first := mulmod(first, ratio, ORDER)
+                mstore(t, addmod(mload(t), first, q))
+                first := mulmod(first, ratio, q)
             }
         }
     }

@@ -38,13 +38,14 @@ library BillProof {
         bytes32 proofs = keccak256(abi.encode(proof.digest(), refundProof.digest()));
         // The refund's digits use H_0…H_31 and the bill uses the advertiser's generators: span both.
         uint256 end = s.firstSlot + s.counts.length;
-        Batch memory batch =
-            Batches.start(encoded, proofs, 0, end > NoteRangeProof.DIGITS ? end : NoteRangeProof.DIGITS);
+        Batch memory batch = Batches.start(
+            generators, encoded, proofs, 0, end > NoteRangeProof.DIGITS ? end : NoteRangeProof.DIGITS
+        );
         bill = _check(s, batch, proof);
         Point[] memory notes = new Point[](1);
         notes[0] = refundNote(bill, s.budget, s.unit);
         NoteRangeProof.check(Transcripts.start("refund").absorb(encoded), notes, batch, refundProof);
-        batch.finish(generators);
+        batch.finish();
     }
 
     /// @dev The bill, and that it opens to `amount`.
@@ -56,7 +57,7 @@ library BillProof {
         Generators generators
     ) internal view returns (Point memory bill) {
         Batch memory batch = Batches.start(
-            abi.encode(s, amount, blinding), proof.digest(), s.firstSlot, s.counts.length
+            generators, abi.encode(s, amount, blinding), proof.digest(), s.firstSlot, s.counts.length
         );
         bill = _check(s, batch, proof);
 
@@ -64,7 +65,7 @@ library BillProof {
         Scalar w = batch.equation(bill);
         batch.addG(w * toScalar(amount));
         batch.addJ(w * Words.checked(blinding));
-        batch.finish(generators);
+        batch.finish();
     }
 
     function refundNote(Point memory bill, uint256 budget, uint256 unit)

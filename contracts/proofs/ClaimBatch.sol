@@ -46,7 +46,8 @@ library ClaimBatch {
         ClaimStatement memory s,
         bool sealedPolicy,
         uint256[4] memory ticketKey,
-        Submission[] calldata submissions
+        Submission[] calldata submissions,
+        Generators generators
     ) internal view returns (State memory self) {
         Transcript proofs = Transcript.wrap(0);
         self.digests = new bytes32[](submissions.length);
@@ -57,7 +58,7 @@ library ClaimBatch {
             proofs = proofs.absorbDigest(self.digests[i]).absorbCalldata(submissions[i].aggregate);
         }
         uint256 bases = s.slots > ClaimProof.DIGITS ? s.slots : ClaimProof.DIGITS;
-        self.batch = Batches.start(abi.encode(s, ticketKey), Transcript.unwrap(proofs), 0, bases);
+        self.batch = Batches.start(generators, abi.encode(s, ticketKey), Transcript.unwrap(proofs), 0, bases);
         self.statement = s;
         self.sealedPolicy = sealedPolicy;
         self.ticketed = ticketKey[0] | ticketKey[1] | ticketKey[2] | ticketKey[3] != 0;
@@ -100,10 +101,10 @@ library ClaimBatch {
         }
     }
 
-    function finish(State memory self, Generators generators) internal view {
+    function finish(State memory self) internal view {
         self.batch.add(self.statement.poolKey, self.shared.poolKey);
         self.batch.add(self.statement.prices, self.shared.prices);
-        self.batch.finish(generators);
+        self.batch.finish();
         if (self.ticketed) Ticket.verify(self.ticketKey, self.ticketMessages, self.ticketSignatures);
     }
 

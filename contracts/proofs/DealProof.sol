@@ -26,8 +26,11 @@ library DealProof {
         uint256 proofs = 2 * s.threshold + 2 + s.seats;
         uint256 size = SameLogProof.SINGLE_WORDS;
         deal.requireLength(proofs + 2 * size);
+        // Decoding the shares and adding the commitments is what validates them.
+        // slither-disable-next-line unused-return
         deal.scalars(2 * s.threshold + 2, s.seats);
         for (uint256 i = 1; i < s.threshold; ++i) {
+            // slither-disable-next-line unused-return
             deal.point(2 * i).add(Curve.generator());
         }
         Point memory constantTerm = deal.point(0);
@@ -35,12 +38,12 @@ library DealProof {
         require(!constantTerm.isIdentity(), IdentityKey());
         require(!ephemeralKey.isIdentity(), IdentityKey());
 
-        Batch memory batch = Batches.start(abi.encode(s), deal.digest(), 0, 0);
+        Batch memory batch = Batches.start(generators, abi.encode(s), deal.digest(), 0, 0);
         bytes memory context = abi.encode(s, deal.slice(0, proofs).digest());
         Point memory g = Curve.generator();
         SameLogProof.single("deal-constant", context, g, constantTerm).check(batch, deal.slice(proofs, size));
         SameLogProof.single("deal-ephemeral", context, g, ephemeralKey)
             .check(batch, deal.slice(proofs + size, size));
-        batch.finish(generators);
+        batch.finish();
     }
 }

@@ -48,9 +48,13 @@ library JoinSplitProof {
         digest = keccak256(abi.encode(op));
         bytes memory context = abi.encode(digest);
         uint256 count = op.outputs.length;
-        Batch memory batch = Batches.start(context, proof.digest(), 0, count == 0 ? 0 : NoteRangeProof.DIGITS);
+        Batch memory batch =
+            Batches.start(generators, context, proof.digest(), 0, count == 0 ? 0 : NoteRangeProof.DIGITS);
 
-        Point memory excess = Curve.generator().mul(toScalar(op.amountIn) - toScalar(op.amountOut));
+        Point memory excess = Point({x: 0, y: 0});
+        if (op.amountIn != op.amountOut) {
+            excess = Curve.generator().mul(toScalar(op.amountIn) - toScalar(op.amountOut));
+        }
         for (uint256 i = 0; i < op.inputs.length; ++i) {
             excess = excess.add(op.inputs[i].commitment);
         }
@@ -63,12 +67,12 @@ library JoinSplitProof {
         // Σ inputs − Σ outputs + (in − out)·G = z·J
         uint256 split = 32 * SameLogProof.SINGLE_WORDS;
         require(proof.length >= split, WrongLength());
-        SameLogProof.single("balance", context, generators.blindingBase(), excess).check(batch, proof[:split]);
+        SameLogProof.single("balance", context, batch.blindingBase, excess).check(batch, proof[:split]);
         if (count > 0) {
             NoteRangeProof.check(Transcripts.start("outputs").absorb(context), notes, batch, proof[split:]);
         } else {
             require(proof.length == split, WrongLength());
         }
-        batch.finish(generators);
+        batch.finish();
     }
 }

@@ -35,7 +35,7 @@ library PaymentProof {
         returns (Point memory commitment)
     {
         proof.requireLength(RESPONSES + 3);
-        Batch memory batch = Batches.start(abi.encode(s), proof.digest(), 0, 0);
+        Batch memory batch = Batches.start(generators, abi.encode(s), proof.digest(), 0, 0);
         Transcript t = Transcripts.start("payment").absorb(abi.encode(s));
         t = t.absorbCalldata(proof.slice(0, RESPONSES));
         Scalar c = t.challenge();
@@ -57,6 +57,6 @@ library PaymentProof {
         batch.addG(w * reward);
         batch.addJ(w * proof.scalar(RESPONSES + 2));
 
-        batch.finish(generators);
+        batch.finish();
     }
 }

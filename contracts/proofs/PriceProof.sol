@@ -40,7 +40,7 @@ library PriceProof {
     {
         uint256 blindings = RESPONSES + ROWS * s.slots;
         proof.requireLength(blindings + ROWS + 1);
-        Batch memory batch = Batches.start(abi.encode(s), proof.digest(), s.firstSlot, s.slots);
+        Batch memory batch = Batches.start(generators, abi.encode(s), proof.digest(), s.firstSlot, s.slots);
         Range memory range = _challenges(campaign, s, proof);
 
         Scalar[] memory sums = new Scalar[](s.slots);
@@ -60,7 +60,7 @@ library PriceProof {
         for (uint256 i = 0; i < s.slots; ++i) {
             require(sums[i] == range.c * toScalar(s.maxPrice), InvalidProof());
         }
-        batch.finish(generators);
+        batch.finish();
 
         for (uint256 k = DIGITS; k > 0; --k) {
             commitment = commitment.mul(RangeCheck.BASE).add(proof.point(2 * (k - 1)));

@@ -49,9 +49,9 @@ library SameLogProof {
     }
 
     function verify(Statement memory s, bytes calldata proof, Generators generators) internal view {
-        Batch memory batch = Batches.start(abi.encode(s), proof.digest(), 0, 0);
+        Batch memory batch = Batches.start(generators, abi.encode(s), proof.digest(), 0, 0);
         check(s, batch, proof);
-        batch.finish(generators);
+        batch.finish();
     }
 
     function check(Statement memory s, Batch memory batch, bytes calldata proof) internal view {
@@ -65,7 +65,7 @@ library SameLogProof {
         Scalar z = proof.scalar(2 * count);
         for (uint256 i = 0; i < count; ++i) {
             Scalar w = batch.equation(proof.point(2 * i), c, s.images[i]);
-            batch.add(s.bases[i], w * z);
+            batch.addAny(s.bases[i], w * z);
         }
     }
 }

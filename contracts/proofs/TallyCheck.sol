@@ -20,7 +20,7 @@ library TallyCheck {
         Generators generators
     ) internal view {
         bytes32 opening = keccak256(abi.encode(counts, keySum));
-        Batch memory batch = Batches.start(abi.encode(commitmentSum), opening, 0, counts.length);
+        Batch memory batch = Batches.start(generators, abi.encode(commitmentSum), opening, 0, counts.length);
 
         // ΣV = Σ Xᵢ·Hᵢ + S·J
         Scalar w = batch.equation(commitmentSum);
@@ -29,6 +29,6 @@ library TallyCheck {
             batch.h[i] = w * toScalar(counts[i]);
         }
         batch.addJ(w * Words.checked(keySum));
-        batch.finish(generators);
+        batch.finish();
     }
 }

@@ -28,12 +28,12 @@ contract ClaimProbe {
         Submission[] calldata submissions,
         Generators generators
     ) external view {
-        ClaimBatch.State memory batch = ClaimBatch.start(s, sealedPolicy, ticketKey, submissions);
+        ClaimBatch.State memory batch = ClaimBatch.start(s, sealedPolicy, ticketKey, submissions, generators);
         for (uint256 i = 0; i < submissions.length; ++i) {
             ClaimBatch.payoutOf(submissions[i].claim);
             ClaimBatch.include(batch, i, submissions[i]);
         }
-        ClaimBatch.finish(batch, generators);
+        ClaimBatch.finish(batch);
     }
 
     function ticket(Ticket.Kind kind, address holder, uint256[4] memory ticketKey, Point memory signed)

@@ -15,7 +15,7 @@ import pytest
 from support.roles import CENT, ORDERS, REWARDS, USERS, accepted, new_claims, transactions_of
 from support.waiting import until
 from themis_client import ClaimState, Facilitator, FacilitatorClient, Phase, errors
-from themis_client.roles.dispatch import claims_per_batch
+from themis_client.gas import claims_per_batch
 from themis_client.roles.messages import Kind
 from themis_client.services.facilitator import ServiceSettings, serve_operator
 from themis_client.services.wire import MAX_MESSAGE_BYTES
@@ -126,7 +126,8 @@ def test_full_batches_go_at_once_and_the_rest_before_the_deadline(run, themis):
     campaign = run.campaign
     with serving(themis.facilitator, linger=3_600) as (_, client):
         (first,) = new_claims(run, 1)
-        size = claims_per_batch(campaign, len(first.payload) + len(client.submit(first)))
+        client.submit(first)
+        size = claims_per_batch(campaign.slots, True, campaign.terms.max_per_ad)
         for claim in new_claims(run, size):
             client.submit(claim)
         until(lambda: themis.facilitator.waiting_count() == 1)

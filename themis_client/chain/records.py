@@ -7,9 +7,8 @@ from themis_client.chain.abi import Json, checksum
 from themis_client.chain.artifact import Artifact
 from themis_client.chain.rpc import to_bytes, to_int
 from themis_client.errors import InputError
-
-MAX_TRANSACTION_GAS = 16_777_216  # EIP-7825
-MAX_TRANSACTION_BYTES = 131_072  # geth's transaction pool
+from themis_client.limits import MAX_TRANSACTION_BYTES as MAX_TRANSACTION_BYTES
+from themis_client.limits import MAX_TRANSACTION_GAS as MAX_TRANSACTION_GAS
 
 
 def calldata_floor(data: bytes) -> int:

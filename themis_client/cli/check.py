@@ -93,7 +93,9 @@ def _summarise(
                     f"{format_amount(spend[part, name] - budget)} tokens"
                     + (f" in campaign {part + 1}" if len(plans) > 1 else "")
                 )
-        estimate: Any = estimate_gas(len(plan.prices), claims, len(names), policy == "sealed")
+        estimate: Any = estimate_gas(
+            len(plan.prices), claims, len(names), policy == "sealed", plan.max_per_ad
+        )
         for step, amount in estimate.items():
             gas[step] += amount
     total = sum(sum(counts.values()) for counts in users.values())

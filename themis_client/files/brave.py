@@ -12,6 +12,7 @@ from themis_client.files.cells import normalize
 from themis_client.files.encoding import Decoder
 from themis_client.files.orders import OrderList
 from themis_client.files.source import Source, quote
+from themis_client.nesting import check_nesting
 from themis_client.plan import Order
 
 
@@ -113,9 +114,11 @@ def _load(source: Source, decoder: Decoder) -> _Node:
 
     try:
         with decoder.open() as file:
+            text = file.read().lstrip("\ufeff")
+            check_nesting(text)
             # Numbers stay the text that the file has, so no price meets a float.
             document = json.loads(
-                file.read().lstrip("\ufeff"),
+                text,
                 parse_float=str,
                 parse_int=str,
                 parse_constant=str,

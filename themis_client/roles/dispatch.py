@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.connection import Chain
-from themis_client.chain.records import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS, Call
+from themis_client.chain.records import MAX_TRANSACTION_GAS, Call
 from themis_client.chain.signer import Signer
 from themis_client.chain.terms import Payment, Phase
 from themis_client.crypto.transcript import Domain
 from themis_client.deployment import Deployment
 from themis_client.errors import RevertError, ThemisError
-from themis_client.gas import PAYMENT_REQUEST_LIMIT, claim_batch_limit
+from themis_client.gas import PAYMENT_REQUEST_LIMIT, claim_batch_limit, claims_per_batch
 from themis_client.proofs.join_split import JoinSplit
 from themis_client.proofs.signed_claim import payout_of
 from themis_client.roles.inbox import Inbox, Stored
@@ -19,19 +19,9 @@ from themis_client.roles.messages import Kind, to_call
 
 # A round sends this many transactions of one queue without waiting for each.
 _ROUND = 48
-# What the ABI adds to each claim, and the signature and fields of a transaction, rounded up.
-_CLAIM_FRAME_BYTES, _TRANSACTION_FRAME_BYTES = 192, 320
 
 # The messages that one transaction carries, its call, and a gas limit if one is known.
 Parcel = tuple[list[Stored], Call, int | None]
-
-
-def claims_per_batch(campaign: Campaign, claim_bytes: int) -> int:
-    """How many claims, of this size with their aggregates, one transaction holds."""
-    count = (MAX_TRANSACTION_BYTES - _TRANSACTION_FRAME_BYTES) // (claim_bytes + _CLAIM_FRAME_BYTES)
-    while count > 1 and _batch_gas(campaign, count) > MAX_TRANSACTION_GAS:
-        count -= 1
-    return count
 
 
 def _batch_gas(campaign: Campaign, claims: int) -> int:
@@ -101,11 +91,10 @@ class Dispatcher:
         return len(done) + self._send(campaign.chain, due)
 
     def _claim_round(self, campaign: Campaign, full_batches_only: bool) -> int:
-        first = self._inbox.waiting(campaign.domain, Kind.CLAIM, 1)
         phase = campaign.phase()
-        if not first or phase == Phase.SETUP:  # A reorganisation has undone the opening.
+        if phase == Phase.SETUP:  # A reorganisation has undone the opening.
             return 0
-        size = claims_per_batch(campaign, len(first[0].envelope.payload) + len(first[0].result))
+        size = claims_per_batch(campaign.slots, campaign.terms.sealed, campaign.terms.max_per_ad)
         messages = self._inbox.waiting(campaign.domain, Kind.CLAIM, size * _ROUND)
         if full_batches_only and len(messages) < size:
             return 0

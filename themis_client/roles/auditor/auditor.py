@@ -86,9 +86,7 @@ def _run(name: str, record: Record) -> Finding:
     except ThemisError as error:
         return Finding(name, "failed", str(error))
     except LookupError:
-        return Finding(
-            name, "failed", "a log names a seat, an advertiser or a step that is not there"
-        )
+        return Finding(name, "failed", "the record refers to something that is not in it")
     if record.gaps:
         more = f" (and {len(record.gaps) - 1} more)" * (len(record.gaps) > 1)
         return Finding(name, "unchecked", f"could not check: {record.gaps[0]}{more}")

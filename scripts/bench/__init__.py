@@ -1,0 +1,1 @@
+"""The measurements behind scripts/benchmark.py. Each returns tables of figures."""

@@ -1,0 +1,108 @@
+"""The arithmetic of wallets and facilitators, without a chain."""
+
+import json
+import os
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+from bench.common import Row, Tables, median_ms, seconds
+from themis_client.crypto.curve import G2, G, random_scalar
+from themis_client.crypto.generators import commit, commit_vector
+from themis_client.crypto.transcript import Domain
+from themis_client.proofs import payment, ticket
+from themis_client.proofs.claim import ClaimStatement
+from themis_client.proofs.payment import Aggregate, RewardStatement
+from themis_client.roles.evaluation import Evaluator
+from themis_client.roles.wallet.claims import build_claim
+from themis_client.roles.wallet.keys import PayoutKeys
+from themis_client.services.workers import WorkerPool
+
+_DOMAIN = Domain(1, "0x" + "11" * 20)
+
+
+class Parties:
+    """A wallet and a facilitator of a sealed campaign with tickets."""
+
+    def __init__(self, slots: int) -> None:
+        rng, issuer, blinding = random.Random(slots), random_scalar(), random_scalar()
+        prices = tuple(rng.randrange(4_096) for _ in range(slots))
+        commitment, pool_key = commit_vector(prices, blinding), G * random_scalar()
+        self.statement = ClaimStatement(
+            _DOMAIN, bytes(32), slots, 15, 15 * slots, pool_key, commitment
+        )
+        self.evaluator = Evaluator(self.statement, G2 * issuer, prices, blinding)
+        self._counts = [rng.randrange(16) for _ in range(slots)]
+        self._keys = PayoutKeys(os.urandom(32), _DOMAIN)
+        self._ticket = ticket.message(_DOMAIN, ticket.TicketKind.CLAIM, self._keys.address) * issuer
+
+    def prove(self) -> bytes:
+        return build_claim(self.statement, self._keys, self._counts, self._ticket)
+
+
+def measure_client(sizes: list[int], repeats: int) -> Tables:
+    claims = [_claim(slots, repeats) for slots in sizes]
+    native = next(row["prove ms"] for row in claims if row["slots"] == 256)
+    reference = _reference_ms()
+    return {
+        "A claim": claims,
+        "Proving 256 slots, by curve back end": [
+            {"native ms": native, "py_ecc ms": reference, "ratio": round(reference / native, 1)}
+        ],
+        "Decrypting and requesting payment": [_payment(bits, repeats) for bits in (20, 24, 28, 32)],
+        "Evaluating 256 slots in workers": [_workers(n, 3 * repeats) for n in (1, 2)],
+    }
+
+
+def _claim(slots: int, repeats: int) -> Row:
+    parties = Parties(slots)
+    claim = parties.prove()
+    prove = median_ms(parties.prove, repeats)
+    evaluate = median_ms(lambda: parties.evaluator.evaluate(claim), repeats)
+    return {
+        "slots": slots,
+        "prove ms": prove[0],
+        "prove CPU ms": prove[1],
+        "evaluate ms": evaluate[0],
+        "evaluate CPU ms": evaluate[1],
+    }
+
+
+def _reference_ms() -> float:
+    """In a process of its own, since the back end is chosen at import."""
+    code = "from bench.client import *; print(json.dumps(median_ms(Parties(256).prove, 1)))"
+    env = {**os.environ, "THEMIS_CURVE_BACKEND": "reference"}
+    output = subprocess.check_output(
+        [sys.executable, "-c", code], env=env, cwd=Path(__file__).parents[1]
+    )
+    return float(json.loads(output)[0])
+
+
+def _payment(bits: int, repeats: int) -> Row:
+    """The work depends on the campaign's public threshold, and not on the reward."""
+    keys, key, c = PayoutKeys(os.urandom(32), _DOMAIN), random_scalar(), G * random_scalar()
+    aggregate = Aggregate(G * key, c, G * (2**bits - 1) + c * key)
+    s = RewardStatement(_DOMAIN, bytes(32), keys.address, aggregate)
+
+    def request() -> None:
+        reward, blinding = aggregate.decrypt(key, 2**bits - 1), random_scalar()
+        proof = payment.prove(s, commit(reward, blinding), key, reward, blinding)
+        payment.sign(s, proof, keys.signer).to_bytes()
+
+    first = round(1e3 * seconds(request), 1)
+    return {"threshold": f"2^{bits}", "first ms": first, "later ms": median_ms(request, repeats)[0]}
+
+
+def _workers(count: int, claims: int) -> Row:
+    """Each worker is held to one thread, so that the figure shows what one more adds."""
+    parties = Parties(256)
+    claim, evaluate = parties.prove(), parties.evaluator.evaluate
+    os.environ["RAYON_NUM_THREADS"] = "1"
+    try:
+        with WorkerPool(count) as pool:
+            list(pool.map(evaluate, [claim] * 2 * count))
+            elapsed = seconds(lambda: list(pool.map(evaluate, [claim] * claims)))
+    finally:
+        del os.environ["RAYON_NUM_THREADS"]
+    return {"workers": count, "claims a second": round(claims / elapsed, 1)}

@@ -1,0 +1,104 @@
+"""The gas of each kind of transaction, on Anvil.
+
+Two things in a real transaction are random, and are evened out so that the figures repeat: every
+random byte is charged as non-zero, and each ticket's hash to the curve as its mean two tries.
+"""
+
+from bench.common import Outbox, Tables, add_claims, on_anvil, open_campaign
+from themis_client import Campaign, Envelope
+from themis_client.chain.records import Receipt
+from themis_client.crypto.curve import FIELD_PRIME, keccak
+from themis_client.crypto.encoding import pack
+from themis_client.gas import claims_per_batch
+from themis_client.proofs import ticket
+from themis_client.proofs.signed_claim import payout_of
+from themis_client.simulation.sandbox import Sandbox
+from themis_client.simulation.scenario import Scenario
+
+_ZERO_BYTE_DISCOUNT = 12
+_GAS_PER_TRY = 4_540
+
+
+def measure_gas(sizes: list[int]) -> Tables:
+    with on_anvil() as (sandbox, _):
+        claims = [_claims(sandbox, slots, sealed=True) for slots in sizes]
+        claims.append(_claims(sandbox, 256, sealed=False))
+        return {"Gas of a claim": claims, "Gas of other steps": _other_steps(sandbox)}
+
+
+def _claims(sandbox: Sandbox, slots: int, sealed: bool) -> dict[str, object]:
+    s = open_campaign(sandbox.with_new_roles(), slots, sealed=sealed)
+    first, second = add_claims(s, 2)
+    _send_claims(s, [first])  # A campaign's first claim also pays for 34 fresh storage words.
+    size = len(second.payload) + len(s.sandbox.facilitator.submit(second))
+    batch = claims_per_batch(slots, sealed, s.campaign.terms.max_per_ad)
+    return {
+        "policy": "sealed" if sealed else "open",
+        "slots": slots,
+        "bytes": size,
+        "alone": _send_claims(s, [second]),
+        "batch": batch,
+        "each in a full batch": _send_claims(s, add_claims(s, batch)) // batch,
+    }
+
+
+def _send_claims(s: Scenario, claims: list[Envelope]) -> int:
+    c = s.campaign
+    submissions = [(claim.payload, s.sandbox.facilitator.submit(claim)) for claim in claims]
+    call = c.policy.prepare("computeAggregate", submissions)
+    receipt = c.chain.send(call, s.sandbox.accounts["relayer"], gas=2**24)
+    extra_tries = sum(_tries(c, payout_of(claim.payload)) - 2 for claim in claims)
+    return _evened(c, receipt) - _GAS_PER_TRY * extra_tries
+
+
+def _other_steps(sandbox: Sandbox) -> list[dict[str, object]]:
+    s = open_campaign(sandbox.with_new_roles(), 8)
+    c, keeper, relayer = s.campaign, s.sandbox.keeper, s.sandbox.relayer
+    _send_claims(s, add_claims(s, 15))
+    _send_claims(s, add_claims(s, 15))
+
+    def relayed(envelope: Envelope) -> int:
+        receipt = relayer.submit(envelope)
+        assert receipt is not None
+        return _evened(c, receipt)
+
+    requests = Outbox()
+    for wallet in s.wallets.values():
+        wallet.collect(requests)
+    gas = {"payment request": max(map(relayed, requests))}
+    s.tally()
+    s.sandbox.facilitator.post_bills(c)
+    gas["settlement, 4 advertisers"] = _evened(c, keeper.settle(c))
+    gas["release, each of 30"] = _evened(c, *keeper.release(c)) // len(requests)
+
+    payer, other = list(s.wallets.values())[:2]
+    payer.deposit(1, s.sandbox.new_account(tokens=1))
+    payer.transfer(other.address, payer.balance(), relayer)
+    for name, contract, event in (
+        ("transfer, 2 in and 2 out", c.vault.contract, "NoteSpent"),
+        ("policy page, 2 slots", c.policy, "PolicyStored"),
+        ("pool deal, 2 of 3", c.pool, "Dealt"),
+        ("pool share", c.pool, "SharePosted"),
+        ("tally, 8 slots", c.fund, "ClicksStored"),
+        ("bill, 2 slots", c.fund, "Billed"),
+    ):
+        *_, last = c.events(contract, event)
+        reply = c.chain.rpc.request("eth_getTransactionReceipt", "0x" + last.tx_hash.hex())
+        gas[name] = _evened(c, Receipt.from_reply(reply, 0))
+    return [{"step": step, "gas": used} for step, used in gas.items()]
+
+
+def _evened(c: Campaign, receipt: Receipt) -> int:
+    data = c.chain.transaction_input(receipt.tx_hash)[4:]
+    counts = (data[start : start + 32].count(0) for start in range(0, len(data), 32))
+    zeros = sum(count for count in counts if count < 8)  # A word with more is padded, not random.
+    return receipt.gas_used + _ZERO_BYTE_DISCOUNT * zeros
+
+
+def _tries(c: Campaign, payout: str) -> int:
+    kind = ticket.TicketKind.CLAIM
+    found = int.from_bytes(ticket.message(c.domain, kind, payout).to_bytes()[:32])
+    seed = keccak(keccak(b"themis/ticket") + pack(c.domain, kind, payout))
+    return next(
+        n + 1 for n in range(256) if int.from_bytes(keccak(pack(seed, n))) % FIELD_PRIME == found
+    )

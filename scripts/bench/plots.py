@@ -1,0 +1,49 @@
+"""Four panels that set our figures beside the paper's."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from bench.common import Tables
+
+# From the THEMIS paper, measured on its authors' hardware.
+_PAPER_SIZES = [64, 128, 256]
+_PAPER_ENCRYPT_MS = [27, 54, 105]
+
+
+def plot(tables: Tables, path: Path) -> None:
+    figure = Figure(figsize=(10, 7), layout="constrained")
+    (gas, claim), (users, settle) = figure.subplots(2, 2)
+
+    rows = [row for row in tables["Gas of a claim"] if row["policy"] == "sealed"]
+    for key in ("alone", "each in a full batch"):
+        gas.plot([r["slots"] for r in rows], [r[key] / 1e6 for r in rows], "o-", label=key)
+    gas.plot([64, 256], [1.39, 5.14], "ks--", label="the authors' contract, no proofs")
+    gas.set(title="Gas of a sealed claim", xlabel="slots", ylabel="million gas")
+
+    rows = tables["A claim"]
+    for key, label in (("prove ms", "encrypt and prove"), ("evaluate ms", "verify and evaluate")):
+        claim.plot([r["slots"] for r in rows], [r[key] for r in rows], "o-", label=label)
+    claim.plot(_PAPER_SIZES, _PAPER_ENCRYPT_MS, "ks--", label="paper, encryption alone")
+    claim.set(title="Time of a claim", xlabel="slots", ylabel="ms")
+
+    rows = tables["Concurrent users, from first request to last block"]
+    for slots in dict.fromkeys(row["slots"] for row in rows):
+        own = [row for row in rows if row["slots"] == slots]
+        users.plot(
+            [r["users"] for r in own], [r["seconds"] for r in own], "o-", label=f"{slots} slots"
+        )
+    users.plot([100], [5.04], "ks", label="paper, 256 ads, four validators")
+    users.set(title="Concurrent users", xlabel="users", ylabel="seconds")
+
+    rows = tables["Closing a campaign"]
+    for key in ("settle and release s", "tally from logs s"):
+        settle.plot([r["payments"] for r in rows], [r[key] for r in rows], "o-", label=key[:-2])
+    settle.set(title="Closing (paper: 43.7 s for 800)", xlabel="payments", ylabel="seconds")
+
+    for axes in (gas, claim, users, settle):
+        axes.set_xlim(left=0)
+        axes.set_ylim(bottom=0)
+        axes.grid(alpha=0.3)
+        axes.legend(fontsize="small")
+    figure.savefig(path, dpi=90)
