@@ -5,7 +5,10 @@ import os
 import random
 import subprocess
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 from bench.common import Row, Tables, median_ms, seconds
 from themis_client.crypto.curve import G2, G, random_scalar
@@ -42,7 +45,7 @@ class Parties:
 
 
 def measure_client(sizes: list[int], repeats: int) -> Tables:
-    claims = [_claim(slots, repeats) for slots in sizes]
+    claims = _claims(sizes, repeats)
     native = next(row["prove ms"] for row in claims if row["slots"] == 256)
     reference = _reference_ms()
     return {
@@ -55,18 +58,21 @@ def measure_client(sizes: list[int], repeats: int) -> Tables:
     }
 
 
-def _claim(slots: int, repeats: int) -> Row:
-    parties = Parties(slots)
-    claim = parties.prove()
-    prove = median_ms(parties.prove, repeats)
-    evaluate = median_ms(lambda: parties.evaluator.evaluate(claim), repeats)
-    return {
-        "slots": slots,
-        "prove ms": prove[0],
-        "prove CPU ms": prove[1],
-        "evaluate ms": evaluate[0],
-        "evaluate CPU ms": evaluate[1],
-    }
+def _claims(sizes: list[int], repeats: int) -> list[Row]:
+    """The measurements take turns, so that a change in the machine's speed hits them all alike."""
+    actions: dict[tuple[int, str], Callable[[], object]] = {}
+    for slots in sizes:
+        parties = Parties(slots)
+        actions[slots, "prove"] = parties.prove
+        actions[slots, "evaluate"] = partial(parties.evaluator.evaluate, parties.prove())
+    rounds = [
+        {key: median_ms(action, 1) for key, action in actions.items()} for _ in range(repeats)
+    ]
+    rows: dict[int, Row] = {slots: {"slots": slots} for slots in sizes}
+    for slots, name in actions:
+        wall, cpu = zip(*(each[slots, name] for each in rounds), strict=True)
+        rows[slots] |= {f"{name} ms": median(wall), f"{name} CPU ms": median(cpu)}
+    return list(rows.values())
 
 
 def _reference_ms() -> float:

@@ -53,7 +53,7 @@ def check_money(record: Record) -> str:
     )
     held = c.vault.token.read("balanceOf", c.fund.address)
     expect(held >= taken_in - to_vault - withdrawn.total(), "the fund holds less than it owes")
-    return f"{taken_in} base units in, {to_vault} to the vault, {notes} notes minted"
+    return f"{len(deposits)} deposits, {len(credited)} credits and {notes} notes, each as is due"
 
 
 def check_vault(record: Record) -> str:

@@ -80,7 +80,7 @@ def check_pool_key(record: Record) -> str:
         return f"{summary}; the pool has no key"
     expect(len(deals) - dropped >= c.terms.threshold, "too few dealers are left")
     expect(_commitments(record)[0] == c.pool_key(), "the pool key is not the sum of the deals")
-    return f"{summary}; the others add up to the pool key"
+    return f"{summary}; those that stand add up to the pool key"
 
 
 def check_shares(record: Record) -> str:

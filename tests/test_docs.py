@@ -1,0 +1,40 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import themis_client
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_each_test_that_holds_a_guarantee_exists():
+    named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs/security.md").read_text("utf-8")))
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
+    assert named
+    assert named - set(re.findall(r"def (test_\w+)", source)) == set()
+
+
+def test_the_straw_man_sample_runs():
+    (sample,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/protocol.md").read_text("utf-8"), re.S
+    )
+    names = {}
+    exec(sample, names)
+    assert names["user"].carried_over == {}
+
+
+def test_every_public_name_loads():
+    assert all(getattr(themis_client, name).__name__ == name for name in themis_client.__all__)
