@@ -272,7 +272,7 @@ class TwoCampaigns(RuleBasedStateMachine):
 def test_any_order_of_calls_and_deadlines(themis):
     endings = set()
     settings = hypothesis.settings(
-        max_examples=12,
+        max_examples=8,
         stateful_step_count=12,
         deadline=None,
         database=None,

@@ -179,6 +179,7 @@ def test_an_advertiser_deposits_only_in_what_it_ordered(play):
         ),
         ("not listed", [view, click, order("mug", "teas", 1, 1)], None),
         ("fee", [view, click], AdvertiserLimits(max_fee_bps=299)),
+        ("hold the deposit", [view, click], AdvertiserLimits(max_duration=86_400)),
         ("worst-case", [view, click], AdvertiserLimits(max_overrun=10**18)),
     ]:
         with pytest.raises(UntrustedError, match=message):
@@ -187,8 +188,11 @@ def test_an_advertiser_deposits_only_in_what_it_ordered(play):
     assert teas.deposit(s.listing, [view, click]) == 0
 
 
-def test_an_advertiser_notices_an_open_policy(play):
-    s = play(Phase.SETUP, sealed=False)
+def test_an_advertiser_notices_an_open_policy_and_the_lack_of_tickets(play):
+    s = play(Phase.SETUP, sealed=False, issuer=None)
+    with pytest.raises(UntrustedError, match="no tickets"):
+        limits = AdvertiserLimits(allow_open_policy=True)
+        s.advertisers["maps"].verify(s.listing, s.orders["maps"], limits)
     with pytest.raises(UntrustedError, match="prices are public"):
         s.advertisers["maps"].verify(s.listing, s.orders["maps"])
 

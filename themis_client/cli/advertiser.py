@@ -96,6 +96,13 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
         allow_open_policy: Annotated[
             bool, typer.Option("--allow-open-policy", help="Accept that the prices are public.")
         ] = False,
+        allow_no_tickets: Annotated[
+            bool,
+            typer.Option("--allow-no-tickets", help="Accept claims without an issuer's ticket."),
+        ] = False,
+        max_duration: Annotated[
+            int, options.duration_option("Longest time until the settlement deadline.")
+        ] = 90 * 86_400,
         name: _Name = None,
         default_reward: input_options.DefaultReward = None,
         default_impressions: input_options.DefaultImpressions = None,
@@ -116,6 +123,8 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
             max_fee_bps=max_fee_bps,
             max_overrun=options.base_units(system, max_overrun),
             allow_open_policy=allow_open_policy,
+            allow_no_tickets=allow_no_tickets,
+            max_duration=max_duration,
         )
         paid = 0
         if pays:

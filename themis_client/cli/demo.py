@@ -41,7 +41,8 @@ def demo(json: JsonFlag = False) -> None:
     received = format_amount(scenario.sandbox.token_balance(recipient))
     console().print(
         f"{user} then withdrew its reward: {recipient} now holds {received} tokens. A relayer paid "
-        f"the gas: the note's owner has {scenario.campaign.chain.balance(payout)} wei."
+        f"the gas: the note's owner has {scenario.campaign.chain.balance(payout)} wei.",
+        soft_wrap=True,
     )
 
 

@@ -33,6 +33,10 @@ class AdvertiserLimits:
     max_overrun: int | None = None
     # An open policy shows the prices to everyone.
     allow_open_policy: bool = False
+    # Without tickets, one person can claim any number of times.
+    allow_no_tickets: bool = False
+    # Seconds until `settle_by`, which is how long the deposit can be out of reach.
+    max_duration: int = 90 * 86_400
 
 
 class Advertiser:
@@ -173,6 +177,11 @@ class Advertiser:
             return (
                 "its policy is open, so your prices are public; allow open policies to accept that"
             )
+        if not campaign.ticketed and not limits.allow_no_tickets:
+            return "it takes no tickets, so one person can claim any number of times"
+        duration = terms.schedule.settle_by - campaign.chain.now()
+        if duration > limits.max_duration:
+            return f"it can hold the deposit for {duration / 86_400:,.1f} days, above your limit"
         own = self._policy(campaign)
         if [price * terms.unit for price in own.prices] != [order.reward for order in orders]:
             return "its prices are not the ones that you ordered"

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from themis_client.simulation.sandbox import Sandbox
 
 Tick = Callable[[], object]
-_ANY_CAMPAIGN = AdvertiserLimits(max_fee_bps=20_000, allow_open_policy=True)
+_ANY_CAMPAIGN = AdvertiserLimits(
+    max_fee_bps=20_000, allow_open_policy=True, allow_no_tickets=True, max_duration=2**40
+)
 
 
 def _silent() -> None:
