@@ -5,7 +5,7 @@ NODE_READY := node_modules/.installed
 # The npm wrapper drops Forge's exit status, so checks call the binary itself.
 FORGE = $$(ls node_modules/@foundry-rs/forge-*/bin/forge | head -n 1)
 
-.PHONY: setup demo test lint compile gas bench slither
+.PHONY: setup demo test test-all lint compile gas bench slither
 
 setup: $(PYTHON_READY) $(NODE_READY)
 
@@ -13,6 +13,9 @@ demo: $(PYTHON_READY)
 	$(BIN)/themis demo
 
 test: setup
+	$(BIN)/pytest -n 2 -m "not slow"
+
+test-all: setup
 	$(BIN)/pytest -n 2
 
 lint: setup

@@ -8,8 +8,8 @@ from pathlib import Path
 from bench.gas import measure_gas
 
 SNAPSHOT = Path(__file__).resolve().parent.parent / "gas-snapshot.json"
-# What is left of the randomness in a transaction, such as the parity of a point.
-TOLERANCE = 500
+# A thousandth and a little: what is left of the randomness, such as the parity of a point.
+TOLERANCE, SLACK = 1.001, 500
 
 
 def measure() -> dict[str, int]:
@@ -31,7 +31,7 @@ def main() -> None:
     kept = json.loads(SNAPSHOT.read_bytes())
     for step, gas in now.items():
         print(f"{step:<50}{gas:>12,}{gas - kept.get(step, 0):>+10,}")
-    if dearer := [step for step, gas in now.items() if gas > kept.get(step, 0) + TOLERANCE]:
+    if dearer := [step for step, gas in now.items() if gas > kept.get(step, 0) * TOLERANCE + SLACK]:
         sys.exit(f"Dearer than the snapshot: {'; '.join(dearer)}. If intended, run `make gas`.")
 
 

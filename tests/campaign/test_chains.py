@@ -15,8 +15,11 @@ CHAINS = {
 
 
 @pytest.mark.parametrize("name", CHAINS)
-def test_a_whole_campaign_and_a_withdrawal(name):
-    sandbox = Sandbox.deploy(CHAINS[name]())
+def test_a_whole_campaign_and_a_withdrawal(name, monkeypatch):
+    chain = CHAINS[name]()
+    # eth-tester's estimate runs each call a dozen times.
+    monkeypatch.setattr(chain, "estimate", lambda call, sender: 12_000_000)
+    sandbox = Sandbox.deploy(chain)
     s = sandbox.launch(orders(), {user: USERS[user] for user in ("u1", "u2")})
     s.advance_to(Phase.SETTLED)
     assert s.campaign.counts() == (12, 1, 9)

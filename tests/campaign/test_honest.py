@@ -73,7 +73,7 @@ def test_counts_over_the_limits_carry_over_to_the_next_campaign(play):
     [
         (1, {"max_per_ad": 31}),
         (1, {"max_per_ad": 31, "sealed": False}),
-        (64, {"pool_size": 32, "threshold": 16}),
+        pytest.param(64, {"pool_size": 32, "threshold": 16}, marks=pytest.mark.slow),
     ],
     ids=["one sealed policy", "one open policy", "most advertisers and members"],
 )
