@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import pytest
 
+from support.campaigns import Outbox
 from support.commands import Processes, key_of
 from support.proxy import RpcProxy
 from support.roles import (
@@ -14,7 +15,6 @@ from support.roles import (
     ORDERS,
     REWARDS,
     USERS,
-    Outbox,
     accepted,
     claim_of,
     new_claims,

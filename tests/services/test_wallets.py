@@ -9,7 +9,8 @@ from dataclasses import replace
 import pytest
 from web3 import HTTPProvider, Web3
 
-from support.roles import CENT, ORDERS, REWARDS, USERS, Outbox, claim_of, write_deployment
+from support.campaigns import Outbox
+from support.roles import CENT, ORDERS, REWARDS, USERS, claim_of, write_deployment
 from themis_client import (
     AsyncWallet,
     Catalog,

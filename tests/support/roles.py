@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from support.campaigns import Outbox
 from themis_client import Order, Slot
 from themis_client.deployment import ChainEntry, write_entries
 
@@ -16,12 +17,6 @@ USERS = {
     "second": {("city-bike", "view"): 9, ("rye-loaf", "view"): 1},
 }
 REWARDS = {"first": 37 * CENT, "second": 47 * CENT}
-
-
-class Outbox(list):
-    """A relay that only keeps what it is handed."""
-
-    submit = list.append
 
 
 def claim_of(run, wallet):
