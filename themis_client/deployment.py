@@ -112,7 +112,7 @@ class Deployment:
                     f"{chain.chain_id}. Correct the RPC URL."
                 )
             registries.append(Registry(chain, entry.registry, entry.token))
-            registries[-1].contract.verify_code()
+            _ = registries[-1].generation
         return cls(registries)
 
     @property

@@ -8,6 +8,9 @@ from themis_client.chain.abi import Entry, Json
 from themis_client.errors import InputError, UntrustedError
 
 FORMAT_VERSION = 1
+# Each has a folder of artifacts. The last is what `contracts/` compiles to; the others are
+# released, so they never change.
+GENERATIONS = (1, 2)
 _SHIPPED = Path(__file__).parent / "artifacts"
 
 # The errors of every artifact loaded so far: a revert can come from any contract down the stack.
@@ -75,7 +78,7 @@ class Artifact:
                     expected[span] = values[name]
         if code != expected:
             raise UntrustedError(
-                f"The code at that address is not this release's {self.name}. "
+                f"The code at that address is not a released {self.name}. "
                 "Check the address, the chain and the version."
             )
         return values
@@ -84,22 +87,24 @@ class Artifact:
         return f"<Artifact {self.name}>"
 
 
-def shipped_names() -> list[str]:
-    return sorted(path.stem for path in _SHIPPED.glob("*.json"))
+def shipped_names(generation: int = GENERATIONS[-1]) -> list[str]:
+    return sorted(path.stem for path in (_SHIPPED / str(generation)).glob("*.json"))
 
 
 @functools.cache
-def _load_shipped(name: str) -> Artifact:
-    if name not in shipped_names():
-        raise InputError(f"No contract named {name} ships here. Known: {shipped_names()}.")
-    return Artifact.from_path(_SHIPPED / f"{name}.json")
+def _load_shipped(name: str, generation: int) -> Artifact:
+    if name not in (known := shipped_names(generation)):
+        raise InputError(f"No contract named {name} ships here. Known: {known}.")
+    return Artifact.from_path(_SHIPPED / str(generation) / f"{name}.json")
 
 
-def load_artifact(source: str | Path | Artifact) -> Artifact:
+def load_artifact(source: str | Path | Artifact, generation: int = GENERATIONS[-1]) -> Artifact:
     """A shipped artifact by its name, or any other by its Path."""
     if isinstance(source, Artifact):
         return source
-    return Artifact.from_path(source) if isinstance(source, Path) else _load_shipped(source)
+    if isinstance(source, Path):
+        return Artifact.from_path(source)
+    return _load_shipped(source, generation)
 
 
 def find_error(selector: bytes, preferred: Artifact | None) -> tuple[Entry, str] | None:
@@ -107,5 +112,5 @@ def find_error(selector: bytes, preferred: Artifact | None) -> tuple[Entry, str]
     if preferred and (found := preferred.errors.get(selector)) and found[1]:
         return found
     for name in shipped_names():
-        _load_shipped(name)
+        load_artifact(name)
     return _known_errors.get(selector)

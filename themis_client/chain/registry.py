@@ -1,10 +1,12 @@
 """A typed handle on one chain's registry, and the deployment of the chain-wide contracts."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 from themis_client.chain.abi import checksum
+from themis_client.chain.artifact import GENERATIONS, load_artifact
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.connection import Chain
 from themis_client.chain.signer import Signer
@@ -14,6 +16,7 @@ from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.errors import InputError, NotYetError, UntrustedError
 
 MAX_VALIDATORS = 32
+CLONED = ("Policy", "Fund", "Pool", "Vault")
 
 
 class Registry:
@@ -48,13 +51,33 @@ class Registry:
         elif not chain.code(token):
             raise InputError(f"There is no token at {token} on chain {chain.chain_id}.")
         generators = chain.deploy("Generators", sender=deployer).address
-        code = tuple(
-            chain.deploy(name, generators, sender=deployer).address
-            for name in ("Policy", "Fund", "Pool", "Vault")
-        )
+        code = tuple(chain.deploy(name, generators, sender=deployer).address for name in CLONED)
         contract = chain.deploy("Registry", code, validators, windows, sender=deployer)
         chain.send(contract.prepare("createVault", token), deployer)
         return cls(chain, contract.address, token)
+
+    @cached_property
+    def generation(self) -> int:
+        """Which released contracts it runs and clones. Raises UntrustedError if they are none."""
+        candidates = self._matching("Registry", self.address, GENERATIONS)
+        for name in CLONED:
+            candidates = self._matching(
+                name, self.contract.read(f"{name.upper()}_CODE"), candidates
+            )
+        return max(candidates)
+
+    def _matching(self, name: str, address: str, generations: Sequence[int]) -> list[int]:
+        code, found = self.chain.code(address), []
+        for generation in generations:
+            with suppress(UntrustedError):
+                load_artifact(name, generation).match_code(code)
+                found.append(generation)
+        if not found:
+            raise UntrustedError(
+                f"The code at {address} is not a released {name}. Check the address and the "
+                "chain, or upgrade themis-client."
+            )
+        return found
 
     @cached_property
     def deployed_at(self) -> int:

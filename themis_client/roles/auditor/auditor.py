@@ -71,7 +71,7 @@ class Auditor:
         except RevertError:
             raise UntrustedError(f"{address} is not a campaign's Policy. Check it.") from None
         found = Registry(chain, expected or registry, terms.token)
-        found.contract.verify_code()
+        _ = found.generation
         return found.campaign(address)
 
 

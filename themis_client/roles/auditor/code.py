@@ -1,8 +1,9 @@
-"""Checks that the campaign runs this release's contracts, on the terms that it states."""
+"""Checks that the campaign runs released contracts, on the terms that it states."""
 
 from eth_abi.abi import encode
 
 from themis_client.chain.abi import checksum, type_of
+from themis_client.chain.artifact import load_artifact
 from themis_client.chain.contract import Contract
 from themis_client.chain.rpc import to_bytes
 from themis_client.crypto.curve import keccak
@@ -19,18 +20,23 @@ CLONE_TAIL = bytes.fromhex("5af43d82803e903d91602b57fd5bf3")
 
 def check_code(record: Record) -> str:
     c = record.campaign
-    chain, registry = c.chain, c.registry.contract
+    chain, generation = c.chain, c.registry.generation
+
+    def released(name: str, address: str) -> Contract:
+        return chain.contract(load_artifact(name, generation), address)
+
+    registry = released("Registry", c.registry.address)
     code = _immutables(registry)
     clones = {"Policy": c.policy, "Fund": c.fund, "Pool": c.pool, "Vault": c.vault.contract}
     for name, clone in clones.items():
         implementation = code[f"{name.upper()}_CODE"][12:]
         expected = CLONE_HEAD + implementation + CLONE_TAIL
         expect(chain.code(clone.address) == expected, f"{name} is not the registry's clone")
-        helpers = _immutables(chain.contract(name, _address(implementation)))
-        _check_generators(chain.contract("Generators", _address(helpers["GENERATORS"])))
+        helpers = _immutables(released(name, _address(implementation)))
+        _check_generators(released("Generators", _address(helpers["GENERATORS"])))
         if name == "Policy":
-            _immutables(chain.contract("PriceVerifier", _address(helpers["PRICE_VERIFIER"])))
-    _immutables(chain.contract("BlockHashOracle", c.registry.default_oracle))
+            _immutables(released("PriceVerifier", _address(helpers["PRICE_VERIFIER"])))
+    _immutables(released("BlockHashOracle", c.registry.default_oracle))
     expect(c.fund.read("vault") == c.vault.address, "the fund does not use the token's vault")
 
     # Other creation code could leave the same runtime code with doctored storage.
@@ -42,8 +48,8 @@ def check_code(record: Record) -> str:
         record.gaps.append("a factory created the registry, which hides its creation code")
     elif transaction is not None:
         genuine = to_bytes(transaction["input"]).startswith(registry.artifact.bytecode)
-        expect(genuine, "the registry was created by other code than this release's")
-    return f"this release's contracts and generators, under registry {registry.address}"
+        expect(genuine, "the registry was created by other code than the released one")
+    return f"generation {generation} of the contracts and generators, under registry {registry.address}"
 
 
 def check_terms(record: Record) -> str:
@@ -64,7 +70,7 @@ def _immutables(contract: Contract) -> dict[str, bytes]:
         return contract.verify_code()
     except UntrustedError:
         name = contract.artifact.name
-        raise MismatchError(f"{contract.address} does not hold this release's {name}") from None
+        raise MismatchError(f"{contract.address} does not hold the released {name}") from None
 
 
 def _check_generators(generators: Contract) -> None:
