@@ -12,6 +12,7 @@ from pathlib import Path
 
 from themis_client.catalog import Catalog
 from themis_client.chain.abi import checksum
+from themis_client.common.database import Database
 from themis_client.crypto.curve import IDENTITY, G, hash_to_curve, keccak, multiexp, random_scalar
 from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.encoding import Reader, pack
@@ -33,7 +34,6 @@ from themis_client.proofs.claim import ClaimStatement
 from themis_client.proofs.decryption import Complaint
 from themis_client.proofs.payment import Aggregate, RewardStatement
 from themis_client.proofs.signed_claim import SignedClaim
-from themis_client.roles.database import Database
 from themis_client.roles.wallet.claims import build_claim, salt_of
 from themis_client.roles.wallet.keys import PayoutKeys
 

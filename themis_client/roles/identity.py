@@ -6,8 +6,8 @@ import secrets
 from pathlib import Path
 from typing import Protocol
 
+from themis_client.common.database import Database
 from themis_client.errors import IdentityError, InputError
-from themis_client.roles.database import Database
 from themis_client.roles.tickets import TicketRequest
 
 MAX_NEW_CODES = 100_000

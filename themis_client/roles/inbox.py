@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from themis_client.chain.registry import Registry
+from themis_client.common.database import Database
 from themis_client.crypto.transcript import Domain
 from themis_client.listing import Listing
-from themis_client.roles.database import Database
 from themis_client.roles.messages import Envelope, Kind
 
 _MIGRATIONS = [

@@ -8,6 +8,7 @@ from eth_account.signers.local import LocalAccount
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.records import Call
 from themis_client.chain.terms import Phase, PoolStage
+from themis_client.common.database import Database
 from themis_client.crypto.curve import IDENTITY, ORDER, G, Point, keccak
 from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.encoding import coordinates, pack, point_at
@@ -16,7 +17,6 @@ from themis_client.errors import InputError, NotYetError, RevertError, StateErro
 from themis_client.proofs import deal
 from themis_client.proofs.deal import Deal
 from themis_client.proofs.ticket import TicketKind
-from themis_client.roles.database import Database
 from themis_client.roles.ending import has_ended
 from themis_client.roles.keeper import attempt
 from themis_client.roles.statements import deal_statement, pool_context

@@ -49,7 +49,7 @@ def check_code(record: Record) -> str:
     elif transaction is not None:
         genuine = to_bytes(transaction["input"]).startswith(registry.artifact.bytecode)
         expect(genuine, "the registry was created by other code than the released one")
-    return f"generation {generation} of the contracts and generators, under registry {registry.address}"
+    return f"generation {generation} of the contracts, under registry {registry.address}"
 
 
 def check_terms(record: Record) -> str:

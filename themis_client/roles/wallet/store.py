@@ -10,9 +10,9 @@ from typing import Any
 
 from cryptography.hazmat.primitives.kdf.scrypt import Scrypt
 
+from themis_client.common.database import Database
 from themis_client.crypto import sealing
 from themis_client.errors import DecodeError, InputError, StorageError
-from themis_client.roles.database import Database
 
 _MIGRATIONS = [
     [
