@@ -1,0 +1,1 @@
+"""What pins a release. It uses public names, so that it runs on any release's code."""
