@@ -4,6 +4,14 @@ from themis_client.chain.anvil import anvil
 from themis_client.chain.development import DevelopmentChain
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_state_folder(tmp_path_factory):
+    """Where commands keep their journals."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def anvil_node():
     with anvil() as node:

@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from themis_client.roles.tickets import TicketSource as TicketSource
     from themis_client.roles.validator import Validator as Validator
     from themis_client.roles.wallet.asynchronous import AsyncWallet as AsyncWallet
+    from themis_client.roles.wallet.payments import PendingPayment as PendingPayment
     from themis_client.roles.wallet.status import ClaimState as ClaimState
     from themis_client.roles.wallet.status import ClaimStatus as ClaimStatus
     from themis_client.roles.wallet.trust import Trust as Trust
@@ -74,6 +75,7 @@ _MODULES = {
     "Keeper": "roles.keeper",
     "Listing": "listing",
     "Order": "plan",
+    "PendingPayment": "roles.wallet.payments",
     "Phase": "chain.terms",
     "PoolMember": "roles.pool_member",
     "PoolStage": "chain.terms",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from themis_client.chain.abi import checksum
 from themis_client.chain.campaign import Campaign
-from themis_client.chain.connection import Chain
+from themis_client.chain.connection import Chain, Confirmations, check_confirmations
 from themis_client.chain.registry import Registry
 from themis_client.chain.vault import Vault
 from themis_client.documents import (
@@ -23,7 +23,8 @@ from themis_client.saving import save
 if TYPE_CHECKING:
     from web3 import Web3
 
-FORMAT_VERSION = 1
+# Version 2 lets `confirmations` be a tag. A file without one is still written as version 1.
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class ChainEntry:
     rpc_url: str
     registry: str
     token: str
-    confirmations: int = 0
+    confirmations: Confirmations = 0
 
     @property
     def url(self) -> str:
@@ -50,7 +51,7 @@ def read_entries(path: str | Path) -> list[ChainEntry]:
                 str(entry["rpc_url"]),
                 checksum(entry["registry"]),
                 checksum(entry["token"]),
-                int(entry.get("confirmations", 0)),
+                check_confirmations(entry.get("confirmations", 0)),
             )
             for entry in document["chains"]
         ]
@@ -58,7 +59,8 @@ def read_entries(path: str | Path) -> list[ChainEntry]:
 
 def write_entries(path: str | Path, entries: Sequence[ChainEntry]) -> None:
     chains = [asdict(entry) for entry in entries]
-    save(path, encode_document("deployment", FORMAT_VERSION, chains=chains))
+    version = 1 if all(isinstance(e.confirmations, int) for e in entries) else FORMAT_VERSION
+    save(path, encode_document("deployment", version, chains=chains))
 
 
 def token_decimals(vault: Vault) -> int:
@@ -81,18 +83,25 @@ class Deployment:
     def registries(self) -> tuple[Registry, ...]:
         return self._registries
 
+    @property
+    def is_connected(self) -> bool:
+        """False only for a deployment that connects on first use, until then."""
+        return True
+
     @classmethod
     def load(
         cls,
         path: str | Path,
         *,
         web3: "Web3 | Mapping[int, Web3] | None" = None,
-        confirmations: int | None = None,
+        confirmations: Confirmations | None = None,
+        journal: str | Path | None = None,
     ) -> "Deployment":
         """Connect to each chain of a deployment file, and check its id and its registry's code.
 
         A chain is reached through `web3` (one, or one for each chain id), else through the URL
         in the variable THEMIS_RPC_URL_<chain id>, else through the URL in the file.
+        `journal` is the file in which transactions are written down, so that a restart finds them.
         """
         if web3 is not None and not isinstance(web3, Mapping):
             web3 = {Chain(web3).chain_id: web3}
@@ -103,9 +112,9 @@ class Deployment:
         for entry in entries:
             depth = entry.confirmations if confirmations is None else confirmations
             if entry.chain_id in own:
-                chain = Chain(own[entry.chain_id], confirmations=depth)
+                chain = Chain(own[entry.chain_id], confirmations=depth, journal=journal)
             else:
-                chain = Chain.connect(entry.url, confirmations=depth)
+                chain = Chain.connect(entry.url, confirmations=depth, journal=journal)
             if chain.chain_id != entry.chain_id:
                 raise UntrustedError(
                     f"{path} expects chain {entry.chain_id}, but its node is on chain "
@@ -160,8 +169,12 @@ class Deployment:
 class LazyDeployment(Deployment):
     """Loads its file when a chain is first needed."""
 
-    def __init__(self, path: str | Path) -> None:
-        self._path = path
+    def __init__(self, path: str | Path, journal: str | Path | None = None) -> None:
+        self._path, self._journal = path, journal
+
+    @property
+    def is_connected(self) -> bool:
+        return "registries" in vars(self)
 
     @cached_property
     def registries(self) -> tuple[Registry, ...]:
@@ -170,4 +183,4 @@ class LazyDeployment(Deployment):
                 f"There is no deployment file at {self._path}. Pass --deployment FILE, or run "
                 "`themis deploy`."
             )
-        return Deployment.load(self._path).registries
+        return Deployment.load(self._path, journal=self._journal).registries

@@ -26,8 +26,8 @@ def decode_document(data: bytes, kind: str, version: int) -> Iterator[Any]:
         document = load_json(data)
         if document["format"] != f"themis-{kind}":
             raise DecodeError(f"That is not a THEMIS {kind}. Check which file you passed.")
-        if document["version"] != version:
-            raise DecodeError(f"This release reads version {version} of a {kind}. Upgrade it.")
+        if document["version"] not in range(1, version + 1):
+            raise DecodeError(f"This release reads a {kind} up to version {version}. Upgrade it.")
         yield document
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
         raise DecodeError(f"That is not a valid THEMIS {kind}. Get a fresh copy of it.") from None

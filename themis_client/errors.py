@@ -29,6 +29,10 @@ class NotYetError(StateError):
     """The request cannot succeed yet. The same call can be repeated later."""
 
 
+class LimitError(NotYetError):
+    """A relay has spent its budget for such messages. The same call can be repeated later."""
+
+
 class StorageError(ThemisError):
     """A database or key file cannot be opened, read or written."""
 
@@ -39,6 +43,18 @@ class ServiceError(ThemisError):
 
 class ChainError(ThemisError):
     """The node is unreachable, or did not accept or mine a transaction."""
+
+
+class PendingError(ChainError):
+    """A transaction has no outcome yet. Repeating the call follows it, and sends no second one."""
+
+    def __init__(self, message: str, tx_hash: bytes = b"") -> None:
+        super().__init__(message)
+        self.tx_hash = tx_hash
+
+
+class MissingLogsError(NotYetError, ChainError):
+    """The chain's state shows that there are more logs than the node gives: it lags, or prunes."""
 
 
 class RevertError(ChainError):

@@ -7,6 +7,8 @@ from themis_client.limits import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS
 PAYMENT_REQUEST = 168_000
 PAYMENT_REQUEST_LIMIT = 260_000
 RELEASE = 42_000
+# The most that a relay pays for plain tokens to leave a fund.
+WITHDRAWAL_CAP = 500_000
 # A campaign's first batch also fills the storage of the running sums.
 _FIRST_BATCH = 585_000
 # The signature and fields of a transaction, and what the ABI adds to each claim, rounded up.
@@ -45,6 +47,11 @@ def claims_per_batch(slots: int, sealed: bool, max_per_ad: int) -> int:
     while count > 1 and claim_batch_limit(slots, count, sealed, max_per_ad) > MAX_TRANSACTION_GAS:
         count -= 1
     return count
+
+
+def join_split_cap(inputs: int, outputs: int) -> int:
+    """The most that a relay pays. It leaves a token, or an owner that is a contract, 250,000."""
+    return min(500_000 + 30_000 * inputs + 230_000 * outputs, MAX_TRANSACTION_GAS)
 
 
 def estimate_gas(

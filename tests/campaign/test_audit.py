@@ -53,15 +53,16 @@ def doctored_call(contract, function, byte):
     return change
 
 
-def doctored_log(contract, event, byte=None):
-    """Changes the event's first log, or without `byte` hides it."""
+def doctored_log(contract, event, byte, swap=False):
+    """Changes a byte of the event's first log, or from that digit on swaps in the next log's."""
     topic = "0x" + entry(contract, "event", event).topic.hex()
 
     def change(method, params, reply):
         if method == "eth_getLogs" and reply and reply[0]["topics"][0] == topic:
-            if byte is None:
-                return reply[1:]
-            reply[0]["data"] = flip(reply[0]["data"], byte)
+            data = reply[0]["data"]
+            reply[0]["data"] = (
+                data[: byte + 2] + reply[1]["data"][byte + 2 :] if swap else flip(data, byte)
+            )
         return reply
 
     return change
@@ -101,7 +102,6 @@ DOCTORED = {
     "a deal": ("pool key", "deal of seat", doctored_log("Pool", "Dealt", -1)),
     "an aggregate": ("claims", "claim of", doctored_call("Policy", "computeAggregate", -1)),
     "a claim's log": ("claims", "its log", doctored_log("Policy", "ClaimAccepted", 0)),
-    "a hidden claim": ("claims", "claim count", doctored_log("Policy", "ClaimAccepted")),
     "a request": (
         "payment requests",
         "request of",
@@ -115,7 +115,7 @@ DOCTORED = {
     "a fee": ("money", "credited", doctored_log("Fund", "Credited", -1)),
     "a deposit": ("money", "deposit 0", doctored_log("Fund", "FundsStored", -1)),
     "the rate": ("money", "rate", doctored_state("Fund", "rate")),
-    "a hidden refund": ("money", "note of", doctored_log("Vault", "NoteMinted")),
+    "a refund": ("money", "note of", doctored_log("Vault", "NoteMinted", 64, swap=True)),
     "a transfer": ("vault", "vault operation", doctored_call("Vault", "joinSplit", 1_500)),
     "the holdings": ("vault", "holdings", doctored_state("Vault", "holdings")),
     "the terms": ("terms", "terms", doctored_state("Policy", "terms", 7 * 32 - 1)),

@@ -25,6 +25,7 @@ STANDARD_METHODS = {
     "eth_estimateGas",
     "eth_feeHistory",
     "eth_gasPrice",
+    "eth_getBalance",
     "eth_getBlockByNumber",
     "eth_getBlockReceipts",
     "eth_getCode",

@@ -42,7 +42,7 @@ def test_the_file_is_encrypted_and_versioned(themis, tmp_path):
     with Wallet.open(path, "passphrase", themis.deployment) as wallet:
         assert (wallet.mnemonic(), wallet.unclaimed()) == (words, {("a-telling-ad", "view"): 3})
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 3")
     with pytest.raises(errors.StorageError, match="newer release"):
         Wallet.open(path, "passphrase", themis.deployment)
 
@@ -156,7 +156,7 @@ def test_a_deployment_file_is_checked(themis, anvil_node, tmp_path):
     path = write_deployment(tmp_path / "deployment.json", themis, anvil_node.url)
     good, (registry,) = path.read_text(), themis.deployment.registries
     for old, new, error in [
-        ('"version": 1', '"version": 2', errors.DecodeError),
+        ('"version": 1', '"version": 3', errors.DecodeError),
         (f'"chain_id": {registry.chain.chain_id}', '"chain_id": 5', errors.UntrustedError),
         (registry.address, registry.token, errors.UntrustedError),
     ]:

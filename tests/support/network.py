@@ -32,6 +32,7 @@ POLL = 0.1
 
 def connect(sandbox, urls, **settings):
     settings = {"backoff": 0.005, "poll_interval": 0.05, "resend_after": 1, **settings}
+    settings.setdefault("refusal_timeout", 1)
     pairs = zip(sandbox.deployment.registries, urls, strict=True)
     return Deployment(
         [Registry(Chain.connect(u, **settings), r.address, r.token) for r, u in pairs]

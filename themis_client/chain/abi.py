@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import eth_abi
+import rlp
 from eth_abi.exceptions import DecodingError, EncodingError
 
 from themis_client.crypto.curve import keccak
@@ -27,6 +28,11 @@ def checksum(address: str) -> str:
     if address[2:] not in (cased, digits, digits.upper()):
         raise InputError(f"The address {address} fails its checksum. Check it for a typing error.")
     return "0x" + cased
+
+
+def created_address(creator: str, nonce: int) -> str:
+    """Where CREATE puts a contract."""
+    return checksum("0x" + keccak(rlp.encode([bytes.fromhex(creator[2:]), nonce]))[12:].hex())
 
 
 def type_of(parameter: Json) -> str:

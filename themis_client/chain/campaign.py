@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from themis_client.chain.contract import Contract
+from themis_client.chain.logs import counted
 from themis_client.chain.records import Event
 from themis_client.chain.terms import (
     Booking,
@@ -30,14 +31,19 @@ Block = int | str
 class Campaign:
     """Attributes never change and are read once. Methods ask the chain each time."""
 
-    def __init__(self, registry: "Registry", address: str, created_at: int) -> None:
+    def __init__(self, registry: "Registry", address: str, created_at: int | None = None) -> None:
         self.registry = registry
         self.chain = registry.chain
         self.policy = self.chain.contract("Policy", address)
         self.address = self.policy.address
         self.domain = Domain(self.chain.chain_id, self.address)
-        self.created_at = created_at
         self._ticket_keys: dict[bytes, G2Point] = {}
+        if created_at is not None:
+            self.created_at = created_at
+
+    @cached_property
+    def created_at(self) -> int:
+        return self.registry.campaign(self.address).created_at
 
     @cached_property
     def fund(self) -> Contract:
@@ -117,16 +123,18 @@ class Campaign:
             return False
         return bool(self.policy.read("hasClaimed", payout, block=block))
 
-    def payment(self, payout: str) -> Payment:
-        return Payment(self.fund.read("paymentOf", payout))
+    def payment(self, payout: str, block: Block = "latest") -> Payment:
+        if isinstance(block, int) and block < self.created_at:
+            return Payment.NONE
+        return Payment(self.fund.read("paymentOf", payout, block=block))
 
     def counts(self) -> tuple[int, ...]:
         """Each slot's total; empty before the tally."""
         return tuple(self.fund.read("getAggrClicks"))
 
-    def rate(self) -> int:
+    def rate(self, block: Block = "latest") -> int:
         """Base units paid for a reward unit; zero until the campaign's money is divided."""
-        return int(self.fund.read("rate"))
+        return int(self.fund.read("rate", block=block))
 
     def owed(self, owner: str) -> int:
         """Plain tokens that the fund holds for an address."""
@@ -156,6 +164,13 @@ class Campaign:
         """One of this campaign's contracts' events, from its creation to the latest block."""
         filters.setdefault("to_block", self.chain.block_number())
         return contract.events(name, **{"from_block": self.created_at, **filters})
+
+    def counted_events(
+        self, contract: Contract, name: str, count: int, **filters: Any
+    ) -> Iterator[Event]:
+        """The first `count`, which the state says exist. Raises MissingLogsError without them."""
+        what = f"{name} events of campaign {self.address}"
+        return counted(self.events(contract, name, **filters), count, what)
 
     def __repr__(self) -> str:
         return f"<Campaign {self.address} on chain {self.domain.chain_id}>"

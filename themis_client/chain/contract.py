@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from themis_client.chain import abi
 from themis_client.chain.artifact import Artifact
-from themis_client.chain.logs import read_logs
+from themis_client.chain.logs import read_pages
 from themis_client.chain.records import Call, Event, Log, Receipt
 from themis_client.crypto.curve import keccak
 from themis_client.errors import ChainError, DecodeError, InputError
@@ -68,13 +68,22 @@ class Contract:
         while topics[-1] is None:
             topics.pop()
         last = self.chain.confirmed_block() if to_block is None else to_block
-        logs = read_logs(self.chain.rpc, self.address, topics, max(from_block, 0), last)
-        return (_decode_event(entry, log) for log in logs)
+        blocks, bulky = (max(from_block, 0), last), "bytes" in entry.types and len(topics) == 1
+        pages = read_pages(self.chain.rpc, self.address, topics, *blocks, bulky=bulky)
+        return (decode_event(entry, log) for page in pages for log in page.logs)
+
+    def history(self, first: int, last: int, *names: str) -> Iterator[Event]:
+        """Several small events in chain order, at the cost of one."""
+        entries = {e.topic: e for e in (self.artifact.entry("event", name) for name in names)}
+        for page in read_pages(self.chain.rpc, self.address, [], first, last):
+            for log in page.logs:
+                if log.topics and log.topics[0] in entries:
+                    yield decode_event(entries[log.topics[0]], log)
 
     def events_in(self, receipt: Receipt, name: str) -> list[Event]:
         entry = self.artifact.entry("event", name)
         return [
-            _decode_event(entry, log)
+            decode_event(entry, log)
             for log in receipt.logs
             if log.address == self.address and log.topics[:1] == (entry.topic,)
         ]
@@ -96,7 +105,7 @@ def _topics(parameter: abi.Json, wanted: Any) -> list[str] | None:
     return ["0x" + word.hex() for word in words]
 
 
-def _decode_event(entry: abi.Entry, log: Log) -> Event:
+def decode_event(entry: abi.Entry, log: Log) -> Event:
     topics = iter(log.topics[1:])
     plain = iter(abi.decode([p for p in entry.inputs if not p["indexed"]], log.data))
     args = {}

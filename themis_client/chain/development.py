@@ -1,10 +1,10 @@
 """Chains whose time and balances can be set: the embedded one, and nodes such as Anvil."""
 
 import itertools
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from themis_client.chain.abi import checksum
-from themis_client.chain.connection import Chain
+from themis_client.chain.connection import Chain, Confirmations
 from themis_client.chain.rpc import RefusedError, UnreachableError
 from themis_client.errors import ChainError, InputError
 
@@ -22,6 +22,7 @@ class DevelopmentChain(Chain):
         super().__init__(web3, **settings)
         self._snapshots: dict[int, Any] = {}
         self._snapshot_ids = itertools.count(1)
+        self._undone_to = -1
         # web3's own EthereumTesterProvider has its own ways to give money and to move time.
         self._tester: Any = getattr(web3.provider, "ethereum_tester", None)
 
@@ -38,7 +39,7 @@ class DevelopmentChain(Chain):
         return cls(Web3(provider), **settings)
 
     @classmethod
-    def connect(cls, url: str, *, confirmations: int = 0, **settings: Any) -> Self:
+    def connect(cls, url: str, *, confirmations: Confirmations = 0, **settings: Any) -> Self:
         chain = super().connect(url, confirmations=confirmations, **settings)
         try:
             chain._control("evm_snapshot")
@@ -100,11 +101,20 @@ class DevelopmentChain(Chain):
         self._snapshots[snapshot] = self._control("evm_snapshot")
         return snapshot
 
+    def check_block(self, number: int, block_hash: bytes) -> Literal["kept", "replaced", "unknown"]:
+        """A block that `revert` has undone will not come back."""
+        if self.block_number() < number <= self._undone_to:
+            return "replaced"
+        return super().check_block(number, block_hash)
+
     def revert(self, snapshot: int) -> None:
         """Go back to a snapshot. It stays usable; later ones do not."""
+        self._undone_to = max(self._undone_to, self.block_number())
         if snapshot not in self._snapshots or not self._control(
             "evm_revert", self._snapshots[snapshot]
         ):
             raise InputError(f"Snapshot {snapshot} is unknown, or an earlier one was restored.")
         self._snapshots = {key: value for key, value in self._snapshots.items() if key < snapshot}
+        self.journal.forget(i for i in self.journal.intents() if i.genesis == self.genesis)
+        self.recent_hashes.clear()
         self._snapshots[snapshot] = self._control("evm_snapshot")

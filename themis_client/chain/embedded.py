@@ -30,11 +30,6 @@ def _reply(**fields: Any) -> Json:
     return {name: _hex(value) for name, value in fields.items()}
 
 
-def _raise_failure(computation: Any) -> None:
-    if computation.is_error:
-        raise computation.error
-
-
 def _depth(computation: Any) -> int:
     return max((1 + _depth(child) for child in computation.children), default=0)
 
@@ -42,7 +37,7 @@ def _depth(computation: Any) -> int:
 class EmbeddedProvider(BaseProvider):
     """Mines each transaction at once. Blocks follow the wall clock, at least a second apart."""
 
-    sends_on_trial = True
+    is_local = True
 
     def __init__(self, *, stock_precompiles: bool = False, chain_id: int | None = None) -> None:
         super().__init__()
@@ -54,7 +49,7 @@ class EmbeddedProvider(BaseProvider):
             "eth_accounts": list,
             "eth_chainId": lambda: ledger.chain_id,
             "eth_blockNumber": lambda: len(ledger.blocks) - 1,
-            "eth_gasPrice": lambda: 2 * ledger.blocks[-1].header.base_fee_per_gas + _TIP,
+            "eth_gasPrice": lambda: ledger.blocks[-1].header.base_fee_per_gas + _TIP,
             "eth_maxPriorityFeePerGas": lambda: _TIP,
             "eth_getBalance": lambda who, at: self._state(at).get_balance(to_bytes(who)),
             "eth_getCode": lambda who, at: self._state(at).get_code(to_bytes(who)),
@@ -66,8 +61,7 @@ class EmbeddedProvider(BaseProvider):
             "eth_getLogs": self._logs,
             "eth_call": self._call,
             "eth_estimateGas": self._estimate,
-            "eth_sendRawTransaction": lambda raw: self._send(raw, keep_failure=True),
-            "embedded_sendUnlessReverted": lambda raw: self._send(raw, keep_failure=False),
+            "eth_sendRawTransaction": self._send,
             "evm_mine": lambda time=None: ledger.mine(None if time is None else to_int(time)),
             "evm_snapshot": ledger.snapshot,
             "evm_revert": lambda snapshot: ledger.revert(to_int(snapshot)),
@@ -121,7 +115,8 @@ class EmbeddedProvider(BaseProvider):
             to_int(request.get("value", 0)),
             min(to_int(request.get("gas", gas)), gas),
         )
-        _raise_failure(computation)
+        if computation.is_error:
+            raise computation.error
         return computation, intrinsic_gas
 
     def _call(self, request: Json, tag: str = "latest") -> bytes:
@@ -135,7 +130,7 @@ class EmbeddedProvider(BaseProvider):
         floor = calldata_floor(computation.msg.data_as_bytes)
         return min(max(int(intrinsic_gas) + needed, floor), MAX_TRANSACTION_GAS)
 
-    def _send(self, encoded: str, *, keep_failure: bool) -> Any:
+    def _send(self, encoded: str) -> Any:
         raw = to_bytes(encoded)
         if len(raw) > MAX_TRANSACTION_BYTES:
             raise ValidationError("oversized data")
@@ -146,9 +141,7 @@ class EmbeddedProvider(BaseProvider):
             raise ValidationError("invalid chain id")
         if not calldata_floor(transaction.data) <= transaction.gas <= MAX_TRANSACTION_GAS:
             raise ValidationError("gas limit below the calldata floor or above the cap")
-        computation = self._ledger.apply(transaction, keep_failure=keep_failure)
-        if not keep_failure:
-            _raise_failure(computation)
+        self._ledger.apply(transaction)
         return transaction.hash
 
     def _header(self, tag: str, full: bool = False) -> Json | None:

@@ -84,12 +84,10 @@ class Ledger:
     def decode(self, raw: bytes) -> Any:
         return PragueVM.get_transaction_builder().decode(raw)
 
-    def apply(self, transaction: Any, *, keep_failure: bool) -> Any:
+    def apply(self, transaction: Any) -> None:
         vm = self.next_vm()
         header = vm.get_header()
         receipt, computation = vm.apply_transaction(header, transaction)
-        if computation.is_error and not keep_failure:
-            return computation
         filled = vm.set_block_transactions_and_withdrawals(
             vm.get_block(), vm.add_receipt_to_header(header, receipt), [transaction], [receipt]
         )
@@ -100,7 +98,6 @@ class Ledger:
         )
         self.blocks.append(block)
         self.by_transaction[transaction.hash] = block
-        return computation
 
     def mine(self, timestamp: int | None = None) -> None:
         if timestamp is not None:

@@ -1,19 +1,46 @@
-"""Reading logs in ranges that the node accepts and that stay small in memory."""
+"""Reading logs in ranges that the node accepts, and believing only those that were asked for."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
 
 from themis_client.chain.abi import Json
 from themis_client.chain.records import Log
-from themis_client.chain.rpc import Rpc, to_bytes
-from themis_client.errors import ChainError
+from themis_client.chain.rpc import Rpc, to_bytes, to_int
+from themis_client.errors import ChainError, MissingLogsError
 
-_FIRST_SPAN = 64
-_WIDEST_SPAN = 2048
+_T = TypeVar("_T")
+
+# A range that nearly every node accepts.
+USUAL_SPAN = 2048
+_FIRST_BULKY_SPAN = 64
 _TARGET_REPLY_BYTES = 2_000_000
 _BYTES_PER_LOG = 700  # Hashes, topics and field names.
 # A cap on size depends on the stretch of chain, so a wider range is tried again after a while.
 _SUCCESSES_BEFORE_WIDENING = 16
+
+
+class Page(NamedTuple):
+    """The logs of a range of blocks, in chain order."""
+
+    first: int
+    last: int
+    logs: list[Log]
+
+
+def missing_logs(what: str) -> MissingLogsError:
+    return MissingLogsError(
+        f"The node's logs lack {what}. Wait for it to catch up, or use one that keeps all logs."
+    )
+
+
+def counted(items: Iterable[_T], count: int, what: str) -> Iterator[_T]:
+    """The first `count` items, which the chain's state says exist. No block after them is read."""
+    seen = 0
+    for seen, item in enumerate(islice(items, count), 1):  # noqa: B007
+        yield item
+    if seen < count:
+        raise missing_logs(what)
 
 
 def matches(log: Json, address: str | Sequence[str] | None, topics: Sequence[Any]) -> bool:
@@ -28,37 +55,49 @@ def matches(log: Json, address: str | Sequence[str] | None, topics: Sequence[Any
     return True
 
 
-def read_logs(rpc: Rpc, address: str, topics: list[Any], first: int, last: int) -> Iterator[Log]:
-    """Nodes have no standard error for their caps, so any failure halves the range."""
-    span, ceiling, successes = _FIRST_SPAN, _WIDEST_SPAN, 0
+def read_pages(
+    rpc: Rpc, address: str, topics: list[Any], first: int, last: int, *, bulky: bool = False
+) -> Iterator[Page]:
+    """Nodes have no standard error for their caps, so any failure narrows the range.
+
+    Ranges grow quickly over quiet blocks, except for `bulky` logs, which could fill the memory.
+    """
+    widest = USUAL_SPAN if bulky else max(last, USUAL_SPAN)
+    span, ceiling, successes = _FIRST_BULKY_SPAN if bulky else USUAL_SPAN, widest, 0
     while first <= last:
         span = min(span, ceiling, last - first + 1)
-        query = {
-            "address": address,
-            "topics": topics,
-            "fromBlock": hex(first),
-            "toBlock": hex(first + span - 1),
-        }
+        end = first + span - 1
+        query = {"address": address, "topics": topics, "fromBlock": hex(first), "toBlock": hex(end)}
         try:
-            replies = rpc.request("eth_getLogs", query, attempts=2 if span > 1 else None)
+            attempts = None if span == 1 else 1 if span > USUAL_SPAN else 2
+            replies = rpc.request("eth_getLogs", query, attempts=attempts)
         except ChainError as error:
             if span > 1:
-                ceiling, successes = span // 2, 0
+                ceiling, successes = max(span // 8, min(span // 2, USUAL_SPAN)), 0
                 continue
-            replies = [
-                log for log in _block_logs(rpc, first, error) if matches(log, address, topics)
-            ]
-        first += span
-        successes += 1
+            replies = _block_logs(rpc, first, error)
+        page = Page(first, end, _wanted(rpc, replies, address, topics, range(first, end + 1)))
+        size = sum(2 * len(log.data) + _BYTES_PER_LOG for log in page.logs)
+        del replies
+        yield page
+        first, successes = end + 1, successes + 1
         if successes % _SUCCESSES_BEFORE_WIDENING == 0:
-            ceiling = min(2 * ceiling, _WIDEST_SPAN)
-        size = sum(len(reply["data"]) + _BYTES_PER_LOG for reply in replies)
-        span = max(1, min(4 * span, span * _TARGET_REPLY_BYTES // (size + 1)))
-        replies.reverse()
-        while replies:
-            reply = replies.pop()
-            if not reply.get("removed"):
-                yield Log.from_reply(reply)
+            ceiling = min(2 * ceiling, widest)
+        growth = 4 if bulky else 64
+        span = max(1, min(growth * span, span * _TARGET_REPLY_BYTES // (size + 1)))
+
+
+def _wanted(rpc: Rpc, replies: Any, address: str, topics: list[Any], blocks: range) -> list[Log]:
+    """A node may filter loosely, repeat a log, or give them out of order."""
+    try:
+        by_place = {
+            tuple(to_int(r.get(f, 0)) for f in ("blockNumber", "transactionIndex", "logIndex")): r
+            for r in replies
+            if not r.get("removed") and matches(r, address, topics)
+        }
+        return [Log.from_reply(by_place[at]) for at in sorted(by_place) if at[0] in blocks]
+    except (AttributeError, LookupError, TypeError, ValueError):
+        raise ChainError(f"{rpc.label} sent logs that are not valid. Use another node.") from None
 
 
 def _block_logs(rpc: Rpc, number: int, cause: ChainError) -> list[Json]:

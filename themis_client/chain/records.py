@@ -25,6 +25,14 @@ class Call:
     value: int = 0
     # The callee's own wording of an error wins over another contract's.
     artifact: Artifact | None = field(default=None, compare=False, repr=False)
+    # A call that needs more gas than this counts as refused.
+    gas_cap: int = field(default=MAX_TRANSACTION_GAS, compare=False, repr=False)
+    # The sender's own note, which the journal keeps with the call.
+    label: str = field(default="", compare=False, repr=False)
+
+    def same_as(self, other: "Call") -> bool:
+        same_callee = (self.to or "").lower() == (other.to or "").lower()
+        return same_callee and (self.value, self.data) == (other.value, other.data)
 
     def to_request(self, sender: str | None = None, gas: int | None = None) -> Json:
         request = {"data": "0x" + self.data.hex()}
@@ -50,9 +58,9 @@ def check_size(size: int) -> None:
 def check_limits(call: Call, gas: int | None) -> None:
     check_size(len(call.data))
     floor = calldata_floor(call.data)
-    if gas is not None and not floor <= gas <= MAX_TRANSACTION_GAS:
+    if gas is not None and not floor <= gas <= call.gas_cap:
         raise InputError(
-            f"This call's gas limit must lie between {floor:,} and {MAX_TRANSACTION_GAS:,}, "
+            f"This call's gas limit must lie between {floor:,} and {call.gas_cap:,}, "
             f"not at {gas:,}."
         )
     if not 0 <= call.value < 1 << 256:

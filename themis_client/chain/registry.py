@@ -5,10 +5,11 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from themis_client.chain.abi import checksum
+from themis_client.chain.abi import checksum, created_address
 from themis_client.chain.artifact import GENERATIONS, load_artifact
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.connection import Chain
+from themis_client.chain.rpc import to_int
 from themis_client.chain.signer import Signer
 from themis_client.chain.terms import FacilitatorRecord, Role, Windows
 from themis_client.chain.vault import Vault
@@ -16,6 +17,8 @@ from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.errors import InputError, NotYetError, UntrustedError
 
 MAX_VALIDATORS = 32
+# At least these are created with each: its Policy, then its Fund and its Pool.
+_CLONES_OF_A_CAMPAIGN = 3
 CLONED = ("Policy", "Fund", "Pool", "Vault")
 
 
@@ -46,15 +49,21 @@ class Registry:
             raise InputError(f"A registry needs 1 to {MAX_VALIDATORS} different validators.")
         if not all(0 < seconds < 2**32 for seconds in windows):
             raise InputError("Every window must be from 1 to 2^32 - 1 seconds long.")
-        if token is None:
-            token = chain.deploy("TestToken", sender=deployer).address
-        elif not chain.code(token):
-            raise InputError(f"There is no token at {token} on chain {chain.chain_id}.")
+        cls.check_chain(chain, token)
+        token = token or chain.deploy("TestToken", sender=deployer).address
         generators = chain.deploy("Generators", sender=deployer).address
         code = tuple(chain.deploy(name, generators, sender=deployer).address for name in CLONED)
         contract = chain.deploy("Registry", code, validators, windows, sender=deployer)
         chain.send(contract.prepare("createVault", token), deployer)
         return cls(chain, contract.address, token)
+
+    @staticmethod
+    def check_chain(chain: Chain, token: str | None = None) -> None:
+        """Raises InputError if a deployment there would fail. It costs no gas."""
+        chain.require_cancun()
+        chain.confirmed_block()
+        if token is not None and not chain.code(token):
+            raise InputError(f"There is no token at {token} on chain {chain.chain_id}.")
 
     @cached_property
     def generation(self) -> int:
@@ -113,21 +122,44 @@ class Registry:
     def campaign(self, address: str) -> Campaign:
         """Raises UntrustedError unless this registry created the campaign."""
         address = checksum(address)
-        if address not in self._campaigns:
-            created_at = self.contract.read("createdAt", address)
-            if not created_at:
-                raise UntrustedError(
-                    f"The registry {self.address} did not create a campaign at {address}. "
-                    "Check the address and the deployment file."
-                )
-            self._campaigns[address] = Campaign(self, address, created_at)
-        return self._campaigns[address]
+        if found := self._find(address, "latest"):
+            return found
+        raise UntrustedError(
+            f"The registry {self.address} did not create a campaign at {address}. "
+            "Check the address and the deployment file."
+        )
 
-    def campaigns(self, **filters: Any) -> list[Campaign]:
-        """Oldest first; optionally only those of one `facilitator` or `series`."""
-        blocks = {"from_block": self.deployed_at, "to_block": self.chain.block_number()}
-        created = self.contract.events("CampaignCreated", **blocks, **filters)
-        return [self.campaign(event.args["campaign"]) for event in created]
+    def campaigns(
+        self, *, facilitator: Any = None, series: Any = None, campaign: Any = None
+    ) -> list[Campaign]:
+        """Oldest first. Each filter is one value, or a list of alternatives."""
+        found = self.campaigns_since(0, self.chain.block_number())[0]
+        if campaign is not None:
+            found = [c for c in found if c.address in map(checksum, _options(campaign))]
+        if facilitator is not None:
+            found = [c for c in found if c.facilitator in map(checksum, _options(facilitator))]
+        return [c for c in found if series is None or c.terms.series in _options(series)]
+
+    def campaigns_since(self, mark: int, block: int) -> tuple[list[Campaign], int]:
+        """Those created after a mark, at first 0, and up to a block; and the next mark.
+
+        The registry's nonce counts its clones and fixes their addresses. So this takes no logs:
+        no node can leave a campaign out unnoticed, and empty blocks cost nothing.
+        """
+        end = to_int(self.chain.rpc.request("eth_getTransactionCount", self.address, hex(block)))
+        found, nonce = [], max(mark, 1)
+        while nonce < end:
+            if campaign := self._find(created_address(self.address, nonce), block):
+                found.append(campaign)
+            nonce += _CLONES_OF_A_CAMPAIGN if campaign else 1
+        return found, max(end, mark)
+
+    def _find(self, address: str, block: int | str) -> Campaign | None:
+        if address not in self._campaigns:
+            if not (created_at := self.contract.read("createdAt", address, block=block)):
+                return None
+            self._campaigns.setdefault(address, Campaign(self, address, created_at))
+        return self._campaigns[address]
 
     def vault(self, token: str | None = None) -> Vault:
         token = checksum(token or self.token)
@@ -140,3 +172,7 @@ class Registry:
 
     def __repr__(self) -> str:
         return f"<Registry {self.address} on chain {self.chain.chain_id}>"
+
+
+def _options(wanted: Any) -> list[Any]:
+    return list(wanted) if isinstance(wanted, list | tuple | set | frozenset) else [wanted]

@@ -1,12 +1,11 @@
 """Revert data as a sentence."""
 
-import re
 from typing import TYPE_CHECKING
 
 from themis_client.chain import abi
 from themis_client.chain.artifact import Artifact, find_error
-from themis_client.chain.records import MAX_TRANSACTION_GAS, Call
-from themis_client.chain.rpc import RefusedError, to_bytes, to_int
+from themis_client.chain.records import Call
+from themis_client.chain.rpc import HALTED, OUT_OF_GAS, RefusedError, to_bytes, to_int
 from themis_client.errors import ChainError, DecodeError, RevertError
 
 if TYPE_CHECKING:
@@ -14,8 +13,6 @@ if TYPE_CHECKING:
 
 _ERROR = abi.Entry({"type": "error", "name": "Error", "inputs": [{"type": "string"}]})
 _PANIC = abi.Entry({"type": "error", "name": "Panic", "inputs": [{"type": "uint256"}]})
-_OUT_OF_GAS = re.compile(r"out ?of ?gas|gas required exceeds|oog")
-_HALTED = re.compile(r"invalid ?(fe)?(opcode|instruction|jump)|evm error")
 _PANICS = {
     0x01: "an assertion failed",
     0x11: "arithmetic overflowed",
@@ -62,12 +59,11 @@ def explain_refusal(error: RefusedError, call: Call) -> ChainError:
     """Tell a failure of the call itself from the node's other refusals."""
     if error.revert_data is not None:
         return explain_revert(error.revert_data, call.artifact)
-    if _OUT_OF_GAS.search(error.reason):
+    if OUT_OF_GAS.search(error.reason):
         return RevertError(
-            f"The call ran out of gas; a transaction has at most {MAX_TRANSACTION_GAS:,}. "
-            "Send less at a time."
+            f"The call ran out of gas; it may use at most {call.gas_cap:,}. Send less at a time."
         )
-    if _HALTED.search(error.reason):
+    if HALTED.search(error.reason):
         return RevertError(f"The contract stopped: {error.reason}.")
     return error
 

@@ -10,17 +10,29 @@ import random
 import re
 import threading
 import time
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from themis_client.errors import ChainError
+from themis_client.nesting import load_json
 
 if TYPE_CHECKING:
     from web3 import Web3
 
-_THROTTLED = re.compile(r"rate.?limit|too many requests|request rate", re.IGNORECASE)
+# A node tells these failures of a call only in words.
+OUT_OF_GAS = re.compile(r"out ?of ?gas|gas required exceeds|\boog\b")
+HALTED = re.compile(r"invalid ?(fe)?(opcode|instruction|jump)|evm error|not ?activated")
+# Any other error may pass, so these only decide how soon one is reported.
+_LASTING = re.compile(r"insufficient ?funds|missing trie node|pruned|historical state")
+_LASTING_CODES = {-32700, -32601, -32602}
+_THROTTLED = re.compile(r"rate.?limit|too many requests|request rate")
+_PASSING_STATUSES = {408, 425, 429}
+# These answer null for what the node does not have. From any other method null is a fault.
+_LOOK_UPS = re.compile(r"eth_get(Block(By|Receipts)|Transaction(By|Receipt))")
 _HEX = re.compile(r"0x(?:[0-9a-fA-F]{2})*")
 _LONGEST_PAUSE = 5.0
+_MAX_ERROR_BYTES = 65_536
 
 
 def to_int(value: str | int) -> int:
@@ -34,23 +46,18 @@ def to_bytes(value: str | bytes) -> bytes:
 class UnreachableError(ChainError):
     """No usable reply came. The node may or may not have acted on the request."""
 
+    def __init__(self, message: str, detail: str = "") -> None:
+        super().__init__(message)
+        self.detail = detail
+
 
 class RefusedError(ChainError):
-    """The node answered with an error."""
+    """The node answered with an error, which does not show that it ignored the request."""
 
-    def __init__(
-        self,
-        message: str,
-        reason: str = "",
-        revert_data: bytes | None = None,
-        *,
-        repeated: bool = False,
-    ) -> None:
+    def __init__(self, message: str, reason: str = "", revert_data: bytes | None = None) -> None:
         super().__init__(message)
-        self.reason = reason.lower()
+        self.detail, self.reason = reason, reason.lower()
         self.revert_data = revert_data
-        # An earlier copy of the request may have arrived, and be the cause of this refusal.
-        self.repeated = repeated
 
 
 def _revert_data(error: dict[str, Any]) -> bytes | None:
@@ -76,6 +83,18 @@ def _tester_error(error: Exception) -> dict[str, Any]:
     return {"code": 3, "message": text, "data": "0x" + data.hex()}
 
 
+@dataclass(frozen=True)
+class _Failure:
+    """`answered` tells the node's own error from a fault on the way to it."""
+
+    detail: str
+    answered: bool = False
+    lasting: bool = False
+    throttled: bool = False
+    revert_data: bytes | None = None
+    pause: float = 0.0
+
+
 class Rpc:
     """A thread-safe line to one node."""
 
@@ -91,7 +110,8 @@ class Rpc:
         self._lock = (
             contextlib.nullcontext() if isinstance(provider, HTTPProvider) else threading.Lock()
         )
-        self._provider_retries = bool(getattr(provider, "exception_retry_configuration", None))
+        # A chain in this process has no passing faults.
+        self.is_local: bool = self._is_tester or getattr(provider, "is_local", False)
         self._attempts, self._backoff = attempts, backoff
         self._has_answered = False
         url = urlsplit(str(getattr(provider, "endpoint_uri", "")))
@@ -99,63 +119,93 @@ class Rpc:
         parts = [url.username, url.password, *re.split(r"[/&=]", f"{url.path}/{url.query}")]
         self._private = [part for part in parts if part and len(part) >= 6]
 
-    def request(self, method: str, *params: Any, attempts: int | None = None) -> Any:
-        """Repeats the same request until it is answered, so it must be safe to repeat."""
-        repeated = self._provider_retries
-        attempts = attempts or self._attempts
-        for attempt in range(attempts):
-            pause = min(self._backoff * 2**attempt, _LONGEST_PAUSE) * random.uniform(0.5, 1)
-            try:
-                reply = self._exchange(method, list(params))
-            except (OSError, ValueError) as error:  # The errors of `requests` are OSErrors.
-                # Only the kind of failure is kept: the text of these errors holds the URL.
-                response = getattr(error, "response", None)
-                status = getattr(response, "status_code", 0)
-                problem = f"HTTP {status}" if status else type(error).__name__
-                if status == 429 and response is not None:
-                    asked = response.headers.get("Retry-After", "")
-                    pause = max(pause, min(int(asked), 30) if asked.isdecimal() else 0)
-                elif 400 <= status < 500 and status != 408:
-                    break
-                elif not self._has_answered and re.search("refused|resolve", str(error)):
-                    problem = "no connection"
-                    break
-                else:
-                    repeated = True
-            else:
-                self._has_answered = True
-                failure = reply.get("error")
-                if not failure:
-                    return reply["result"]
-                failure = failure if isinstance(failure, dict) else {"message": failure}
-                reason, data = self._scrub(failure.get("message")), _revert_data(failure)
-                if data is not None or not (
-                    failure.get("code") == 429 or _THROTTLED.search(reason)
-                ):
-                    message = f"{self.label} refused {method}: {reason}"
-                    raise RefusedError(message, reason, data, repeated=repeated)
-                problem = "rate limited"
-            if attempt + 1 < attempts:
-                time.sleep(pause)
+    def request(
+        self, method: str, *params: Any, attempts: int | None = None, optional: bool = False
+    ) -> Any:
+        """Repeats the same request until it is answered, so it must be safe to repeat.
+
+        The node's own errors are repeated too, unless they last or the method changes something.
+        With `optional`, `attempts` limits only those: the caller can do without an answer.
+        """
+        refusals = attempts or self._attempts
+        if self.is_local or not method.startswith("eth_") or method == "eth_sendRawTransaction":
+            refusals = 1
+        tries = self._attempts if optional else attempts or self._attempts
+        for attempt in range(1, tries + 1):
+            failure = result = self._try(method, list(params))
+            if not isinstance(failure, _Failure):
+                return result
+            refusals -= failure.answered and not failure.throttled
+            if failure.lasting or not refusals or attempt == tries:
+                break
+            pause = min(self._backoff * 2 ** (attempt - 1), _LONGEST_PAUSE)
+            time.sleep(max(pause * random.uniform(0.5, 1), failure.pause))
+        if failure.answered and not failure.throttled:
+            message = f"{self.label} refused {method}: {failure.detail}"
+            raise RefusedError(message, failure.detail, failure.revert_data)
         raise UnreachableError(
-            f"{self.label} did not answer {method} ({problem}). "
-            "Check the RPC URL and that the node is running."
+            f"{self.label} did not answer {method} ({failure.detail}). "
+            "Check the RPC URL and that the node is running.",
+            failure.detail,
         )
 
-    def _exchange(self, method: str, params: list[Any]) -> dict[str, Any]:
+    def _try(self, method: str, params: list[Any]) -> Any:
+        """The result, or a _Failure."""
         try:
             with self._lock:
                 reply = self._send(method, params)
         except Exception as error:
-            if not self._is_tester:
+            if self._is_tester:
+                return self._refusal(_tester_error(error))
+            if self.is_local:
                 raise
-            return {"error": _tester_error(error)}
+            return self._fault(error)
         if not (isinstance(reply, dict) and ("result" in reply or reply.get("error"))):
-            raise ValueError("not a JSON-RPC reply")
-        return reply
+            return _Failure("not a JSON-RPC reply")
+        self._has_answered = True
+        if reply.get("error"):
+            return self._refusal(reply["error"])
+        if reply["result"] is None and method.startswith("eth_") and not _LOOK_UPS.match(method):
+            return _Failure("an empty result", answered=True)
+        return reply["result"]
+
+    def _refusal(self, error: object, prefix: str = "") -> _Failure:
+        fields: dict[str, Any] = error if isinstance(error, dict) else {"message": error}
+        detail, data = prefix + self._scrub(fields.get("message")), _revert_data(fields)
+        reason, code = detail.lower(), fields.get("code")
+        code = code if isinstance(code, int) else None
+        throttled = data is None and (code == 429 or bool(_THROTTLED.search(reason)))
+        lasting = code in _LASTING_CODES or any(
+            words.search(reason) for words in (OUT_OF_GAS, HALTED, _LASTING)
+        )
+        return _Failure(
+            detail, True, (lasting or data is not None) and not throttled, throttled, data
+        )
+
+    def _fault(self, error: Exception) -> _Failure:
+        """Only the kind of error and the reply's body are kept: its own text holds the URL."""
+        response = getattr(error, "response", None)
+        status = getattr(response, "status_code", 0)
+        if response is None or not status:
+            if not self._has_answered and re.search("refused|resolve", str(error)):
+                return _Failure("no connection", lasting=True)
+            return _Failure(type(error).__name__)
+        body, prefix = response.content[:_MAX_ERROR_BYTES], f"HTTP {status}"
+        try:
+            failure = self._refusal(load_json(body)["error"], f"{prefix}: ")
+        except (LookupError, RecursionError, TypeError, ValueError):
+            text = self._scrub(re.sub(r"<[^<>]*>", " ", body.decode(errors="replace")))
+            failure = _Failure(f"{prefix}: {text}" if text else prefix)
+        asked = response.headers.get("Retry-After", "")
+        return replace(
+            failure,
+            lasting=status not in _PASSING_STATUSES and (status < 500 or failure.lasting),
+            throttled=failure.throttled or status == 429,
+            pause=min(int(asked[:9]), 30) if asked.isdecimal() else 0,
+        )
 
     def _scrub(self, message: object) -> str:
         text = str(message)
         for part in self._private:
             text = text.replace(part, "...")
-        return "".join(c if c.isprintable() else " " for c in text[:300])
+        return " ".join("".join(c if c.isprintable() else " " for c in text).split())[:300]

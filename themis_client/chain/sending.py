@@ -1,297 +1,255 @@
 """Getting a call mined exactly once, whatever happens to replies, nonces, pools and blocks.
 
-The rule that prevents a double send: every version of a transaction shares one nonce, and the
-call moves to another nonce only when no version can still be mined.
+An intent is signed under one nonce, written down before it is sent, and followed until that nonce
+is used. It moves to another nonce only once a confirmed block shows a stranger under the first. It
+leaves the journal when a caller has learnt its outcome; until then the same call takes it up again.
 """
 
-import re
 import secrets
 import threading
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from themis_client.chain.abi import Json, checksum
-from themis_client.chain.fees import Fees, current_fees, raised_fees
-from themis_client.chain.records import (
-    MAX_TRANSACTION_GAS,
-    Call,
-    Receipt,
-    check_limits,
-    check_size,
-)
-from themis_client.chain.reverts import explain_receipt, explain_refusal
-from themis_client.chain.rpc import RefusedError, UnreachableError, to_bytes, to_int
+from themis_client.chain.evidence import to_hex
+from themis_client.chain.fees import USUAL_FEE_CAP, Market
+from themis_client.chain.following import Follower, Watch, restart, sign
+from themis_client.chain.journal import Intent, Journal, JournalledSigner
+from themis_client.chain.records import Call, Receipt, check_limits
+from themis_client.chain.reverts import explain_receipt
+from themis_client.chain.rpc import to_int
 from themis_client.chain.signer import Signer
 from themis_client.crypto.curve import keccak
-from themis_client.errors import ChainError, InputError, RevertError, ThemisError
+from themis_client.errors import InputError, RevertError, ThemisError
 
 if TYPE_CHECKING:
     from themis_client.chain.connection import Chain
 
-_NONCE_TAKEN = re.compile(r"nonce.*(low|used)|oldnonce|replacement|transaction nonce")
-_ALREADY_KNOWN = re.compile(r"already ?(known|imported|exists)|known transaction")
-_NO_FUNDS = re.compile(r"insufficient ?funds|balance|afford")
-_MAX_NONCE_ATTEMPTS = 50
-_MAX_FEE_RAISES = 6
 # Pools keep few transactions of one sender (geth guarantees 16).
 _MAX_IN_FLIGHT = 16
+# For so long after its last try does the same call stand for an intent whose nonce is used.
+REPEAT_SECONDS = 86_400
 
 
-@dataclass
-class _Transaction:
+@dataclass(frozen=True)
+class Outcome:
+    """What came of a call: a `receipt`, an `error`, or neither if it has not been carried out."""
+
     call: Call
-    signer: Signer
-    gas: int
-    # The node runs it before mining and refuses it on a revert, in place of an estimate.
-    on_trial: bool = False
-    nonce: int | None = None
-    fees: Fees = field(default_factory=dict)
-    versions: dict[str, bytes] = field(default_factory=dict)  # Signed bytes by hash, oldest first.
-    first_block: int = 0
-    sent_at: float = 0.0
-    sent_block: int = 0
+    receipt: Receipt | None = None
+    error: ThemisError | None = None
+
+
+class Account:
+    """What the threads that send from one address on one chain share."""
+
+    def __init__(self, address: str) -> None:
+        self.address = address
+        self.lock = threading.RLock()
+        # The intents that a caller in this process is waiting for, by id.
+        self.live: dict[str, Watch] = {}
+
+    def held_nonces(self) -> set[int]:
+        with self.lock:
+            return {w.intent.nonce for w in self.live.values() if not w.intent.shelved}
 
 
 class Sender:
-    """The transactions of one address on one chain."""
+    """One caller's use of an account."""
 
-    def __init__(self, chain: "Chain", address: str) -> None:
-        self._chain, self._rpc, self._address = chain, chain.rpc, address
-        self._lock = threading.RLock()
-        self._nonces_in_flight: set[int] = set()
+    def __init__(self, chain: "Chain", account: Account, signer: Signer) -> None:
+        self._chain, self._account, self._signer = chain, account, signer
+        self._journal: Journal = (
+            signer.journal if isinstance(signer, JournalledSigner) else chain.journal
+        )
+        self._follower = Follower(
+            chain, signer, self._journal, account.held_nonces, self._displaced
+        )
+        self._watches = self._follower.watches
+        self._moves_displaced = True
 
-    def send_all(
-        self, calls: Sequence[Call], signer: Signer, limits: Sequence[int | None]
-    ) -> list[Receipt]:
+    def unfinished(self) -> list[Intent]:
+        """The account's intents that no caller in this process is waiting for."""
+        chain = self._chain
+        return [
+            intent
+            for intent in self._journal.intents(without=self._account.live.copy())
+            if (intent.chain_id, intent.sender) == (chain.chain_id, self._account.address)
+            and not (intent.genesis and chain.genesis and intent.genesis != chain.genesis)
+        ]
+
+    def send_all(self, calls: Sequence[Call], limits: Sequence[int | None]) -> list[Outcome]:
         for call, gas in zip(calls, limits, strict=True):
             check_limits(call, gas)
-        waiting: list[_Transaction] = []
-        receipts: list[Receipt] = []
-        failure: ThemisError | None = None
-        try:
-            try:
-                for call, gas in zip(calls, limits, strict=True):
-                    if len(waiting) == _MAX_IN_FLIGHT:
-                        receipts.append(self._confirm(waiting.pop(0)))
+        outcomes = [Outcome(call) for call in calls]
+        with self._session():
+            with self._account.lock:
+                earlier = self._forget_old(self.unfinished())
+                own = {i: self._take_up(call, earlier) for i, call in enumerate(calls)}
+            self._await(earlier)
+            for i, (call, gas) in enumerate(zip(calls, limits, strict=True)):
+                if own[i] is None:
+                    self._follower.follow(self._has_room)
+                    if any(map(_has_failed, self._watches)):
+                        break
                     try:
-                        waiting.append(self._submit(call, signer, gas))
-                    except RevertError:
-                        if not waiting:
-                            raise
-                        while waiting:  # The call may depend on those before it.
-                            receipts.append(self._confirm(waiting.pop(0)))
-                        waiting.append(self._submit(call, signer, gas))
-            except (RevertError, RefusedError, UnreachableError, InputError) as error:
-                failure = error
-            while waiting:
-                try:
-                    receipts.append(self._confirm(waiting.pop(0)))
-                except RevertError as error:
-                    failure = failure or error
+                        own[i] = self._start(call, gas)
+                    except (RevertError, InputError) as error:
+                        outcomes[i] = Outcome(call, error=error)
+                        break
+            self._follower.follow()
+            sent = {i: watch for i, watch in own.items() if watch}
+            for i, watch in sent.items():
+                if watch.error and not isinstance(watch.error, RevertError):
+                    raise watch.error
+                outcomes[i] = self._outcome(watch)
+            self._journal.forget(w.intent for w in sent.values() if not w.intent.shelved)
+        return outcomes
+
+    def await_earlier(self) -> None:
+        self._await(self.unfinished())
+
+    def resume(self) -> list[Outcome]:
+        self._moves_displaced = False
+        with self._session():
+            with self._account.lock:
+                intents = self.unfinished()
+                next_nonce = self._follower.evidence.next_nonce() if intents else 0
+                own = [self._own(i) for i in intents if not i.shelved or i.nonce < next_nonce]
+            self._follower.follow()
+            own = [watch for watch in own if watch.receipt or not watch.error]
+            outcomes = list(map(self._outcome, own))
+            self._journal.forget(watch.intent for watch in own)
+        return outcomes
+
+    @contextmanager
+    def _session(self) -> Iterator[None]:
+        try:
+            yield
         finally:
-            for transaction in waiting:
-                self._release(transaction)
-        if failure:
-            raise failure
-        return receipts
+            with self._account.lock:
+                for watch in self._watches:
+                    if watch.wanted:
+                        self._account.live.pop(watch.intent.id, None)
 
-    def _submit(self, call: Call, signer: Signer, gas: int | None) -> _Transaction:
-        on_trial = gas is None and self._chain.sends_on_trial
-        estimate = None
-        if gas is None and not on_trial:
-            estimate = self._chain.estimate(call, self._address)
-        head = self._chain.header("latest")
-        cap = min(MAX_TRANSACTION_GAS, to_int(head["gasLimit"]))
-        if (gas or estimate or 0) > cap:
-            raise InputError(f"The call needs more gas than this chain's blocks hold ({cap:,}).")
-        if estimate is not None:
-            # The random part keeps two processes' identical calls from becoming one transaction.
-            gas = min(estimate + estimate // 5 + 30_000 + secrets.randbelow(16_384), cap)
-        transaction = _Transaction(call, signer, gas or cap, on_trial)
-        try:
-            self._place(transaction, head)
-        except BaseException:
-            self._release(transaction)
-            raise
-        return transaction
+    def _forget_old(self, intents: list[Intent]) -> list[Intent]:
+        old = [i for i in intents if time.time() - i.written_at > REPEAT_SECONDS]
+        next_nonce = self._follower.evidence.next_nonce() if old else 0
+        old = [intent for intent in old if intent.nonce < next_nonce]
+        self._journal.forget(old)
+        return [intent for intent in intents if intent not in old]
 
-    def _place(self, transaction: _Transaction, head: Json) -> None:
-        """Broadcast under a nonce that nobody else is known to use."""
-        transaction.fees = current_fees(self._rpc, head)
-        transaction.sent_block = to_int(head["number"])
-        transaction.first_block = max(transaction.sent_block - self._chain.confirmations, 0)
-        with self._lock:
-            nonce = 0
-            for _ in range(_MAX_NONCE_ATTEMPTS):
-                nonce = max(nonce, self._nonce_at("pending"))
-                while nonce in self._nonces_in_flight:
-                    nonce += 1
-                self._release(transaction)
-                transaction.nonce, transaction.versions = nonce, {}
-                self._nonces_in_flight.add(nonce)
-                self._sign(transaction)
-                if self._broadcast_first(transaction):
-                    return
-                nonce += 1
-        raise ChainError(f"Other senders keep taking the nonces of {self._address}. Try again.")
-
-    def _sign(self, transaction: _Transaction) -> None:
-        call = transaction.call
-        fields: Json = {
-            "chainId": self._chain.chain_id,
-            "nonce": transaction.nonce,
-            "gas": transaction.gas,
-            "value": call.value,
-            "data": call.data,
-            **transaction.fees,
-        }
-        if call.to is not None:
-            fields["to"] = checksum(call.to)
-        raw = bytes(transaction.signer.sign_transaction(fields).raw_transaction)
-        check_size(len(raw))
-        transaction.versions["0x" + keccak(raw).hex()] = raw
-
-    def _broadcast(self, transaction: _Transaction, raw: bytes) -> None:
-        method = "embedded_sendUnlessReverted" if transaction.on_trial else "eth_sendRawTransaction"
-        transaction.sent_at = time.monotonic()
-        self._rpc.request(method, "0x" + raw.hex())
-
-    def _broadcast_first(self, transaction: _Transaction) -> bool:
-        """False when the nonce is taken and this transaction is certain never to be mined."""
-        try:
-            self._broadcast(transaction, *transaction.versions.values())
-        except UnreachableError:
-            pass  # It may have arrived: watching for it settles that.
-        except RefusedError as error:
-            if _ALREADY_KNOWN.search(error.reason):
-                return True
-            if _NONCE_TAKEN.search(error.reason):
-                return error.repeated
-            if error.repeated and self._may_be_known(transaction):
-                return True
-            if _NO_FUNDS.search(error.reason) and error.revert_data is None:
-                message = f"{self._address} cannot pay for the transaction. Send it gas money."
-                raise RefusedError(message, error.reason) from None
-            raise explain_refusal(error, transaction.call) from None
-        return True
-
-    def _confirm(self, transaction: _Transaction) -> Receipt:
-        try:
-            reply = self._watch(transaction)
-        finally:
-            self._release(transaction)
-        if not to_int(reply["status"]):
-            raise explain_receipt(self._chain, reply, transaction.call, transaction.gas)
-        raw = transaction.versions["0x" + to_bytes(reply["transactionHash"]).hex()]
-        return Receipt.from_reply(reply, len(raw))
-
-    def _watch(self, transaction: _Transaction) -> Json:
-        """Poll until a version's receipt is deep enough in the canonical chain."""
-        chain = self._chain
-        deadline, pause = time.monotonic() + chain.timeout, 0.002
-        seen_head, deepest = -1, -1
-        while True:
-            try:
-                reply = self._find_receipt(transaction)
-                if reply and not chain.confirmations:
-                    return reply
-                head = chain.block_number()
-                is_due = time.monotonic() - transaction.sent_at >= chain.resend_after
-                if reply and self._is_canonical(reply):
-                    depth = head - to_int(reply["blockNumber"])
-                    if depth >= chain.confirmations:
-                        return reply
-                    if depth > deepest:
-                        deepest, deadline = depth, time.monotonic() + chain.timeout
-                elif (is_due or head != seen_head) and self._is_displaced(transaction, head):
-                    self._place(transaction, chain.header("latest"))
-                elif is_due:
-                    self._resend(transaction, head)
-                seen_head = head
-            except UnreachableError:
-                pass  # An outage must not end the watch: the transaction may be mined meanwhile.
-            if time.monotonic() > deadline:
-                raise ChainError(
-                    f"Transaction {next(reversed(transaction.versions))} was not confirmed within "
-                    f"{chain.timeout:g} seconds. It may still be mined: check before repeating it."
-                )
-            time.sleep(pause)
-            pause = min(pause * 1.5, chain.poll_interval)
-
-    def _find_receipt(self, transaction: _Transaction) -> Json | None:
-        for tx_hash in reversed(transaction.versions):
-            try:
-                reply: Json | None = self._rpc.request("eth_getTransactionReceipt", tx_hash)
-            except RefusedError:  # geth refuses while it builds its index.
-                continue
-            if reply and reply.get("blockHash"):
-                return reply
+    def _take_up(self, call: Call, earlier: list[Intent]) -> Watch | None:
+        for intent in earlier:
+            if intent.call.same_as(call):
+                earlier.remove(intent)
+                return self._own(self._journal.write(replace(intent, call=call, shelved=False)))
         return None
 
-    def _block(self, number: int) -> Json | None:
-        block: Json | None = self._rpc.request("eth_getBlockByNumber", hex(number), False)
-        return block
+    def _own(self, intent: Intent) -> Watch:
+        watch = self._account.live[intent.id] = Watch(intent)
+        self._watches.append(watch)
+        return watch
 
-    def _is_canonical(self, reply: Json) -> bool:
-        block = self._block(to_int(reply["blockNumber"]))
-        return block is not None and block["hash"] == reply["blockHash"]
+    def _await(self, earlier: list[Intent]) -> None:
+        """Nothing can be mined before them, and what is estimated after them is not sent twice."""
+        watches = [Watch(intent, wanted=False) for intent in earlier if not intent.shelved]
+        self._watches += watches
+        self._follower.follow(lambda: all(watch.over for watch in watches))
 
-    def _may_be_known(self, transaction: _Transaction) -> bool:
+    def _has_room(self) -> bool:
+        """A node that has not taken a transaction, as when its pool is full, gets no later one."""
+        in_flight = self._follower.open_watches()
+        return len(in_flight) < _MAX_IN_FLIGHT and all(watch.taken for watch in in_flight)
+
+    def _start(self, call: Call, gas: int | None) -> Watch | None:
         try:
-            return any(
-                self._rpc.request("eth_getTransactionByHash", h) for h in transaction.versions
-            )
-        except ChainError:
-            return True
+            return self._place(call, gas)
+        except RevertError:
+            if not self._follower.open_watches():
+                raise
+        self._follower.follow()  # The call may depend on those before it.
+        return None if any(map(_has_failed, self._watches)) else self._place(call, gas)
 
-    def _is_displaced(self, transaction: _Transaction, head: int) -> bool:
-        """Whether another transaction has used the nonce for good.
+    def _place(self, call: Call, gas: int | None, watch: Watch | None = None) -> Watch:
+        """Sign under a free nonce, write that down, and only then broadcast."""
+        chain, account = self._chain, self._account
+        needed = chain.estimate(call, account.address) if gas is None else gas
+        head = chain.header("latest")
+        number, market = to_int(head["number"]), Market.read(chain.rpc, head)
+        limit = _gas_limit(needed, gas is None, min(call.gas_cap, to_int(head["gasLimit"])), market)
+        fees = market.offers(limit)[0]
+        depth = chain.confirmations
+        confirmed = max(number - depth, 0) if isinstance(depth, int) else chain.confirmed_block()
+        with account.lock:
+            nonce = self._free_nonce()
+            raw = sign(chain, self._signer, call, limit, nonce, fees)
+            while keccak(raw) in chain.recent_hashes:  # A lagging node has given an old nonce.
+                limit += 1 if limit < call.gas_cap else -1
+                raw = sign(chain, self._signer, call, limit, nonce, fees)
+            chain.recent_hashes.append(keccak(raw))
+            versions = {to_hex(keccak(raw)): fees}
+            place = chain.chain_id, chain.genesis, account.address
+            intent = Intent(*place, call, limit, nonce, confirmed, versions)
+            if watch is None:
+                watch = self._own(self._journal.write(intent))
+            else:
+                intent.id = watch.intent.id
+                restart(watch, self._journal.write(intent, replacing=watch.intent))
+            if watch.intent is intent:
+                watch.signed[watch.tx_hash] = raw
+                self._follower.offer(watch, [fees], number)
+        return watch
 
-        A missing receipt does not prove it, as a node's index can lag. Nor does the head's nonce:
-        while Anvil mines, that already counts the next block. The rival in a block does, and so
-        does a nonce that was gone in a block older than both the head and this transaction.
-        """
-        confirmed = max(head - self._chain.confirmations, 0)
-        first, nonce = min(transaction.first_block, confirmed), transaction.nonce or 0
+    def _free_nonce(self) -> int:
+        used = [w.intent.nonce + 1 for w in self._watches if w.receipt]
+        nonce = max([self._follower.evidence.next_nonce("pending"), *used])
+        held = self._account.held_nonces()
+        while nonce in held:
+            nonce += 1
+        return nonce
+
+    def _displaced(self, watch: Watch) -> None:
+        """The stranger may have changed what the call does, so it is tried out first."""
+        if not self._moves_displaced:
+            watch.over = True
+            return
+        intent = watch.intent
         try:
-            if self._nonce_at(hex(confirmed)) <= nonce:
-                return False
-            for number in range(confirmed, first - 1, -1):
-                block = self._rpc.request("eth_getBlockByNumber", hex(number), True)
-                if block is None:
-                    return False
-                for other in block["transactions"]:
-                    if (checksum(other["from"]), to_int(other["nonce"])) == (self._address, nonce):
-                        return to_bytes(other["hash"]) not in map(to_bytes, transaction.versions)
-            return first > 0 and self._nonce_at(hex(first - 1)) > nonce
-        except RefusedError:  # A node behind the same address has not seen that block yet.
-            return False
+            self._chain.simulate(intent.call, intent.sender, gas=intent.gas)
+        except RevertError as error:
+            if self._follower.open_watches() == [watch]:  # Otherwise it may depend on another.
+                watch.over, watch.error = True, error
+                return
+        self._place(intent.call, intent.gas, watch)
 
-    def _resend(self, transaction: _Transaction, head: int) -> None:
-        """Broadcast again, with higher fees if blocks have passed it over at its turn."""
-        passed_over = (
-            head > transaction.sent_block and self._nonce_at("latest") == transaction.nonce
+    def _outcome(self, watch: Watch) -> Outcome:
+        intent, reply = watch.intent, watch.receipt
+        if reply is None:
+            return Outcome(intent.call, error=watch.error)
+        if not to_int(reply["status"]):
+            error = explain_receipt(self._chain, reply, intent.call, intent.gas)
+            return Outcome(intent.call, error=error)
+        fees = intent.versions.get(watch.tx_hash) or next(iter(intent.versions.values()))
+        raw = watch.signed.get(watch.tx_hash) or sign(
+            self._chain, self._signer, intent.call, intent.gas, intent.nonce, fees
         )
-        if passed_over and len(transaction.versions) <= _MAX_FEE_RAISES:
-            market = current_fees(self._rpc, self._chain.header("latest"))
-            transaction.fees = raised_fees(transaction.fees, market)
-            self._sign(transaction)
-        transaction.sent_block = head
-        for raw in reversed(transaction.versions.values()):
-            try:
-                self._broadcast(transaction, raw)
-            except RefusedError as error:
-                if _NO_FUNDS.search(error.reason):
-                    continue  # A cheaper version may be affordable.
-            return  # Accepted, known, or its nonce is used: the watch will tell.
+        return Outcome(intent.call, Receipt.from_reply(reply, len(raw)))
 
-    def _nonce_at(self, block: str) -> int:
-        return to_int(self._rpc.request("eth_getTransactionCount", self._address, block))
 
-    def _release(self, transaction: _Transaction) -> None:
-        with self._lock:
-            if transaction.nonce is not None:
-                self._nonces_in_flight.discard(transaction.nonce)
-            transaction.nonce = None
+def _has_failed(watch: Watch) -> bool:
+    reverted = watch.over and watch.receipt is not None and not to_int(watch.receipt["status"])
+    return watch.wanted and (reverted or watch.error is not None)
+
+
+def _gas_limit(needed: int, is_estimate: bool, cap: int, market: Market) -> int:
+    if needed > cap:
+        raise InputError(f"The call needs more gas than this chain's blocks hold ({cap:,}).")
+    if not is_estimate:
+        return needed
+    if 0 < needed * market.price <= USUAL_FEE_CAP:
+        cap = min(cap, USUAL_FEE_CAP // market.price)
+    # The random part keeps two processes' identical calls from becoming one transaction.
+    return min(needed + needed // 5 + 30_000 + secrets.randbelow(16_384), cap)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 from themis_client.chain.connection import Chain
 from themis_client.chain.contract import Contract
+from themis_client.chain.records import Call, Receipt
 from themis_client.chain.signer import Signer
 from themis_client.crypto.curve import Point, keccak
 from themis_client.crypto.encoding import pack
@@ -25,9 +26,27 @@ class Vault:
         """The ERC-20 token. The test token's ABI serves for any."""
         return self.chain.contract("TestToken", self.contract.read("token"))
 
-    def holds(self, note_id: int, owner: str, commitment: Point) -> bool:
+    def note_count(self, block: int) -> int:
+        """How many notes had been made by then. They are numbered from 0."""
+        if block < self.first_block:
+            return 0
+        # Before the vault exists, the answer is empty.
+        return int.from_bytes(self.chain.simulate(self.contract.prepare("noteCount"), block=block))
+
+    def holds(
+        self, note_id: int, owner: str, commitment: Point, block: int | str = "latest"
+    ) -> bool:
         """Whether this note exists and is unspent."""
-        return bool(self.contract.read("noteHash", note_id) == keccak(pack(owner, commitment)))
+        stored = self.contract.read("noteHash", note_id, block=block)
+        return bool(stored == keccak(pack(owner, commitment)))
+
+    def pay_with(self, call: Call, amount: int, payer: Signer) -> Receipt:
+        """Send a call that pulls `amount` of the token, or follow it if it is pending."""
+        assert call.to is not None
+        if not any(map(call.same_as, self.chain.pending(payer))):
+            self.chain.await_pending(payer)
+            self.allow(call.to, amount, payer)
+        return self.chain.send(call, payer)
 
     def allow(self, spender: str, amount: int, payer: Signer) -> None:
         """Let the vault or a fund pull `amount` of the token."""

@@ -1,5 +1,6 @@
 """`themis deploy` and `themis faucet`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from ipaddress import ip_address
@@ -25,6 +26,12 @@ if TYPE_CHECKING:
 _DEVELOPMENT_WORDS = "test " * 11 + "junk"
 
 
+def _check_confirmations(text: str) -> str:
+    if not re.fullmatch(r"[0-9]{1,9}|finalized|safe", text):
+        raise typer.BadParameter("write a number of blocks, `finalized` or `safe`")
+    return text
+
+
 def deploy(
     rpc: Annotated[
         list[str], typer.Option("--rpc", metavar="URL", help="A chain's node. Repeat for more.")
@@ -38,8 +45,13 @@ def deploy(
         typer.Option(metavar="ADDRESS", help="An ERC-20 for each --rpc. By default a test token."),
     ] = None,
     confirmations: Annotated[
-        int, typer.Option(min=0, metavar="N", help="Blocks on top of one before it is relied on.")
-    ] = 0,
+        str,
+        typer.Option(
+            metavar="N",
+            callback=_check_confirmations,
+            help="Blocks on top of one before it is relied on, or `finalized` or `safe`.",
+        ),
+    ] = "0",
     min_registration_window: Annotated[int | None, duration_option("Default 10m.")] = None,
     min_pool_window: Annotated[int | None, duration_option("Default 5m.")] = None,
     min_claim_window: Annotated[int | None, duration_option("Default 1h.")] = None,
@@ -61,7 +73,7 @@ def deploy(
     on this machine.
     """
     from themis_client.chain.abi import checksum
-    from themis_client.chain.connection import Chain
+    from themis_client.chain.connection import Chain, check_confirmations
     from themis_client.chain.registry import Registry
     from themis_client.chain.terms import Windows
     from themis_client.deployment import ChainEntry, Deployment, read_entries, write_entries
@@ -83,10 +95,13 @@ def deploy(
             complaints=complaint_window,
         )
     )
-    chains = [Chain.connect(url, confirmations=confirmations) for url in rpc]
+    depth, journal = check_confirmations(confirmations), options.journal_of(deployment)
+    chains = [Chain.connect(url, confirmations=depth, journal=journal) for url in rpc]
     ids = [entry.chain_id for entry in entries] + [chain.chain_id for chain in chains]
     if len(set(ids)) < len(ids):
         raise InputError("Two chains have the same id. A deployment lists each chain once.")
+    for chain, address in zip(chains, tokens, strict=True):
+        Registry.check_chain(chain, address)
     account = credentials.find_account(keystore) or _development_account(rpc, chains)
     validators = [checksum(address) for address in validator or [account.address]]
     if not token:
@@ -99,9 +114,7 @@ def deploy(
             if number:
                 note(f"{deployment} holds the chains before this one; add the rest with --append")
             raise
-        entries.append(
-            ChainEntry(chain.chain_id, url, registry.address, registry.token, confirmations)
-        )
+        entries.append(ChainEntry(chain.chain_id, url, registry.address, registry.token, depth))
         write_entries(deployment, entries)
         if account.address in validators:
             Validator(Deployment([registry]), account).publish_key()

@@ -74,6 +74,12 @@ def add_commands(app: typer.Typer, role: Callable[[], type["Operator"]], databas
         max_queue: Annotated[
             int, typer.Option(min=1, metavar="N", help="Messages of a kind waiting for a chain.")
         ] = 10_000,
+        vault_gas_per_hour: Annotated[
+            int, typer.Option(min=0, metavar="GAS", help="For relayed vault operations, a chain.")
+        ] = 1_000_000_000,
+        max_false_proofs: Annotated[
+            int, typer.Option(min=1, metavar="N", help="A ticket's, before it is refused.")
+        ] = 3,
         poll: options.Poll = 1.0,
         database: DatabaseFile = database,
         deployment: options.DeploymentFile = options.DEPLOYMENT,
@@ -88,6 +94,8 @@ def add_commands(app: typer.Typer, role: Callable[[], type["Operator"]], databas
             poll_interval=poll,
             max_pending=max_pending,
             max_queue=max_queue,
+            vault_gas_per_hour=vault_gas_per_hour,
+            max_false_proofs=max_false_proofs,
             **options.given(workers=workers),
         )
         with opened(deployment, keystore, database, listing) as operator:

@@ -1,13 +1,16 @@
 """Options that the roles' commands share, and what they stand for."""
 
+import hashlib
 import os
 import re
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from themis_client.amounts import format_amount, parse_amount
+from themis_client.cli.output import note
 from themis_client.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,6 +65,7 @@ Poll = Annotated[
     typer.Option("--poll", min=0.01, max=3_600, metavar="SECONDS", help="Pause between polls."),
 ]
 
+_END_OF_CALENDAR = 253_402_300_799
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3_600, "d": 86_400}
 
 
@@ -97,7 +101,23 @@ def load_deployment(path: Path) -> "Deployment":
     """It connects when a chain is first needed, so some commands work without a node."""
     from themis_client.deployment import LazyDeployment
 
-    return LazyDeployment(path)
+    return LazyDeployment(path, journal_of(path))
+
+
+def journal_of(deployment: Path) -> Path | None:
+    """Where commands write their transactions down, so that the next one can follow them."""
+    if chosen := os.environ.get("THEMIS_JOURNAL"):
+        return Path(chosen)
+    try:
+        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "themis"
+        state.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if os.access(state, os.W_OK):
+            name = hashlib.sha256(os.fsencode(deployment.resolve())).hexdigest()[:16]
+            return state / f"journal-{name}.db"
+    except (OSError, RuntimeError):
+        pass
+    note("transactions are not written down, for lack of a writable folder; set THEMIS_JOURNAL")
+    return None
 
 
 def is_url(source: str) -> bool:
@@ -130,6 +150,11 @@ def base_units(deployment: "Deployment", text: str | None) -> int | None:
 
 def tokens(deployment: "Deployment", amount: int) -> str:
     return format_amount(amount, deployment.decimals)
+
+
+def moment(timestamp: int) -> str:
+    time = datetime.fromtimestamp(min(timestamp, _END_OF_CALENDAR), UTC)
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def place(campaign: "Campaign") -> dict[str, Any]:

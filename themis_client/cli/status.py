@@ -1,6 +1,5 @@
 """`themis status`: what the chains say, for anyone."""
 
-from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -14,7 +13,6 @@ if TYPE_CHECKING:
     from themis_client.chain.registry import Registry
 
 _DEADLINES = ("register_by", "open_by", "claim_by", "shares_by", "top_up_by", "settle_by")
-_END_OF_CALENDAR = 253_402_300_799
 
 
 def status(
@@ -47,7 +45,7 @@ def _chain(registry: "Registry") -> dict[str, Any]:
     return {
         "chain_id": chain.chain_id,
         "block": chain.block_number(),
-        "time": _time(chain.now()),
+        "time": options.moment(chain.now()),
         "confirmations": chain.confirmations,
         "registry": registry.address,
         "token": registry.token,
@@ -65,9 +63,9 @@ def _describe(campaign: "Campaign") -> dict[str, Any]:
 
     terms, phase, stage = campaign.terms, campaign.phase(), campaign.pool_stage()
     decimals = token_decimals(campaign.vault)
-    deadlines = {name: _time(getattr(terms.schedule, name)) for name in _DEADLINES}
+    deadlines = {name: options.moment(getattr(terms.schedule, name)) for name in _DEADLINES}
     if phase == Phase.FAILED:
-        deadlines["complain_by"] = _time(campaign.fund.read("complainBy"))
+        deadlines["complain_by"] = options.moment(campaign.fund.read("complainBy"))
     accounts = [campaign.account(a) for a in range(len(campaign.bookings))]
     return {
         **options.place(campaign),
@@ -91,7 +89,7 @@ def _describe(campaign: "Campaign") -> dict[str, Any]:
         "pool": {
             "stage": stage.name.lower(),
             "stage_ends": (
-                _time(campaign.pool.read("stageEnd")) if stage < PoolStage.READY else None
+                options.moment(campaign.pool.read("stageEnd")) if stage < PoolStage.READY else None
             ),
             "threshold": terms.threshold,
             "registered": campaign.pool.read("registered"),
@@ -104,8 +102,3 @@ def _describe(campaign: "Campaign") -> dict[str, Any]:
             **campaign.registry.record(campaign.facilitator)._asdict(),
         },
     }
-
-
-def _time(timestamp: int) -> str:
-    moment = datetime.fromtimestamp(min(timestamp, _END_OF_CALENDAR), UTC)
-    return moment.strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,6 +1,8 @@
 """`themis wallet`: the file, the counts and the claims."""
 
-from typing import Annotated
+import threading
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +12,12 @@ from themis_client.cli import wallet_options as own
 from themis_client.cli.credentials import enrolment_code, read_secret
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
-from themis_client.errors import ChainError
+from themis_client.errors import ChainError, ThemisError
+
+if TYPE_CHECKING:
+    from themis_client.deployment import Deployment
+
+_CONNECT_SECONDS = 5
 
 app = options.group("Count ads, claim rewards and move them.")
 
@@ -25,9 +32,23 @@ def create(
     from themis_client.roles.wallet.wallet import Wallet
 
     system = options.load_deployment(deployment)
-    with Wallet.create(file, own.passphrase(repeat=True), system) as wallet:
+    passphrase = own.passphrase(repeat=True)
+    _connect_if_quick(system)
+    with Wallet.create(file, passphrase, system) as wallet:
         note("run `themis wallet mnemonic` and write the words down: only they restore the wallet")
         show({"wallet": str(file), "address": wallet.address}, as_json)
+
+
+def _connect_if_quick(system: "Deployment") -> None:
+    """A wallet that knows the block of its birth never reads older notes. It needs no node."""
+
+    def connect() -> None:
+        with suppress(ThemisError):
+            _ = system.vaults
+
+    thread = threading.Thread(target=connect, daemon=True)
+    thread.start()
+    thread.join(_CONNECT_SECONDS)
 
 
 @app.command()
@@ -144,7 +165,12 @@ def claim(
         own.set_trust(wallet, trust_issuer, min_threshold, min_claims, max_overrun, trust_any)
         found = own.find_listing(listing, facilitator)
         wallet.claim(found, relay)
-        claims = list(map(options.place, wallet.check(found)))
+        claims = []
+        for campaign in wallet.check(found):
+            if wallet.has_claim(campaign):
+                claims.append(options.place(campaign))
+            else:
+                note(f"campaign {campaign.address} takes no more claims; its counts are kept")
         show({"claims": claims, "carried_over": sum(wallet.unclaimed().values())}, as_json)
 
 
@@ -162,15 +188,22 @@ def collect(
         own.open_wallet(file, deployment) as wallet,
         own.relay(wallet, facilitator, self_relay, keystore) as relay,
     ):
+        statuses = wallet.collect(relay)
         rows = [
             {
                 **options.place(s.campaign),
                 "state": str(s.state),
                 "reward": None if s.reward is None else options.tokens(wallet.deployment, s.reward),
+                "deadline": s.deadline and options.moment(s.deadline),
+                "error": s.error and str(s.error),
             }
-            for s in wallet.collect(relay)
+            for s in statuses
         ]
     show({"claims": rows}, as_json)
+    for row in (row for row in rows if row["state"] == "failed"):
+        note(f"to be paid, run `themis wallet complain {row['campaign']}` by {row['deadline']}")
+    for error in (status.error for status in statuses if status.error):
+        raise error
 
 
 wallet_money.add_commands(app)

@@ -10,12 +10,17 @@ from themis_client.cli import wallet_options as own
 from themis_client.cli.credentials import load_account
 from themis_client.cli.output import JsonFlag
 from themis_client.cli.results import show
+from themis_client.errors import InputError, StateError
 
 if TYPE_CHECKING:
     from themis_client.roles.wallet.wallet import Wallet
 
 _Amount = Annotated[str, typer.Argument(metavar="TOKENS", help="An amount, such as 0.25.")]
 _Address = Annotated[str, typer.Argument(metavar="ADDRESS", help="Who gets the plain tokens.")]
+_Reference = Annotated[
+    str, typer.Option(metavar="TEXT", help="Tells this payment from an equal one that is pending.")
+]
+_ID_DIGITS = 16
 
 
 def _holdings(wallet: "Wallet") -> dict[str, Any]:
@@ -25,7 +30,20 @@ def _holdings(wallet: "Wallet") -> dict[str, Any]:
         {"chain_id": chain_id, "balance": options.tokens(system, sum(notes)), "notes": len(notes)}
         for chain_id, notes in values.items()
     ]
-    return {"balance": options.tokens(system, sum(map(sum, values.values()))), "chains": chains}
+    pending = [
+        {
+            "id": payment.id[:_ID_DIGITS],
+            "kind": payment.kind,
+            "party": payment.party,
+            "amount": options.tokens(system, payment.amount),
+            "reference": payment.reference,
+            "chain_id": payment.vault.domain.chain_id,
+            "state": payment.state,
+        }
+        for payment in wallet.pending()
+    ]
+    total = options.tokens(system, sum(map(sum, values.values())))
+    return {"balance": total, "chains": chains, "pending": pending}
 
 
 def balance(
@@ -34,7 +52,7 @@ def balance(
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show what the wallet holds on each chain."""
+    """Show what the wallet holds on each chain, and its pending payments."""
     with own.open_wallet(file, deployment) as wallet:
         if rescan:
             wallet.rescan()
@@ -43,6 +61,7 @@ def balance(
 
 def deposit(
     amount: _Amount,
+    reference: _Reference = "",
     chain_id: options.ChainId = None,
     file: own.WalletFile = own.WALLET,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
@@ -53,7 +72,7 @@ def deposit(
     with own.open_wallet(file, deployment) as wallet:
         value = parse_amount(amount, wallet.deployment.decimals)
         vault = options.vault_on(wallet.deployment, chain_id)
-        wallet.deposit(value, load_account(keystore), vault=vault)
+        wallet.deposit(value, load_account(keystore), vault=vault, reference=reference)
         show(_holdings(wallet), as_json)
 
 
@@ -62,6 +81,7 @@ def transfer(
         str, typer.Argument(metavar="VAULT_ADDRESS", help="From `themis wallet address`.")
     ],
     amount: _Amount,
+    reference: _Reference = "",
     facilitator: own.FacilitatorUrl = None,
     self_relay: own.SelfRelay = False,
     chain_id: options.ChainId = None,
@@ -76,7 +96,8 @@ def transfer(
         own.relay(wallet, facilitator, self_relay, keystore) as relay,
     ):
         value = parse_amount(amount, wallet.deployment.decimals)
-        wallet.transfer(to, value, relay, vault=options.vault_on(wallet.deployment, chain_id))
+        vault = options.vault_on(wallet.deployment, chain_id)
+        wallet.transfer(to, value, relay, vault=vault, reference=reference)
         show(_holdings(wallet), as_json)
 
 
@@ -101,6 +122,7 @@ def merge(
 def withdraw(
     to: _Address,
     amount: _Amount,
+    reference: _Reference = "",
     facilitator: own.FacilitatorUrl = None,
     self_relay: own.SelfRelay = False,
     chain_id: options.ChainId = None,
@@ -115,7 +137,30 @@ def withdraw(
         own.relay(wallet, facilitator, self_relay, keystore) as relay,
     ):
         value = parse_amount(amount, wallet.deployment.decimals)
-        wallet.withdraw(to, value, relay, vault=options.vault_on(wallet.deployment, chain_id))
+        vault = options.vault_on(wallet.deployment, chain_id)
+        wallet.withdraw(to, value, relay, vault=vault, reference=reference)
+        show(_holdings(wallet), as_json)
+
+
+def cancel(
+    payment: Annotated[str, typer.Argument(metavar="ID", help="From `themis wallet balance`.")],
+    facilitator: own.FacilitatorUrl = None,
+    self_relay: own.SelfRelay = False,
+    file: own.WalletFile = own.WALLET,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Make sure that a pending payment never goes through."""
+    with (
+        own.open_wallet(file, deployment) as wallet,
+        own.relay(wallet, facilitator, self_relay, keystore) as relay,
+    ):
+        found = [p for p in wallet.pending() if payment.lower() in (p.id, p.id[:_ID_DIGITS])]
+        if not found:
+            raise InputError("No pending payment has that id. See `themis wallet balance`.")
+        if not wallet.cancel(found[0], relay):
+            raise StateError("The payment had already gone through. It is no longer pending.")
         show(_holdings(wallet), as_json)
 
 
@@ -161,5 +206,6 @@ def withdraw_compensation(
 
 
 def add_commands(app: typer.Typer) -> None:
-    for command in (balance, deposit, transfer, merge, withdraw, complain, withdraw_compensation):
+    payments = balance, deposit, transfer, merge, withdraw, cancel
+    for command in (*payments, complain, withdraw_compensation):
         app.command()(command)

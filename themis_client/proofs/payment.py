@@ -87,9 +87,13 @@ def verify_proof(s: RewardStatement, proof: PaymentProof) -> None:
         batch.add(_equations(s, proof.commitment, proof.responses), proof.announcements, c)
 
 
-def verify(s: RewardStatement, request: PaymentRequest) -> None:
+def verify_sender(s: RewardStatement, request: PaymentRequest) -> None:
     s.require_payout(request.payout)
     verify_signature(s.payout, _digest(s, request.proof), request.signature)
+
+
+def verify(s: RewardStatement, request: PaymentRequest) -> None:
+    verify_sender(s, request)
     verify_proof(s, request.proof)
 
 

@@ -51,14 +51,18 @@ def sign(s: ClaimStatement, proof: ClaimProof, ticket_: Point, key: SigningKey) 
     return SignedClaim(proof, ticket_, key.sign(typed_digest(s.domain, _TYPE, digest)))
 
 
-def check(s: ClaimStatement, ticket_key: G2Point | None, batch: Batch, signed: SignedClaim) -> None:
-    """The cheap checks come first, so that a claim without a ticket costs little."""
+def verify_sender(s: ClaimStatement, ticket_key: G2Point | None, signed: SignedClaim) -> None:
+    """The cheap checks, which come first so that a claim without a ticket costs little."""
     verify_signature(signed.payout, typed_digest(s.domain, _TYPE, signed.digest), signed.signature)
     if ticket_key is not None:
         message = ticket.message(s.domain, TicketKind.CLAIM, signed.payout)
         ticket.verify(ticket_key, message, signed.ticket)
     elif not signed.ticket.is_identity:
         raise ProofError("This campaign takes no tickets. Send the claim without one.")
+
+
+def check(s: ClaimStatement, ticket_key: G2Point | None, batch: Batch, signed: SignedClaim) -> None:
+    verify_sender(s, ticket_key, signed)
     claim.check(s, batch, signed.proof)
 
 

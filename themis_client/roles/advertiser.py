@@ -9,6 +9,7 @@ from eth_account.signers.local import LocalAccount
 from themis_client.amounts import format_amount
 from themis_client.catalog import Catalog
 from themis_client.chain.campaign import Campaign
+from themis_client.chain.logs import missing_logs
 from themis_client.chain.terms import Phase
 from themis_client.crypto.encoding import point_at
 from themis_client.crypto.generators import commit
@@ -98,8 +99,10 @@ class Advertiser:
     ) -> int:
         """Verify, then deposit budget and fee in each part that lacks them. Returns the amount."""
         self.verify(listing, orders, limits)
-        paid = 0
-        for campaign, _ in self.campaigns(listing):
+        paid, own = 0, [campaign for campaign, _ in self.campaigns(listing)]
+        # With no part left, the contract's refusal is the answer.
+        for campaign in [c for c in own if c.phase() != Phase.CANCELLED] or own:
+            campaign.chain.await_pending(self._account)
             a = self.index(campaign)
             account = campaign.account(a)
             if not account.deposited:
@@ -124,6 +127,7 @@ class Advertiser:
 
     def top_up(self, campaign: Campaign, amount: int | None = None) -> int:
         """Pay in `amount`, by default the whole shortfall. Returns what was paid."""
+        campaign.chain.await_pending(self._account)
         amount = self.shortfall(campaign) if amount is None else amount
         if amount:
             self._pay(campaign, amount, "topUp", self.index(campaign), amount)
@@ -152,7 +156,9 @@ class Advertiser:
 
     def transfer_refund(self, campaign: Campaign, to: str) -> int:
         """Move the refund to a wallet's vault address, its amount hidden. Returns the amount."""
-        address, note = VaultAddress.parse(to), self._unspent_refund(campaign)
+        address = VaultAddress.parse(to)
+        campaign.chain.await_pending(self._account)
+        note = self._unspent_refund(campaign)
         if note is None:
             return 0
         split = notes.spend(campaign.vault.domain, [note], [(address, note.value)])
@@ -198,8 +204,7 @@ class Advertiser:
         return ""
 
     def _pay(self, campaign: Campaign, amount: int, function: str, *arguments: int) -> None:
-        campaign.vault.allow(campaign.fund.address, amount, self._account)
-        campaign.chain.send(campaign.fund.prepare(function, *arguments), self._account)
+        campaign.vault.pay_with(campaign.fund.prepare(function, *arguments), amount, self._account)
 
     def _policy(self, campaign: Campaign) -> Policy:
         a = self.index(campaign)
@@ -220,7 +225,7 @@ class Advertiser:
         for event in campaign.events(campaign.vault.contract, "NoteMinted", **filters):
             if point_at(event.args["commitment"]) == commit(value, blinding):
                 return Note(event.args["id"], value, blinding, int.from_bytes(self._account.key))
-        raise NotYetError("The node has no log of the refund note. Use one that keeps all logs.")
+        raise missing_logs("the refund note")
 
     def _unspent_refund(self, campaign: Campaign) -> Note | None:
         note = self._refund_note(campaign)

@@ -2,31 +2,34 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.connection import Chain
 from themis_client.chain.records import MAX_TRANSACTION_GAS, Call
+from themis_client.chain.sending import Outcome
 from themis_client.chain.signer import Signer
 from themis_client.chain.terms import Payment, Phase
 from themis_client.crypto.transcript import Domain
 from themis_client.deployment import Deployment
-from themis_client.errors import RevertError, ThemisError
+from themis_client.errors import ThemisError
 from themis_client.gas import PAYMENT_REQUEST_LIMIT, claim_batch_limit, claims_per_batch
 from themis_client.proofs.join_split import JoinSplit
 from themis_client.proofs.signed_claim import payout_of
+from themis_client.roles.anchors import Anchor
 from themis_client.roles.inbox import Inbox, Stored
 from themis_client.roles.messages import Kind, to_call
 
 # A round sends this many transactions of one queue without waiting for each.
 _ROUND = 48
 
-# The messages that one transaction carries, its call, and a gas limit if one is known.
-Parcel = tuple[list[Stored], Call, int | None]
 
+class Parcel(NamedTuple):
+    """The messages that one transaction carries, and a gas limit if one is known."""
 
-def _batch_gas(campaign: Campaign, claims: int) -> int:
-    terms = campaign.terms
-    return claim_batch_limit(campaign.slots, claims, terms.sealed, terms.max_per_ad)
+    messages: list[Stored]
+    gas: int | None = None
 
 
 class Dispatcher:
@@ -37,136 +40,145 @@ class Dispatcher:
         self.gas_used: Counter[str] = Counter()
         self.carried: Counter[str] = Counter()
 
-    def send_round(self, chain_id: int, *, full_batches_only: bool = False) -> int:
+    def send_round(self, chain: Chain, *, full_batches_only: bool = False) -> int:
         """Send one round of each of a chain's queues. Returns how many messages left them.
 
         A queue that fails does not hold up the others: its error is raised at the end. Rounds of
         one chain must not overlap.
         """
-        handled, failures = 0, []
-        for target, kind in self._inbox.queues():
+        handled = self._resume(chain)
+        failures: list[ThemisError] = []
+        for target, kind in self._inbox.queues(chain.chain_id):
+            handled += self._resume(chain) if failures else 0
             try:
-                if target.chain_id == chain_id:
-                    handled += self._round(target, kind, full_batches_only)
+                handled += self._round(target, kind, full_batches_only)
             except ThemisError as error:
                 failures.append(error)
         if failures:
             raise failures[0]
         return handled
 
+    def _resume(self, chain: Chain) -> int:
+        """Nothing new is packed while an earlier transaction may carry the same messages."""
+        return sum(self._record(chain, outcome) for outcome in chain.resume(self._signer))
+
     def _round(self, target: Domain, kind: Kind, full_batches_only: bool) -> int:
         if kind == Kind.JOIN_SPLIT:
             vault = self._deployment.vault(target.address, target.chain_id)
             messages = _without_conflicts(self._inbox.waiting(target, kind, _ROUND))
-            return self._send(vault.chain, [self._alone(message) for message in messages])
+            return self._send(vault.chain, [Parcel([message]) for message in messages])
         campaign = self._deployment.campaign(target.address, target.chain_id)
         if kind == Kind.CLAIM:
             return self._claim_round(campaign, full_batches_only)
         messages = self._inbox.waiting(target, kind, _ROUND)
-        if kind == Kind.RELEASE:
-            return self._release_round(campaign, messages)
-        phase = campaign.phase()
-        if kind != Kind.PAYMENT_REQUEST or phase == Phase.FAILED:
-            return self._send(campaign.chain, [self._alone(message) for message in messages])
-        parcels = []
+        if kind in (Kind.PAYMENT_REQUEST, Kind.RELEASE):
+            return self._payment_round(campaign, kind, messages)
+        return self._send(campaign.chain, [Parcel([message]) for message in messages])
+
+    def _payment_round(self, campaign: Campaign, kind: Kind, messages: list[Stored]) -> int:
+        """A repeat would cost gas: a release is skipped, and a request is sent unestimated."""
+        goal = Payment.RELEASED if kind == Kind.RELEASE else Payment.QUEUED
+        phase, confirmed = campaign.phase(), _confirmed(campaign.chain)
+        done, parcels = [], []
         for message in messages:
             payout = payout_of(message.envelope.payload)
-            claimed = campaign.has_claimed(payout)
-            if not claimed and phase <= Phase.OPEN:
-                continue  # A reorganisation has undone its claim, which is queued again.
-            # A verified request needs no estimate while its claim is in and it has not been made.
-            sure = claimed and campaign.payment(payout) == Payment.NONE
-            parcels.append(self._alone(message, PAYMENT_REQUEST_LIMIT if sure else None))
-        return self._send(campaign.chain, parcels)
-
-    def _release_round(self, campaign: Campaign, messages: list[Stored]) -> int:
-        """The contract skips a repeat instead of refusing it, which would cost gas."""
-        done = [
-            m
-            for m in messages
-            if campaign.payment(payout_of(m.envelope.payload)) == Payment.RELEASED
-        ]
-        self._inbox.mark(done, "sent")
-        due = [self._alone(message) for message in messages if message not in done]
-        return len(done) + self._send(campaign.chain, due)
+            if campaign.payment(payout) >= goal:
+                if campaign.payment(payout, confirmed[0]) >= goal:  # Until then it stays queued.
+                    done.append(message)
+            elif kind == Kind.RELEASE or phase == Phase.FAILED:
+                parcels.append(Parcel([message]))
+            elif campaign.has_claimed(payout):  # Then a verified request needs no estimate.
+                parcels.append(Parcel([message], PAYMENT_REQUEST_LIMIT))
+            elif phase > Phase.OPEN:  # Otherwise a reorganisation has queued its claim again.
+                parcels.append(Parcel([message]))
+        self._inbox.mark(done, "sent", confirmed)
+        return len(done) + self._send(campaign.chain, parcels)
 
     def _claim_round(self, campaign: Campaign, full_batches_only: bool) -> int:
-        phase = campaign.phase()
+        phase, terms = campaign.phase(), campaign.terms
         if phase == Phase.SETUP:  # A reorganisation has undone the opening.
             return 0
-        size = claims_per_batch(campaign.slots, campaign.terms.sealed, campaign.terms.max_per_ad)
+        size = claims_per_batch(campaign.slots, terms.sealed, terms.max_per_ad)
         messages = self._inbox.waiting(campaign.domain, Kind.CLAIM, size * _ROUND)
         if full_batches_only and len(messages) < size:
             return 0
         done: list[Stored] = []
         fresh: list[Stored] = []
-        confirmed = campaign.chain.confirmed_block()
-        confirmed_hash = campaign.chain.block_hash(confirmed)
+        confirmed = _confirmed(campaign.chain)
         for message in messages:
             payout = payout_of(message.envelope.payload)
             if not campaign.has_claimed(payout):
                 fresh.append(message)
-            elif campaign.has_claimed(payout, confirmed):  # Until then it stays in the queue.
+            elif campaign.has_claimed(payout, confirmed[0]):  # Until then it stays in the queue.
                 done.append(message)
-        room = campaign.terms.max_claims - campaign.claim_count() if phase == Phase.OPEN else 0
+        room = terms.max_claims - campaign.claim_count() if phase == Phase.OPEN else 0
         fresh, late = fresh[:room], fresh[room:]
-        if late and _has_room(campaign, confirmed):  # A reorganisation could still let them in.
+        if late and _has_room(campaign, confirmed[0]):  # A reorganisation could still let them in.
             late = []
-        self._inbox.mark(done, "sent", [(confirmed, confirmed_hash)])
-        self._inbox.mark(late, "dropped", [(confirmed, confirmed_hash)])
-        batches = [fresh[start : start + size] for start in range(0, len(fresh), size)]
-        parcels: list[Parcel] = [
-            (
-                batch,
-                campaign.policy.prepare(
-                    "computeAggregate", [(m.envelope.payload, m.result) for m in batch]
-                ),
-                min(_batch_gas(campaign, len(batch)), MAX_TRANSACTION_GAS),
-            )
-            for batch in batches
+        self._inbox.mark(done, "sent", confirmed)
+        self._inbox.mark(late, "dropped", confirmed)
+        parcels = [
+            Parcel(batch, _batch_gas(campaign, len(batch)))
+            for batch in (fresh[start : start + size] for start in range(0, len(fresh), size))
             if len(batch) == size or not full_batches_only
         ]
         return len(done) + len(late) + self._send(campaign.chain, parcels)
 
-    def _alone(self, message: Stored, gas: int | None = None) -> Parcel:
-        return [message], to_call(self._deployment, message.envelope)[1], gas
-
     def _send(self, chain: Chain, parcels: Sequence[Parcel]) -> int:
-        try:
-            self._send_all(chain, parcels)
-        except RevertError:
-            # One of them has been overtaken, or this chain prices gas differently.
-            for parcel in parcels:
-                self._send_carefully(chain, parcel)
-        return sum(len(messages) for messages, _, _ in parcels)
+        """What reverts under a forecast is estimated next. A batch that is refused is halved."""
+        handled = 0
+        while parcels:
+            calls = [self._call(parcel.messages) for parcel in parcels]
+            outcomes = chain.try_all(calls, self._signer, gas=[parcel.gas for parcel in parcels])
+            handled += sum(self._record(chain, outcome) for outcome in outcomes)
+            again = []
+            for (messages, gas), outcome in zip(parcels, outcomes, strict=True):
+                if outcome.error is None:
+                    again += [] if outcome.receipt else [Parcel(messages, gas)]
+                elif gas is not None:
+                    again.append(Parcel(messages))
+                elif len(messages) > 1:
+                    again += [Parcel(messages[::2]), Parcel(messages[1::2])]
+                else:
+                    head = chain.block_number()
+                    self._inbox.mark(messages, "dropped", (head, chain.block_hash(head)))
+                    handled += 1
+            parcels = again
+        return handled
 
-    def _send_carefully(self, chain: Chain, parcel: Parcel) -> None:
-        """Estimate first, so that a refusal costs nothing. A refused batch is halved."""
-        messages, call, _ = parcel
-        try:
-            self._send_all(chain, [(messages, call, None)])
-        except RevertError as error:
-            if len(messages) == 1:
-                self._inbox.mark(messages, "sent" if error.name == "AlreadyDone" else "dropped")
-                return
-            envelope = messages[0].envelope
+    def _call(self, messages: list[Stored]) -> Call:
+        """Its label lets `_record` find the messages again, also after a restart."""
+        envelope = messages[0].envelope
+        if envelope.kind == Kind.CLAIM:
             policy = self._deployment.campaign(envelope.address, envelope.chain_id).policy
-            for half in (messages[::2], messages[1::2]):
-                smaller = [(m.envelope.payload, m.result) for m in half]
-                self._send_carefully(
-                    chain, (half, policy.prepare("computeAggregate", smaller), None)
-                )
+            submissions = [(message.envelope.payload, message.result) for message in messages]
+            call = policy.prepare("computeAggregate", submissions)
+        else:
+            call = to_call(self._deployment, envelope)[1]
+        names = [message.name.hex() for message in messages]
+        return replace(call, label=" ".join([envelope.kind, envelope.address, *names]))
 
-    def _send_all(self, chain: Chain, parcels: Sequence[Parcel]) -> None:
-        if not parcels:
-            return
-        calls, limits = [parcel[1] for parcel in parcels], [parcel[2] for parcel in parcels]
-        receipts = chain.send_all(calls, self._signer, gas=limits)
-        messages = [message for parcel in parcels for message in parcel[0]]
-        self._inbox.mark(messages, "sent", {(r.block_number, r.block_hash) for r in receipts})
-        kind = str(messages[0].envelope.kind)
-        self.gas_used[kind] += sum(receipt.gas_used for receipt in receipts)
-        self.carried[kind] += len(messages)
+    def _record(self, chain: Chain, outcome: Outcome) -> int:
+        receipt = outcome.receipt
+        if receipt is None or not outcome.call.label:
+            return 0
+        kind, address, *names = outcome.call.label.split()
+        target, anchor = Domain(chain.chain_id, address), (receipt.block_number, receipt.block_hash)
+        self._inbox.mark_sent(target, Kind(kind), map(bytes.fromhex, names), anchor)
+        self.gas_used[kind] += receipt.gas_used
+        self.carried[kind] += len(names)
+        return len(names)
+
+
+def _confirmed(chain: Chain) -> Anchor:
+    number = chain.confirmed_block()
+    return number, chain.block_hash(number)
+
+
+def _batch_gas(campaign: Campaign, claims: int) -> int:
+    terms = campaign.terms
+    limit = claim_batch_limit(campaign.slots, claims, terms.sealed, terms.max_per_ad)
+    return min(limit, MAX_TRANSACTION_GAS)
 
 
 def _has_room(campaign: Campaign, block: int) -> bool:

@@ -37,6 +37,8 @@ class Facilitator(Operator):
             for registry in registries[: len(plans)]:
                 for validator in registry.validators:
                     registry.encryption_key(validator)
+        for registry in registries:  # A campaign that is still on its way must be found too.
+            registry.chain.await_pending(self._signer)
         series, existing = self._series(proposals, settings)
         parts = []
         for number, plan in enumerate(plans):
@@ -126,7 +128,7 @@ class Facilitator(Operator):
             schedule=settings.schedule(registry.chain.now()),
         )
         call = registry.contract.prepare("createCampaign", terms, bookings)
-        receipt = registry.chain.send(call, self._account)
+        receipt = registry.chain.send(call, self._signer)
         (created,) = registry.contract.events_in(receipt, "CampaignCreated")
         return registry.campaign(created.args["campaign"])
 
@@ -146,7 +148,7 @@ class Facilitator(Operator):
         # A page can be estimated only after the one before it; advertisers go side by side.
         for index in range(max(map(len, rounds))):
             calls = [own[index] for own in rounds if index < len(own)]
-            campaign.chain.send_all(calls, self._account)
+            campaign.chain.send_all(calls, self._signer)
 
     def _unlock(self, campaign: Campaign, advertiser: int, entry: SealedEntry) -> bytes:
         if campaign.facilitator != self.address:

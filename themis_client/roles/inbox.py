@@ -1,13 +1,16 @@
 """An operator's durable queue. What is in it has been acknowledged."""
 
+import time
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from themis_client.chain.registry import Registry
+from themis_client.chain.journal import CREATE_JOURNAL, Journal
 from themis_client.common.database import Database
 from themis_client.crypto.transcript import Domain
 from themis_client.listing import Listing
+from themis_client.roles.allowances import Allowances
+from themis_client.roles.anchors import Anchor, Anchors
 from themis_client.roles.messages import Envelope, Kind
 
 _MIGRATIONS = [
@@ -19,14 +22,42 @@ _MIGRATIONS = [
         "CREATE INDEX by_state ON messages (state, chain_id, address, kind)",
         "CREATE TABLE listings (series BLOB PRIMARY KEY, listing BLOB NOT NULL)",
         "CREATE TABLE heads (name TEXT PRIMARY KEY, number INTEGER, hash BLOB)",
-    ]
+    ],
+    [
+        CREATE_JOURNAL,
+        """CREATE TABLE blocks (
+            chain_id TEXT, hash BLOB, number INTEGER NOT NULL, checked INTEGER NOT NULL,
+            noted_at INTEGER NOT NULL, PRIMARY KEY (chain_id, hash))""",
+        "CREATE INDEX by_height ON blocks (chain_id, checked, number)",
+        "CREATE TABLE rests_on (message INTEGER PRIMARY KEY, block BLOB NOT NULL)",
+        "CREATE INDEX by_block ON rests_on (block)",
+        """INSERT INTO blocks SELECT substr(name, 1, instr(name, ':') - 1), hash, number, 0,
+            strftime('%s', 'now') FROM heads""",
+        # Version 1 did not say which block carried a message, so each rests on the newest.
+        """INSERT INTO rests_on SELECT id, hash FROM messages
+            JOIN (SELECT chain_id, hash, max(number) FROM blocks GROUP BY chain_id) USING (chain_id)
+            WHERE state != 'waiting'""",
+        "DROP TABLE heads",
+        """CREATE TABLE releases (
+            chain_id TEXT, address TEXT, block INTEGER NOT NULL,
+            PRIMARY KEY (chain_id, address))""",
+        "CREATE TABLE vault_gas (chain_id TEXT, at INTEGER, gas INTEGER)",
+        "CREATE TABLE false_proofs (chain_id TEXT, address TEXT, kind TEXT, payout TEXT)",
+        "CREATE INDEX by_payout ON false_proofs (chain_id, address, kind, payout)",
+    ],
 ]
+# A finished message is kept for so long, in case of a reorganisation.
+_KEEP_SECONDS = 7 * 86_400
+# Rows that one transaction deletes. New messages wait for no more than that.
+_CHUNK = 100
+_STORED = "id, name, payload, result"
 _TARGET = "chain_id = ? AND address = ? AND kind = ?"
 
 
 @dataclass(frozen=True)
 class Stored:
     id: int
+    name: bytes
     envelope: Envelope
     # A sealed claim's aggregate and its proof.
     result: bytes = field(repr=False)
@@ -37,10 +68,12 @@ class Inbox:
 
     def __init__(self, path: str | Path | None) -> None:
         self._db = Database(path, "operator", _MIGRATIONS)
+        self.journal, self.anchors = Journal(self._db), Anchors(self._db)
+        self.allowances = Allowances(self._db)
 
     def find(self, envelope: Envelope, name: bytes) -> Stored | None:
         rows = self._db.execute(
-            f"SELECT id, payload, result FROM messages WHERE {_TARGET} AND name = ?",
+            f"SELECT {_STORED} FROM messages WHERE {_TARGET} AND name = ?",
             *_target(envelope),
             name,
         )
@@ -50,13 +83,17 @@ class Inbox:
         """Queue the message. If its name is taken, queue the first one again and return that."""
         (row,) = self._db.execute(
             "INSERT INTO messages VALUES (NULL, ?, ?, ?, ?, 'waiting', ?, ?) "
-            "ON CONFLICT DO UPDATE SET state = 'waiting' RETURNING id, payload, result",
+            f"ON CONFLICT DO UPDATE SET state = 'waiting' RETURNING {_STORED}",
             *_target(envelope),
             name,
             result,
             envelope.payload,
         )
         return _stored(envelope, row)
+
+    def is_waiting(self, envelope: Envelope, name: bytes) -> bool:
+        query = f"SELECT 1 FROM messages WHERE {_TARGET} AND name = ? AND state = 'waiting'"
+        return bool(self._db.execute(query, *_target(envelope), name))
 
     def waiting_count(self, chain_id: int | None = None, kind: Kind | None = None) -> int:
         ((count,),) = self._db.execute(
@@ -67,64 +104,78 @@ class Inbox:
         )
         return int(count)
 
-    def queues(self) -> list[tuple[Domain, Kind]]:
+    def queues(self, chain_id: int) -> list[tuple[Domain, Kind]]:
         """The targets and kinds that have messages waiting, claims first."""
         rows = self._db.execute(
-            "SELECT DISTINCT chain_id, address, kind FROM messages WHERE state = 'waiting'"
+            "SELECT DISTINCT address, kind FROM messages WHERE state = 'waiting' AND chain_id = ?",
+            str(chain_id),
         )
-        found = [(Domain(int(chain_id), address), Kind(kind)) for chain_id, address, kind in rows]
+        found = [(Domain(chain_id, address), Kind(kind)) for address, kind in rows]
         return sorted(found, key=lambda queue: list(Kind).index(queue[1]))
 
     def waiting(self, target: Domain, kind: Kind, limit: int) -> list[Stored]:
         blank = Envelope.to(target, kind, b"")
         rows = self._db.execute(
-            f"SELECT id, payload, result FROM messages WHERE state = 'waiting' AND {_TARGET} "
+            f"SELECT {_STORED} FROM messages WHERE state = 'waiting' AND {_TARGET} "
             "ORDER BY id LIMIT ?",
             *_target(blank),
             limit,
         )
         return [_stored(blank, row) for row in rows]
 
-    def mark(
-        self, messages: list[Stored], state: str, blocks: Iterable[tuple[int, bytes]] = ()
-    ) -> None:
-        """`blocks`, by number and hash, are what the state rests on. `follow` checks them."""
-        if not messages:
-            return
+    def mark(self, messages: list[Stored], state: str, anchor: Anchor) -> None:
+        """They wait again if a reorganisation replaces that block."""
+        if messages:
+            self._mark(messages[0].envelope, [message.name for message in messages], state, anchor)
+
+    def mark_sent(self, target: Domain, kind: Kind, names: Iterable[bytes], anchor: Anchor) -> None:
+        self._mark(Envelope.to(target, kind, b""), names, "sent", anchor)
+
+    def _mark(self, like: Envelope, names: Iterable[bytes], state: str, anchor: Anchor) -> None:
+        update = f"UPDATE messages SET state = ? WHERE {_TARGET} AND name = ? RETURNING id"
         with self._db.transaction():
-            for message in messages:
-                self._db.execute("UPDATE messages SET state = ? WHERE id = ?", state, message.id)
-            for block in blocks:
-                self._note_block(messages[0].envelope.chain_id, *block)
+            rows = [
+                r for name in names for r in self._db.execute(update, state, *_target(like), name)
+            ]
+            self.anchors.rest(like.chain_id, [row[0] for row in rows], anchor)
 
     def forget_claims(self, campaign: Domain) -> None:
         """Only for a campaign that has ended, and so can have no claim evaluated again."""
         target = _target(Envelope.to(campaign, Kind.CLAIM, b""))
-        self._db.execute(f"DELETE FROM messages WHERE {_TARGET}", *target)
+        while self._delete(f"SELECT id FROM messages WHERE {_TARGET}", *target):
+            time.sleep(0.001)  # Lets a waiting writer in.
 
-    def follow(self, registry: Registry) -> bool:
-        """Note the confirmed head. If a block noted before has left the chain, queue all again."""
-        chain = registry.chain
-        number = chain.confirmed_block()
-        head = number, chain.block_hash(number)
-        noted = self._db.execute(
-            "SELECT name, number, hash FROM heads WHERE name LIKE ?", f"{chain.chain_id}:%"
-        )
-        if [row[1:] for row in noted] == [head]:
-            return False
-        reorganised = not all(chain.has_block(*row[1:]) for row in noted)
+    def prune(self, chain_id: int) -> bool:
+        """Delete some old, finished messages. True if there may be more. Claims stay."""
+        old = "b.chain_id = ? AND b.checked = 1 AND b.noted_at < ?"
+        values = str(chain_id), int(time.time()) - _KEEP_SECONDS
+        if self._delete(
+            "SELECT m.id FROM blocks b JOIN rests_on r ON r.block = b.hash JOIN messages m ON "
+            f"m.id = r.message WHERE {old} AND m.state != 'waiting' AND m.kind != 'claim'",
+            *values,
+        ):
+            return True
+        unused = "NOT EXISTS (SELECT 1 FROM rests_on WHERE block = b.hash)"
+        self._db.execute(f"DELETE FROM blocks AS b WHERE {old} AND {unused}", *values)
+        return False
+
+    def _delete(self, select: str, *values: object) -> bool:
         with self._db.transaction():
-            if reorganised:
-                again = "UPDATE messages SET state = 'waiting' WHERE chain_id = ?"
-                self._db.execute(again, str(chain.chain_id))
-            for name, _, _ in noted:
-                self._db.execute("DELETE FROM heads WHERE name = ?", name)
-            self._note_block(chain.chain_id, *head)
-        return reorganised
+            rows = self._db.execute(f"{select} LIMIT {_CHUNK}", *values)
+            for (message_id,) in rows:
+                self._db.execute("DELETE FROM messages WHERE id = ?", message_id)
+                self._db.execute("DELETE FROM rests_on WHERE message = ?", message_id)
+        return len(rows) == _CHUNK
 
-    def _note_block(self, chain_id: int, number: int, block_hash: bytes) -> None:
-        name = f"{chain_id}:{block_hash.hex()}"
-        self._db.execute("INSERT OR IGNORE INTO heads VALUES (?, ?, ?)", name, number, block_hash)
+    def released_to(self, campaign: Domain) -> int | None:
+        """The block up to which a settled campaign's payments have been looked for."""
+        query = "SELECT block FROM releases WHERE chain_id = ? AND address = ?"
+        rows = self._db.execute(query, str(campaign.chain_id), campaign.address)
+        return int(rows[0][0]) if rows else None
+
+    def note_released(self, campaign: Domain, block: int) -> None:
+        row = str(campaign.chain_id), campaign.address, block
+        self._db.execute("INSERT OR REPLACE INTO releases VALUES (?, ?, ?)", *row)
 
     def add_listing(self, series: bytes, listing: Listing) -> None:
         self._db.execute("INSERT OR IGNORE INTO listings VALUES (?, ?)", series, listing.to_bytes())
@@ -144,5 +195,5 @@ def _target(envelope: Envelope) -> tuple[str, str, str]:
     return str(envelope.chain_id), envelope.address, str(envelope.kind)
 
 
-def _stored(like: Envelope, row: tuple[int, bytes, bytes]) -> Stored:
-    return Stored(row[0], Envelope(like.kind, like.chain_id, like.address, row[1]), row[2])
+def _stored(like: Envelope, row: tuple[int, bytes, bytes, bytes]) -> Stored:
+    return Stored(row[0], row[1], replace(like, payload=row[2]), row[3])

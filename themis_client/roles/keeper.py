@@ -1,20 +1,17 @@
 """The steps of a campaign that need no secret, and that anyone may take."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.records import Call, Receipt
 from themis_client.chain.signer import Signer
-from themis_client.chain.terms import Payment, Phase, PoolStage
+from themis_client.chain.terms import Phase, PoolStage
 from themis_client.crypto.encoding import point_at
 from themis_client.errors import NotYetError, RevertError
 from themis_client.proofs import tally
 from themis_client.proofs.claim import CHUNKS
+from themis_client.roles import releasing
 
-RELEASES_PER_TRANSACTION = 250
-# Upper bounds on a release's gas. They spare the node the many runs of an estimate.
-_RELEASE_BASE_GAS, _RELEASE_GAS = 150_000, 56_000
 # `Fund.fail` asks for this much before it tries whether a settlement is blocked.
 _FAIL_GAS = 9_000_000
 # The step is early, or someone else was faster.
@@ -34,14 +31,12 @@ def attempt(campaign: Campaign, call: Call, sender: Signer) -> Receipt | None:
 def compute_tally(campaign: Campaign) -> tuple[list[int], int]:
     """The counts and the key sum S, from the logs. Memory does not grow with the claims."""
     threshold = campaign.terms.threshold
-    posted = islice(campaign.events(campaign.pool, "SharePosted"), threshold)
+    if (count := campaign.pool.read("shareCount")) < threshold:
+        raise NotYetError(f"The tally needs {threshold} pool shares and has {count}.")
+    posted = campaign.counted_events(campaign.pool, "SharePosted", threshold)
     shares = {e.args["seat"]: [point_at(xy) for xy in e.args["share"]] for e in posted}
-    if len(shares) < threshold:
-        raise NotYetError(f"The tally needs {threshold} pool shares and has {len(shares)}.")
-    logged = campaign.events(campaign.policy, "ClaimAccepted")
+    logged = campaign.counted_events(campaign.policy, "ClaimAccepted", campaign.claim_count())
     claims, sums = tally.sum_claims((e.args["ciphertexts"] for e in logged), campaign.slots)
-    if claims != campaign.claim_count():
-        raise NotYetError("The node's logs lack some claims. Use a node that keeps all logs.")
     key_sum = tally.recover_key_sum(sums[:CHUNKS], shares, claims)
     return tally.recover_counts(sums[CHUNKS:], key_sum, claims * campaign.terms.max_per_ad), key_sum
 
@@ -81,29 +76,13 @@ class Keeper:
         """Turn the payments queued since a block, by default all, into notes."""
         if campaign.phase() != Phase.SETTLED:
             raise NotYetError("Payments are released once the campaign has settled.")
-        start = campaign.created_at if from_block is None else from_block
-        minted = campaign.events(
-            campaign.vault.contract, "NoteMinted", fund=campaign.fund.address, from_block=start
-        )
-        # The first notes are refunds, and an advertiser's address could also be a payout address.
-        advertisers = {booking.account for booking in campaign.bookings}
-        done = {event.args["owner"] for event in minted} - advertisers
-        done |= {a for a in advertisers if campaign.payment(a) != Payment.QUEUED}
-        queued = campaign.events(campaign.fund, "PaymentQueued", from_block=start)
-        due = [
-            (e.args["payout"], e.args["commitment"]) for e in queued if e.args["payout"] not in done
-        ]
-        size = RELEASES_PER_TRANSACTION
-        batches = [due[i : i + size] for i in range(0, len(due), size)]
-        calls = [campaign.fund.prepare("release", batch) for batch in batches]
-        gas = [_RELEASE_BASE_GAS + _RELEASE_GAS * len(batch) for batch in batches]
-        try:
-            return campaign.chain.send_all(calls, self.signer, gas=gas)
-        except RevertError:  # This chain prices gas differently: let it estimate.
-            return campaign.chain.send_all(calls, self.signer)
+        campaign.chain.await_pending(self.signer)
+        due = releasing.queued_payments(campaign, from_block, campaign.chain.block_number())
+        return releasing.release(campaign, due, self.signer)
 
     def withdraw(self, campaign: Campaign, recipient: str | None = None) -> int:
         """Take out the plain tokens that the fund owes this signer. Returns the amount."""
+        campaign.chain.await_pending(self.signer)
         amount = campaign.owed(self.signer.address)
         if amount:
             self._send(

@@ -1,8 +1,8 @@
 """What wallets hand to a relay. None of it depends on who sends it to the chain."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from themis_client.chain.connection import Chain
 from themis_client.chain.records import Call
@@ -12,6 +12,7 @@ from themis_client.crypto.signing import SIGNATURE_BYTES, SigningKey, typed_dige
 from themis_client.crypto.transcript import Domain
 from themis_client.deployment import Deployment
 from themis_client.errors import InputError
+from themis_client.gas import WITHDRAWAL_CAP, join_split_cap
 from themis_client.proofs.decryption import Complaint
 from themis_client.proofs.join_split import JoinSplit
 from themis_client.proofs.payment import PaymentRequest
@@ -49,6 +50,22 @@ class Relay(Protocol):
         """Get the message on chain, now or soon. Submitting it again is harmless."""
 
 
+@runtime_checkable
+class QueueingRelay(Relay, Protocol):
+    """A relay in this process that only queues, as a `Facilitator` does."""
+
+    def waiting_count(self) -> int: ...
+
+    def flush(self) -> object: ...
+
+
+def submit_now(relay: Relay, envelope: Envelope) -> None:
+    """For a caller that waits for the result: nothing else may be emptying the relay's queue."""
+    relay.submit(envelope)
+    if isinstance(relay, QueueingRelay):
+        relay.flush()
+
+
 @dataclass(frozen=True)
 class Release(Message):
     payout: str
@@ -80,7 +97,7 @@ class Withdrawal(Message):
 
 
 def to_call(deployment: Deployment, envelope: Envelope) -> tuple[Chain, Call]:
-    """The transaction that carries a message by itself."""
+    """The transaction that carries a message by itself. One that runs foreign code is capped."""
     kind, data = envelope.kind, envelope.payload
     if kind == Kind.JOIN_SPLIT:
         vault, split = (
@@ -89,7 +106,8 @@ def to_call(deployment: Deployment, envelope: Envelope) -> tuple[Chain, Call]:
         )
         if split.operation.amount_in:
             raise InputError("A deposit cannot be relayed. Send it from the paying account.")
-        return vault.chain, vault.contract.prepare("joinSplit", *split.arguments)
+        op, call = split.operation, vault.contract.prepare("joinSplit", *split.arguments)
+        return vault.chain, replace(call, gas_cap=join_split_cap(len(op.inputs), len(op.outputs)))
 
     campaign = deployment.campaign(envelope.address, envelope.chain_id)
     policy, fund = campaign.policy, campaign.fund
@@ -109,4 +127,5 @@ def to_call(deployment: Deployment, envelope: Envelope) -> tuple[Chain, Call]:
     else:
         w = Withdrawal.from_bytes(data)
         call = fund.prepare("withdrawFor", w.owner, w.recipient, w.signature)
+        call = replace(call, gas_cap=WITHDRAWAL_CAP)
     return campaign.chain, call

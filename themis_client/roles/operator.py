@@ -1,9 +1,11 @@
 """What the facilitator does once a campaign exists, and a validator does in its place."""
 
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,25 +14,35 @@ from eth_account.signers.local import LocalAccount
 
 from themis_client.chain.abi import checksum
 from themis_client.chain.campaign import Campaign
+from themis_client.chain.journal import JournalledSigner
+from themis_client.chain.logs import USUAL_SPAN
 from themis_client.chain.registry import Registry
 from themis_client.chain.terms import Payment, Phase
 from themis_client.crypto.curve import ORDER, keccak
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.transcript import Domain
 from themis_client.deployment import Deployment
-from themis_client.errors import NotYetError, RevertError, StateError, ThemisError
+from themis_client.errors import ChainError, NotYetError, RevertError, StateError, ThemisError
 from themis_client.listing import Listing
 from themis_client.proofs import payment
 from themis_client.proofs.join_split import JoinSplit
 from themis_client.proofs.payment import PaymentRequest
 from themis_client.proofs.signed_claim import payout_of
-from themis_client.roles import billing, statements
+from themis_client.roles import billing, releasing, statements
+from themis_client.roles.allowances import RelayLimits, signed_by_owner
+from themis_client.roles.anchors import Course
 from themis_client.roles.dispatch import Dispatcher
 from themis_client.roles.evaluation import Evaluator
 from themis_client.roles.inbox import Inbox
 from themis_client.roles.keeper import Keeper, attempt
 from themis_client.roles.messages import Envelope, Kind, to_call
 from themis_client.roles.policy import Policy, SealedEntry, read_policy, sealing_key
+
+# For so long a node may lack a block that it had, before that is reported.
+_BEHIND_SECONDS = 60
+_PRUNE_SECONDS = 600
+# Blocks that are searched for payments again, in case a node had not seen them.
+_OVERLAP = 64
 
 
 class Operator(ABC):
@@ -45,15 +57,17 @@ class Operator(ABC):
     ) -> None:
         self.deployment = deployment
         self.address: str = account.address
-        self.keeper = Keeper(account)
         self._account = account
         self._key = sealing_key(bytes(account.key))
         self._inbox = Inbox(path)
-        self._dispatcher = Dispatcher(deployment, self._inbox, account)
+        self._signer = JournalledSigner(account, self._inbox.journal)
+        self.keeper = Keeper(self._signer)
+        self._dispatcher = Dispatcher(deployment, self._inbox, self._signer)
         self._listings: dict[bytes, Listing] = {}
         self._policies: dict[Domain, list[Policy]] = {}
         self._evaluators: dict[Domain, Evaluator] = {}
-        self._released_to: dict[Domain, int] = {}
+        self._behind_since: dict[Registry, float] = {}
+        self._prune_at: dict[Registry, float] = {}
         self._sending = {registry: threading.Lock() for registry in deployment.registries}
 
     @abstractmethod
@@ -70,12 +84,21 @@ class Operator(ABC):
         """How many messages of each kind it has put on chain, since this object was made."""
         return self._dispatcher.carried
 
+    @property
+    def limits(self) -> RelayLimits:
+        """What strangers may cost it. There are none until they are set, as the service does."""
+        return self._inbox.allowances.limits
+
+    @limits.setter
+    def limits(self, limits: RelayLimits) -> None:
+        self._inbox.allowances.limits = limits
+
     def publish_key(self) -> None:
         """Put this role's encryption key in each chain's registry."""
         for registry in self.deployment.registries:
             if registry.contract.read("encryptionKey", self.address) != self._key.public:
                 call = registry.contract.prepare("setEncryptionKey", self._key.public)
-                registry.chain.send(call, self._account)
+                registry.chain.send(call, self._signer)
 
     def add_listing(self, listing: Listing) -> None:
         """Serve this listing and look after its campaigns."""
@@ -118,8 +141,8 @@ class Operator(ABC):
         """The earliest `claim_by` of the chain's campaigns that have claims waiting."""
         deadlines = [
             self.deployment.campaign(target.address, chain_id).terms.schedule.claim_by
-            for target, kind in self._inbox.queues()
-            if kind == Kind.CLAIM and target.chain_id == chain_id
+            for target, kind in self._inbox.queues(chain_id)
+            if kind == Kind.CLAIM
         ]
         return min(deadlines, default=None)
 
@@ -141,27 +164,41 @@ class Operator(ABC):
 
     def send_round(self, registry: Registry, *, full_batches_only: bool = False) -> int:
         """One bounded round of `flush`, on one chain. Chains do not wait for one another."""
+        chain, now = registry.chain, time.monotonic()
         with self._sending[registry]:
-            if self._inbox.follow(registry):
-                for cache in (self._policies, self._evaluators, self._released_to):
-                    cache.clear()
-            chain_id = registry.chain.chain_id
-            return self._dispatcher.send_round(chain_id, full_batches_only=full_batches_only)
+            course = self._inbox.anchors.follow(chain)
+            if course == Course.BEHIND:
+                if now - self._behind_since.setdefault(registry, now) < _BEHIND_SECONDS:
+                    return 0
+                raise ChainError(
+                    f"{chain.rpc.label} lacks blocks that it had, so nothing is sent. Wait for it "
+                    "to catch up, or use another."
+                )
+            self._behind_since.pop(registry, None)
+            if course == Course.REORGANISED:
+                self._policies.clear()
+                self._evaluators.clear()
+                self._inbox.allowances.forgive(chain.chain_id)
+            handled = self._dispatcher.send_round(chain, full_batches_only=full_batches_only)
+            if now >= self._prune_at.get(registry, now) and not self._inbox.prune(chain.chain_id):
+                self._prune_at[registry] = now + _PRUNE_SECONDS
+            return handled
 
     def post_bills(self, campaign: Campaign) -> bool:
         """Post every bill that is missing. False if none was."""
         if campaign.phase() != Phase.BILLING:
             return False
+        campaign.chain.await_pending(self._signer)
         unbilled = [a for a in range(len(campaign.bookings)) if not campaign.account(a).billed]
         if not unbilled:
             return False
         policies = self._open_policies(campaign)
         calls = [billing.bill_call(campaign, a, policies[a]) for a in unbilled]
         try:
-            campaign.chain.send_all(calls, self._account)
+            campaign.chain.send_all(calls, self._signer)
         except RevertError:  # An advertiser may have posted its own meanwhile.
             for call in calls:
-                attempt(campaign, call, self._account)
+                attempt(campaign, call, self._signer)
         return True
 
     def post_total(self, campaign: Campaign) -> bool:
@@ -173,7 +210,7 @@ class Operator(ABC):
         if campaign.chain.now() <= campaign.terms.schedule.top_up_by:
             return False
         call = billing.total_call(campaign, self._open_policies(campaign))
-        return attempt(campaign, call, self._account) is not None
+        return attempt(campaign, call, self._signer) is not None
 
     def step(self, campaign: Campaign) -> list[str]:
         """Do whatever is due, from the pool's stages to the release of payments, and name it."""
@@ -186,6 +223,7 @@ class Operator(ABC):
         phase = campaign.confirmed_phase()
         if phase in (Phase.SETTLED, Phase.FAILED):
             self._inbox.forget_claims(campaign.domain)
+            self._inbox.allowances.forgive(campaign.domain.chain_id, campaign.address)
         if phase == Phase.SETTLED and self._release(campaign):
             done.append("release")
         return done
@@ -201,7 +239,8 @@ class Operator(ABC):
             _require_room(campaign, payout)
             evaluate = self._evaluator(campaign).evaluate
             data = envelope.payload
-            result = workers.submit(evaluate, data).result() if workers else evaluate(data)
+            with self._proof_of(campaign, envelope, payout):
+                result = workers.submit(evaluate, data).result() if workers else evaluate(data)
             # If two claims of one address race, only the result that is stored ever leaves.
             stored = self._inbox.add(envelope, pack(payout), result)
         elif stored.envelope.payload == envelope.payload and not campaign.has_claimed(payout):
@@ -224,9 +263,11 @@ class Operator(ABC):
             raise NotYetError("The claim is not on chain yet. Request the payment once it is.")
         if campaign.phase() == Phase.FAILED:
             raise StateError("The campaign has failed. Raise a complaint to be paid.")
-        payment.verify(
-            statements.reward_statement(campaign, request.payout, campaign.policy), request
-        )
+        s = statements.reward_statement(campaign, request.payout, campaign.policy)
+        with self._proof_of(campaign, envelope, request.payout):
+            payment.verify_sender(s, request)
+            with signed_by_owner():
+                payment.verify_proof(s, request.proof)
         self._inbox.add(envelope, pack(request.payout))
 
     def _take_other(self, envelope: Envelope) -> None:
@@ -243,12 +284,22 @@ class Operator(ABC):
             if campaign.payment(payout_of(envelope.payload)) == Payment.RELEASED:
                 return
         try:
-            chain.simulate(call, self.address)
+            chain.simulate(call, self.address, gas=call.gas_cap)
         except RevertError as error:
             if error.name == "AlreadyDone" or self._inbox.find(envelope, name):
                 return
             raise
+        if envelope.kind == Kind.JOIN_SPLIT and not self._inbox.is_waiting(envelope, name):
+            self._inbox.allowances.charge_vault_gas(envelope.chain_id, call.gas_cap)
         self._inbox.add(envelope, name)
+
+    def _proof_of(
+        self, campaign: Campaign, envelope: Envelope, payout: str
+    ) -> AbstractContextManager[None]:
+        """Without tickets an address costs nothing, so there is nobody to count against."""
+        if not campaign.ticketed:
+            return nullcontext()
+        return self._inbox.allowances.proof_of(envelope, payout)
 
     def _evaluator(self, campaign: Campaign) -> Evaluator:
         evaluator = self._evaluators.get(campaign.domain)
@@ -272,10 +323,15 @@ class Operator(ABC):
         return policies
 
     def _release(self, campaign: Campaign) -> bool:
-        start = self._released_to.get(campaign.domain, campaign.created_at)
-        confirmed = campaign.chain.confirmed_block()
-        receipts = self.keeper.release(campaign, from_block=start)
-        self._released_to[campaign.domain] = confirmed + 1
+        """A payment that was requested while nobody looked is released by its wallet."""
+        campaign.chain.await_pending(self._signer)
+        head, seen = campaign.chain.block_number(), self._inbox.released_to(campaign.domain)
+        due = releasing.queued_by_settlement(campaign, head) if seen is None else []
+        first = max(min(seen or 0, head) - _OVERLAP, head - USUAL_SPAN + 1, campaign.created_at)
+        due += releasing.queued_payments(campaign, first, head)
+        receipts = releasing.release(campaign, list(dict(due).items()), self._signer)
+        if head != seen:
+            self._inbox.note_released(campaign.domain, head)
         self.gas_used[str(Kind.RELEASE)] += sum(receipt.gas_used for receipt in receipts)
         return bool(receipts)
 

@@ -79,11 +79,11 @@ def read_policy(
         prices = campaign.policy.read("openPrices")
         return Policy(prices[entry.first_slot : entry.first_slot + entry.slots], 0, 0)
 
-    logged = list(campaign.events(campaign.policy, "EncryptedKeysStored", advertiser=advertiser))
-    if not logged:
-        raise NotYetError("The node has no log of this policy. Use one that keeps all logs.")
+    (logged,) = campaign.counted_events(
+        campaign.policy, "EncryptedKeysStored", 1, advertiser=advertiser
+    )
     names = "advertiserKey", "facilitatorKey", "ciphertext", "sealedKeys"
-    sealed = SealedEntry(*(logged[0].args[name] for name in names))
+    sealed = SealedEntry(*(logged.args[name] for name in names))
     try:
         plain = sealing.decrypt(unlock(sealed), sealed.ciphertext, context(campaign, advertiser))
         policy = Policy.from_bytes(plain, entry.slots)

@@ -6,6 +6,7 @@ from pathlib import Path
 from eth_account.signers.local import LocalAccount
 
 from themis_client.chain.campaign import Campaign
+from themis_client.chain.logs import counted
 from themis_client.chain.records import Call
 from themis_client.chain.terms import Phase, PoolStage
 from themis_client.common.database import Database
@@ -13,7 +14,7 @@ from themis_client.crypto.curve import IDENTITY, ORDER, G, Point, keccak
 from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.encoding import coordinates, pack, point_at
 from themis_client.deployment import Deployment
-from themis_client.errors import InputError, NotYetError, RevertError, StateError
+from themis_client.errors import InputError, RevertError, StateError
 from themis_client.proofs import deal
 from themis_client.proofs.deal import Deal
 from themis_client.proofs.ticket import TicketKind
@@ -161,23 +162,23 @@ class PoolMember:
                 "This member was dealt a bad share and missed the dispute window, so it cannot "
                 "decrypt. The other members can."
             )
-        if len(shares) != campaign.pool.read("dealers"):
-            raise NotYetError("The node's logs lack some deals. Use a node that keeps all logs.")
         return sum(share or 0 for share in shares) % ORDER
 
     def _received(self, campaign: Campaign, seat: int) -> Iterator[tuple[int, Deal, int | None]]:
         """Each deal that still counts, with this member's share of it or None for a bad one."""
         z, seats = self._key(campaign), len(campaign.seats())
-        for event in campaign.events(campaign.pool, "Dealt"):
-            dealer, data = event.args["seat"], event.args["deal"]
-            if campaign.pool.read("dealHash", dealer) == keccak(data):
-                s = deal_statement(campaign, dealer, seats)
-                dealt = Deal.from_bytes(data, s)
-                yield (
-                    dealer,
-                    dealt,
-                    deal.open_share(s, dealt.body, seat, dealt.body.ephemeral_key * z),
-                )
+        block = campaign.chain.block_number()
+        standing = (
+            event.args
+            for event in campaign.events(campaign.pool, "Dealt", to_block=block)
+            if campaign.pool.read("dealHash", event.args["seat"], block=block)
+            == keccak(event.args["deal"])
+        )
+        for logged in counted(standing, campaign.pool.read("dealers", block=block), "some deals"):
+            s = deal_statement(campaign, logged["seat"], seats)
+            dealt = Deal.from_bytes(logged["deal"], s)
+            share = deal.open_share(s, dealt.body, seat, dealt.body.ephemeral_key * z)
+            yield logged["seat"], dealt, share
 
     def _record_decryption(self, campaign: Campaign, sums: list[Point]) -> None:
         """The difference between two decrypted sums would be the claims in between."""

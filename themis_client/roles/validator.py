@@ -17,7 +17,7 @@ class Validator(Operator):
         for registry in own:
             if registry.contract.read("hasApproved", int(role), subject, self.address) != approved:
                 call = registry.contract.prepare("setApproval", int(role), subject, approved)
-                registry.chain.send(call, self._account)
+                registry.chain.send(call, self._signer)
 
     def _unlock(self, campaign: Campaign, advertiser: int, entry: SealedEntry) -> bytes:
         validators = campaign.registry.validators

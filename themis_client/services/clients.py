@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import time
 from http.cookiejar import CookieJar, DefaultCookiePolicy
 from typing import Any, Self
@@ -9,7 +10,7 @@ from typing import Any, Self
 import httpx
 
 from themis_client.documents import MAX_DOCUMENT_BYTES
-from themis_client.errors import InputError, ServiceError
+from themis_client.errors import InputError, LimitError, ServiceError
 from themis_client.listing import Listing
 from themis_client.nesting import load_json
 from themis_client.roles.messages import Envelope
@@ -32,6 +33,8 @@ class _Client:
         if base.scheme not in ("http", "https") or not base.host:
             raise InputError("A service's URL looks like https://host or http://127.0.0.1:port.")
         self._label = f"The service at {base.netloc.decode()}"
+        parts = [base.username, base.password, *re.split(r"[/&=?]", base.raw_path.decode())]
+        self._private = [part.encode() for part in parts if len(part) >= 6]
         self._timeout, self._has_answered = timeout, False
         self._http = httpx.Client(
             base_url=base,
@@ -65,9 +68,10 @@ class _Client:
                 self._has_answered = True
                 if reply.is_success:
                     return body
-                if reply.status_code not in _RETRIED:
-                    raise decode_error(reply.status_code, body)
-                problem = f"HTTP {reply.status_code}"
+                refusal = decode_error(reply.status_code, self._without_secrets(body))
+                if reply.status_code not in _RETRIED or isinstance(refusal, LimitError):
+                    raise refusal
+                problem = str(refusal).removesuffix(" Check its URL.").rstrip(".")
                 asked = reply.headers.get("Retry-After", "")
                 if asked.isdecimal() and len(asked) < 9:
                     wait += min(int(asked), 30)
@@ -97,6 +101,12 @@ class _Client:
                 if time.monotonic() > deadline:
                     raise httpx.ReadTimeout("")
         return reply, bytes(body)
+
+    def _without_secrets(self, body: bytes) -> bytes:
+        """A proxy may quote the URL, which can hold a key."""
+        for part in self._private:
+            body = body.replace(part, b"...")
+        return body
 
     def _field(self, body: bytes, name: str, read: Any) -> Any:
         try:

@@ -1,5 +1,6 @@
 """An operator's unattended work. Each chain has threads of its own, and so has each step."""
 
+import math
 import threading
 import time
 from dataclasses import dataclass
@@ -16,6 +17,9 @@ from themis_client.services.tasks import LONGEST_RETRY_PAUSE, Tasks, log
 _DEADLINE_MARGIN = 120
 # An ended campaign is looked at ever more rarely, but late payment requests can always come.
 _LONGEST_IDLE_PAUSE = 600.0
+# So long after `settle_by` it is looked at only when a payment request comes.
+_RETIRED_SECONDS = 30 * 86_400
+# Half of the room is kept for campaigns that are known to be under way.
 _STEPS_AT_ONCE = 8
 
 
@@ -25,6 +29,8 @@ class _Watch:
     pause: float
     due: float = 0.0
     running: bool = False
+    live: bool = False
+    awake_until: float = 0.0
 
 
 class ChainDriver:
@@ -50,6 +56,7 @@ class ChainDriver:
         watch = self._watches.get(address)
         if kind == Kind.PAYMENT_REQUEST and watch and watch.pause > self._poll:
             watch.due, watch.pause = 0.0, self._poll
+            watch.awake_until = time.monotonic() + _LONGEST_IDLE_PAUSE
 
     def _send(self) -> None:
         lingering = self._may_linger()
@@ -78,13 +85,16 @@ class ChainDriver:
             for part in listing.parts:
                 if part.chain_id == self._chain_id and part.campaign not in self._watches:
                     self._watches[part.campaign] = _Watch(part.campaign, self._poll)
-        now, watches = time.monotonic(), self._watches.values()
-        room = _STEPS_AT_ONCE - sum(watch.running for watch in watches)
+        now, watches = time.monotonic(), list(reversed(self._watches.values()))
+        running = [watch for watch in watches if watch.running]
         due = [watch for watch in watches if not watch.running and watch.due <= now]
-        # Campaigns that are under way go before those that have ended or keep failing.
-        for watch in sorted(due, key=lambda watch: watch.due + watch.pause)[:room]:
-            watch.running = True
-            threading.Thread(target=self._run, args=(watch,), daemon=True).start()
+        # Those under way go first, then the newest of those not seen yet, then the rest.
+        for watch in sorted(due, key=lambda watch: (not watch.live, watch.due + watch.pause)):
+            others = sum(not each.live for each in running)
+            if len(running) < _STEPS_AT_ONCE and (watch.live or others < _STEPS_AT_ONCE // 2):
+                watch.running = True
+                running.append(watch)
+                threading.Thread(target=self._run, args=(watch,), daemon=True).start()
 
     def _run(self, watch: _Watch) -> None:
         name = f"campaign {watch.address} on chain {self._chain_id}"
@@ -96,8 +106,15 @@ class ChainDriver:
     def _step(self, watch: _Watch, name: str) -> None:
         campaign = self._registry.campaign(watch.address)
         phase = campaign.phase()
+        ended = has_ended(campaign, phase)
+        watch.live = not ended
         done = [] if phase == Phase.OPEN else self._operator.step(campaign)
         if done:
             log.info("%s: %s", name, ", ".join(done))
-        idle = has_ended(campaign, phase) and not done
-        watch.pause = min(1.5 * watch.pause, _LONGEST_IDLE_PAUSE) if idle else self._poll
+        retired_at = campaign.terms.schedule.settle_by + _RETIRED_SECONDS
+        if done or not ended:
+            watch.pause = self._poll
+        elif time.monotonic() > watch.awake_until and campaign.chain.now() > retired_at:
+            watch.pause = math.inf
+        else:
+            watch.pause = min(1.5 * watch.pause, _LONGEST_IDLE_PAUSE)

@@ -15,6 +15,7 @@ from pydantic import BaseModel, Field
 
 from themis_client.chain.abi import checksum
 from themis_client.errors import InputError, NotYetError, UntrustedError
+from themis_client.roles.allowances import RelayLimits
 from themis_client.roles.messages import Envelope, Kind
 from themis_client.roles.operator import Operator
 from themis_client.services.driver import ChainDriver
@@ -37,6 +38,10 @@ class ServiceSettings:
     # Messages that are being verified, and messages that are stored and not yet on chain.
     max_pending: int = 64
     max_queue: int = 10_000
+    # The gas that vault operations may cost on one chain, since they earn no fee.
+    vault_gas_per_hour: int = 1_000_000_000
+    # After so many, a ticket's claims, or its payment requests, are refused unchecked.
+    max_false_proofs: int = 3
 
     def __post_init__(self) -> None:
         if min(self.workers, self.max_pending, self.max_queue) < 1:
@@ -74,6 +79,11 @@ def serve_operator(
     """
     settings = settings or ServiceSettings()
     with ExitStack() as stack:
+        stack.callback(setattr, operator, "limits", operator.limits)
+        operator.limits = RelayLimits(
+            vault_gas_per_hour=settings.vault_gas_per_hour,
+            max_false_proofs=settings.max_false_proofs,
+        )
         workers = stack.enter_context(WorkerPool(settings.workers))
         tasks, metrics = Tasks(), CollectorRegistry()
         stack.callback(tasks.stop)

@@ -35,27 +35,25 @@ class BlindSignature(BaseModel):
 
 
 class _KeyPublisher:
-    """Reads each block of one chain once, and looks after the campaigns that name the issuer."""
+    """Finds each of a chain's campaigns once, and looks after those that name the issuer."""
 
     def __init__(self, issuer: Issuer, registry: Registry, tasks: Tasks) -> None:
         self._issuer, self._registry, self._tasks = issuer, registry, tasks
         self._last: tuple[int, bytes] | None = None
-        self._addresses: set[str] = set()
+        self._mark = 0
+        self._addresses: dict[str, None] = {}
 
     def __call__(self) -> None:
         registry, chain = self._registry, self._registry.chain
         number = chain.confirmed_block()
         head = number, chain.block_hash(number)
-        if head != self._last:
-            if self._last and chain.has_block(*self._last):
-                first = self._last[0] + 1
-            else:
-                first = registry.deployed_at
-                self._addresses.clear()
-            created = registry.contract.events("CampaignCreated", from_block=first, to_block=number)
-            self._addresses.update([event.args["campaign"] for event in created])
+        if self._last and head != self._last and chain.check_block(*self._last) == "replaced":
+            self._last, self._mark = None, 0
+        if not self._last or number > self._last[0]:
+            created, self._mark = registry.campaigns_since(self._mark, number)
+            self._addresses |= dict.fromkeys(campaign.address for campaign in created)
             self._last = head
-        for address in sorted(self._addresses):
+        for address in list(reversed(self._addresses)):  # After a restart, live ones go first.
             name = f"keys of campaign {address} on chain {chain.chain_id}"
             self._tasks.attempt(name, partial(self._publish, address, name))
 
@@ -68,7 +66,7 @@ class _KeyPublisher:
                 log.info("%s: published", name)
             if not any(campaign.policy.read("ticketKey", 0, block=self._confirmed())):
                 return
-        self._addresses.discard(address)
+        del self._addresses[address]
 
     def _confirmed(self) -> int:
         """The block whose loss makes `__call__` start over."""

@@ -126,4 +126,4 @@ def _refuse(error: Exception) -> Response:
     status, body = encode_error(error)
     if status >= 500:
         log.warning("A request failed: %s", describe(error))
-    return JSONResponse(body, status)
+    return JSONResponse(body, status, {"Retry-After": "30"} if status == 429 else None)

@@ -1,5 +1,7 @@
 """What services and their clients agree on: size limits, and how errors travel."""
 
+import re
+
 from themis_client import errors
 from themis_client.errors import RevertError, ServiceError, ThemisError
 from themis_client.nesting import load_json
@@ -17,10 +19,13 @@ _STATUSES: dict[type[ThemisError], int] = {
     errors.InputError: 400,
     errors.IdentityError: 403,
     errors.UntrustedError: 404,
+    errors.LimitError: 429,
+    errors.MissingLogsError: 425,
     errors.NotYetError: 425,
     errors.StateError: 409,
     errors.RevertError: 409,
     errors.ProofError: 422,
+    errors.PendingError: 503,
 }
 
 
@@ -40,7 +45,10 @@ def decode_error(status: int, body: bytes) -> ThemisError:
         document = load_json(body)
         name, message, revert = (_tidy(document[key]) for key in ("error", "message", "revert"))
     except (LookupError, RecursionError, TypeError, ValueError):
-        return ServiceError(f"The service answered HTTP {status}. Check its URL.")
+        # A proxy in front of the service has its own way to give a reason.
+        text = " ".join(re.sub(r"<[^<>]*>", " ", body.decode(errors="replace")).split())
+        reason = f" ({_tidy(text)})" if text else ""
+        return ServiceError(f"The service answered HTTP {status}{reason}. Check its URL.")
     kind = next((kind for kind in _STATUSES if kind.__name__ == name), ServiceError)
     return RevertError(message, revert) if kind is RevertError else kind(message)
 

@@ -10,7 +10,7 @@ from themis_client.chain.connection import Chain
 from themis_client.chain.registry import Registry
 from themis_client.chain.terms import Phase, Terms
 from themis_client.errors import ChainError, RevertError, ThemisError, UntrustedError
-from themis_client.roles.auditor import bills, claims, code, money, pool
+from themis_client.roles.auditor import bills, claims, code, money, pool, vault
 from themis_client.roles.auditor.record import PinnedChain, Record
 
 _CHECKS: dict[str, Callable[[Record], str]] = {
@@ -27,7 +27,7 @@ _CHECKS: dict[str, Callable[[Record], str]] = {
     "bills": bills.check_bills,
     "complaints": bills.check_complaints,
     "money": money.check_money,
-    "vault": money.check_vault,
+    "vault": vault.check_vault,
 }
 
 

@@ -10,7 +10,10 @@ from themis_client.roles.statements import bill_statement, domain_of, reward_sta
 
 def check_bills(record: Record) -> str:
     c, billed, overruns = record.campaign, [], 0
-    for event, call in record.calls(c.fund, "Billed", "storeBill", "storeOverrun"):
+    accounts = [c.account(a) for a in range(len(c.bookings))]
+    stored = [a for a, account in enumerate(accounts) if account.billed]
+    posted = record.events(c.fund, "Billed", len(stored))
+    for event, call in record.calls(c.fund, posted, "storeBill", "storeOverrun"):
         a, shortfall = event.args["advertiser"], event.args["shortfall"]
         billed.append(a)
         overruns += shortfall > 0
@@ -30,10 +33,9 @@ def check_bills(record: Record) -> str:
                 expect(
                     shortfall == s.unit * call["amount"] - s.budget > 0, "its shortfall is wrong"
                 )
-    accounts = [c.account(a) for a in range(len(c.bookings))]
-    stored = [a for a, account in enumerate(accounts) if account.billed]
     expect(sorted(billed) == stored, "the fund stores other bills than the logs")
-    for _, call in record.calls(c.fund, "TotalStored", "storeTotal"):
+    totals = record.events(c.fund, "TotalStored", int(c.fund.read("total") > 0))
+    for _, call in record.calls(c.fund, totals, "storeTotal"):
         if call is not None:
             with item("the total of the bills"):
                 bills, total = [account.bill for account in accounts], c.fund.read("total")
@@ -45,7 +47,7 @@ def check_bills(record: Record) -> str:
 
 def check_complaints(record: Record) -> str:
     c, payouts, opened = record.campaign, set(), 0
-    for event, call in record.calls(c.fund, "ComplaintRaised", "raiseComplaint"):
+    for event, call in record.calls(c.fund, record.complaints, "raiseComplaint"):
         payout = event.args["payout"]
         with item(f"the complaint of {payout}"):
             expect(payout not in payouts and c.has_claimed(payout), "it has no claim of its own")
@@ -55,7 +57,7 @@ def check_complaints(record: Record) -> str:
                     payout, event.args["reward"], call["proof"], call["signature"]
                 )
                 decryption.verify(reward_statement(c, payout, c.fund), complaint)
-    for event, call in record.calls(c.fund, "CapLowered", "claimInsufficientRefund"):
+    for event, call in record.calls(c.fund, record.lowered_caps, "claimInsufficientRefund"):
         a, opened = event.args["advertiser"], opened + 1
         if call is not None:
             with item(f"the opened bill of advertiser {a}"):

@@ -13,7 +13,7 @@ from themis_client.proofs.prices import PriceProof
 from themis_client.proofs.sigma import Batch
 from themis_client.proofs.signed_claim import SignedClaim
 from themis_client.roles import statements
-from themis_client.roles.auditor.record import Record, expect, item
+from themis_client.roles.auditor.record import Record, expect, expect_logs, item
 from themis_client.roles.keeper import compute_tally
 
 
@@ -21,7 +21,10 @@ def check_policies(record: Record) -> str:
     c, pages = record.campaign, 0
     sums = [IDENTITY] * len(c.bookings)
     open_prices = c.policy.read("openPrices")
-    for event, call in record.calls(c.policy, "PolicyStored", "storePolicy", "storeOpenPolicy"):
+    logged = list(record.events(c.policy, "PolicyStored"))
+    slots = sum(c.entry(a).slots_stored for a in range(len(sums)))
+    expect_logs(sum(event.args["slots"] for event in logged) >= slots, "some pages of prices")
+    for event, call in record.calls(c.policy, logged, "storePolicy", "storeOpenPolicy"):
         a, first, count = (event.args[name] for name in ("advertiser", "firstSlot", "slots"))
         pages += 1
         with item(f"advertiser {a}'s prices from slot {first}"):
@@ -48,7 +51,8 @@ def check_claims(record: Record) -> str:
         return "no claims"
     s, ticket_key = statements.claim_statement(c), statements.claim_ticket_key(c)
     sums, payouts = [IDENTITY] * (1 + CHUNKS), set()
-    for event, call in record.calls(c.policy, "ClaimAccepted", "computeAggregate"):
+    accepted = record.events(c.policy, "ClaimAccepted", c.claim_count())
+    for event, call in record.calls(c.policy, accepted, "computeAggregate"):
         payout = event.args["payout"]
         with item(f"the claim of {payout}"):
             expect(payout not in payouts, "it was accepted twice")
@@ -68,10 +72,7 @@ def check_claims(record: Record) -> str:
             expect(stored == Aggregate(m.key, *result), "its stored aggregate differs from it")
             added = m.count_commitment, *m.escrow_keys
             sums = [total + point for total, point in zip(sums, added, strict=True)]
-    expect(
-        len(payouts) == c.claim_count() <= c.terms.max_claims,
-        "the claim count differs from the logs",
-    )
+    expect(len(payouts) <= c.terms.max_claims, "the claim count is above the campaign's limit")
     stored_sums = pack(c.policy.read("commitmentSum"), c.policy.read("escrowSums"))
     expect(record.gaps or pack(sums) == stored_sums, "the running sums are not those of the claims")
     return f"{len(payouts)} claims, with their signatures, aggregates" + " and tickets" * c.ticketed
@@ -79,7 +80,7 @@ def check_claims(record: Record) -> str:
 
 def check_payment_requests(record: Record) -> str:
     c, payouts = record.campaign, set()
-    for event in record.events(c.fund, "PaymentQueued"):
+    for event in record.queued_payments:
         payout, call = event.args["payout"], record.call(c.policy, event, "paymentRequest")
         with item(f"the payment request of {payout}"):
             expect(payout not in payouts and c.has_claimed(payout), "it has no claim of its own")

@@ -2,10 +2,11 @@
 
 from eth_abi.abi import encode
 
-from themis_client.chain.abi import checksum, type_of
+from themis_client.chain.abi import Json, checksum, created_address, type_of
 from themis_client.chain.artifact import load_artifact
 from themis_client.chain.contract import Contract
-from themis_client.chain.rpc import to_bytes
+from themis_client.chain.logs import missing_logs
+from themis_client.chain.rpc import to_bytes, to_int
 from themis_client.crypto.curve import keccak
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.generators import J, slot_bases
@@ -41,9 +42,7 @@ def check_code(record: Record) -> str:
 
     # Other creation code could leave the same runtime code with doctored storage.
     block = c.registry.deployed_at
-    deployed = list(record.events(registry, "RegistryDeployed", from_block=block, to_block=block))
-    expect(deployed, "the registry's constructor did not run")
-    transaction = record.transaction(deployed[0])
+    transaction = _creation(record, registry, block)
     if transaction is not None and transaction["to"]:
         record.gaps.append("a factory created the registry, which hides its creation code")
     elif transaction is not None:
@@ -63,6 +62,18 @@ def check_terms(record: Record) -> str:
         expect(same, f"the fund's account {index} differs from its booking")
     kind = "sealed" if c.terms.sealed else "open"
     return f"{kind} policy, {c.slots} slots, {len(c.bookings)} advertisers"
+
+
+def _creation(record: Record, registry: Contract, block: int) -> Json | None:
+    """Other creation code could leave the log out, so the block is asked when there is none."""
+    for event in record.events(registry, "RegistryDeployed", from_block=block, to_block=block):
+        return record.transaction(event)
+    found = record.campaign.chain.rpc.request("eth_getBlockByNumber", hex(block), True)
+    for transaction in found["transactions"] if found else ():
+        creator = transaction["from"], to_int(transaction["nonce"])
+        if not transaction["to"] and created_address(*creator) == registry.address:
+            return dict(transaction)
+    raise missing_logs("the registry's creation")
 
 
 def _immutables(contract: Contract) -> dict[str, bytes]:

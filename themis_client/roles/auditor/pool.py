@@ -1,5 +1,8 @@
 """Checks of the pool: registrations, the draw, the deals, and the decryption shares."""
 
+from collections.abc import Iterator
+
+from themis_client.chain.records import Event
 from themis_client.chain.terms import PoolStage
 from themis_client.crypto.curve import IDENTITY, Point
 from themis_client.crypto.encoding import point_at
@@ -7,13 +10,13 @@ from themis_client.proofs import deal, ticket
 from themis_client.proofs.deal import Deal
 from themis_client.proofs.pool import draw_output
 from themis_client.proofs.ticket import TicketKind
-from themis_client.roles.auditor.record import Record, expect, item
+from themis_client.roles.auditor.record import Record, expect, expect_logs, item
 from themis_client.roles.statements import deal_statement, pool_context
 
 
 def check_registrations(record: Record) -> str:
     c, keys = record.campaign, []
-    for event, call in record.calls(c.pool, "Registered", "register"):
+    for event, call in record.calls(c.pool, _registrations(record), "register"):
         member = event.args["member"]
         with item(f"the registration of {member}"):
             keys.append(point_at(event.args["key"]))
@@ -24,24 +27,23 @@ def check_registrations(record: Record) -> str:
                 message = ticket.message(c.domain, TicketKind.POOL, member)
                 ticket.verify(c.ticket_key(TicketKind.POOL), message, point_at(call["ticket"]))
     expect(len(set(keys) - {IDENTITY}) == len(keys), "a key is repeated, or is the identity")
-    expect(
-        len(keys) == c.pool.read("registered"), "the pool counts other registrations than the logs"
-    )
     return f"{len(keys)} candidates, each with a key of its own" + " and a ticket" * c.ticketed
 
 
 def check_draw(record: Record) -> str:
     c, keys, seed = record.campaign, _keys(record), record.campaign.pool.read("seed")
     stages = {e.args["stage"]: e.block_number for e in record.events(c.pool, "StageEntered")}
-    if PoolStage.REVEALING not in stages:
+    revealed = c.pool.read("revealed")
+    if not (revealed or c.pool_stage() == PoolStage.REVEALING or PoolStage.REVEALING in stages):
         return "no draw has taken place"
+    expect_logs(PoolStage.SEEDING in stages, "the request for the seed")
     if c.terms.seed_oracle == c.registry.default_oracle:
         expected = c.chain.block_hash(stages[PoolStage.SEEDING] + 1)
         expect(seed == expected, "the seed is not the hash of the block after its request")
     else:
         record.gaps.append(f"the seed came from the oracle {c.terms.seed_oracle}")
     outputs = {}
-    for event, call in record.calls(c.pool, "Revealed", "reveal"):
+    for event, call in record.calls(c.pool, record.events(c.pool, "Revealed", revealed), "reveal"):
         member = event.args["member"]
         outputs[member] = event.args["output"]
         with item(f"the draw of {member}"):
@@ -57,12 +59,12 @@ def check_draw(record: Record) -> str:
 
 def check_pool_key(record: Record) -> str:
     c, keys, seats = record.campaign, _keys(record), record.campaign.seats()
-    deals = _deals(record)
+    deals, drops = _deals(record)
     for dealer, dealt in deals.items():
         with item(f"the deal of seat {dealer}"):
             deal.verify(deal_statement(c, dealer, len(seats)), dealt)
     dropped = 0
-    for event, call in record.calls(c.pool, "DealerDropped", "dispute"):
+    for event, call in record.calls(c.pool, drops, "dispute"):
         dealer, seat = event.args["seat"], event.args["accuser"]
         dropped += 1
         if call is None:
@@ -86,7 +88,7 @@ def check_pool_key(record: Record) -> str:
 def check_shares(record: Record) -> str:
     c, commitments = record.campaign, _commitments(record)
     sums, count = [point_at(xy) for xy in c.policy.read("escrowSums")], 0
-    for event, call in record.calls(c.pool, "SharePosted", "postShare"):
+    for event, call in record.calls(c.pool, shares(record), "postShare"):
         seat, count = event.args["seat"], count + 1
         with item(f"the share of seat {seat}"):
             expect(c.claim_count() >= c.terms.min_claims, "it decrypts too few claims")
@@ -96,26 +98,39 @@ def check_shares(record: Record) -> str:
                 key = deal.evaluate_commitments(commitments, seat)
                 share = [point_at(xy) for xy in event.args["share"]]
                 pool_context(c).share(seat, key, sums, share).verify(call["proof"])
-    expect(count == c.pool.read("shareCount"), "the pool counts other shares than the logs")
     return f"{count} shares, each of the sums alone"
 
 
+def shares(record: Record) -> Iterator[Event]:
+    pool = record.campaign.pool
+    return record.events(pool, "SharePosted", pool.read("shareCount"))
+
+
+def _registrations(record: Record) -> Iterator[Event]:
+    pool = record.campaign.pool
+    return record.events(pool, "Registered", pool.read("registered"))
+
+
 def _keys(record: Record) -> dict[str, Point]:
-    registered = record.events(record.campaign.pool, "Registered")
-    return {event.args["member"]: point_at(event.args["key"]) for event in registered}
+    return {event.args["member"]: point_at(event.args["key"]) for event in _registrations(record)}
 
 
-def _deals(record: Record) -> dict[int, Deal]:
+def _deals(record: Record) -> tuple[dict[int, Deal], list[Event]]:
+    """All that were posted, and the events that dropped some."""
     c, seats, deals = record.campaign, len(record.campaign.seats()), {}
-    for event in record.events(c.pool, "Dealt"):
+    drops = list(record.events(c.pool, "DealerDropped"))
+    for event in record.events(c.pool, "Dealt", c.pool.read("dealers") + len(drops)):
         seat = event.args["seat"]
         with item(f"the deal of seat {seat}"):
             deals[seat] = Deal.from_bytes(event.args["deal"], deal_statement(c, seat, seats))
-    return deals
+    standing = set(deals) - {event.args["seat"] for event in drops}
+    expect_logs(all(any(c.pool.read("dealHash", seat)) for seat in standing), "some disputes")
+    return deals, drops
 
 
 def _commitments(record: Record) -> list[Point]:
     c = record.campaign
-    dropped = {event.args["seat"] for event in record.events(c.pool, "DealerDropped")}
-    kept = [dealt.body for seat, dealt in _deals(record).items() if seat not in dropped]
+    deals, drops = _deals(record)
+    dropped = {event.args["seat"] for event in drops}
+    kept = [dealt.body for seat, dealt in deals.items() if seat not in dropped]
     return [sum((body.commitments[j] for body in kept), IDENTITY) for j in range(c.terms.threshold)]

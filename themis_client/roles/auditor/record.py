@@ -1,16 +1,20 @@
 """A campaign's history as of one block: its state, its logs, and the calls behind them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
 from themis_client.chain import abi
+from themis_client.chain.calldata import decode_call
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.connection import Chain
 from themis_client.chain.contract import Contract
+from themis_client.chain.logs import missing_logs
 from themis_client.chain.records import Call, Event
 from themis_client.chain.rpc import to_bytes
+from themis_client.chain.terms import Payment
 from themis_client.errors import DecodeError, ProofError, ThemisError
 
 
@@ -21,6 +25,12 @@ class MismatchError(ThemisError):
 def expect(holds: object, problem: str) -> None:
     if not holds:
         raise MismatchError(problem)
+
+
+def expect_logs(complete: object, what: str) -> None:
+    """Logs that the state calls for and the node lacks say nothing about the campaign."""
+    if not complete:
+        raise missing_logs(what)
 
 
 @contextmanager
@@ -42,6 +52,9 @@ class PinnedChain(Chain):
     def block_number(self) -> int:
         return self._block
 
+    def code(self, address: str) -> bytes:
+        return to_bytes(self.rpc.request("eth_getCode", abi.checksum(address), hex(self._block)))
+
     def simulate(
         self,
         call: Call,
@@ -61,8 +74,48 @@ class Record:
         self.campaign = campaign
         self.gaps: list[str] = []
 
-    def events(self, contract: Contract, name: str, **filters: Any) -> Iterator[Event]:
-        return self.campaign.events(contract, name, **filters)
+    def events(
+        self, contract: Contract, name: str, count: int | None = None, **filters: Any
+    ) -> Iterator[Event]:
+        """`count` is how many the state says that there are."""
+        if count is None:
+            return self.campaign.events(contract, name, **filters)
+        return self.campaign.counted_events(contract, name, count, **filters)
+
+    @cached_property
+    def payouts(self) -> list[str]:
+        """Those of all claims."""
+        claims = self.events(self.campaign.policy, "ClaimAccepted", self.campaign.claim_count())
+        return [event.args["payout"] for event in claims]
+
+    @cached_property
+    def queued_payments(self) -> list[Event]:
+        c = self.campaign
+        events = list(self.events(c.fund, "PaymentQueued"))
+        unlogged = self._payouts_without(events)
+        expect_logs(all(c.payment(p) == Payment.NONE for p in unlogged), "some payment requests")
+        return events
+
+    @cached_property
+    def complaints(self) -> list[Event]:
+        fund = self.campaign.fund
+        events = list(self.events(fund, "ComplaintRaised"))
+        unlogged = self._payouts_without(events)
+        expect_logs(not any(fund.read("complaints", p)[0] for p in unlogged), "some complaints")
+        return events
+
+    @cached_property
+    def lowered_caps(self) -> list[Event]:
+        c = self.campaign
+        events = list(self.events(c.fund, "CapLowered"))
+        unlogged = set(range(len(c.bookings))) - {event.args["advertiser"] for event in events}
+        accounts = map(c.account, unlogged)
+        expect_logs(all(a.cap == a.budget + a.top_up for a in accounts), "some opened bills")
+        return events
+
+    def _payouts_without(self, events: list[Event]) -> set[str]:
+        logged = {event.args["payout"] for event in events}
+        return set() if len(logged) == self.campaign.claim_count() else set(self.payouts) - logged
 
     def transaction(self, event: Event) -> abi.Json | None:
         found: abi.Json | None = self.campaign.chain.rpc.request(
@@ -78,23 +131,20 @@ class Record:
         if transaction is None:
             return None
         data = to_bytes(transaction["input"])
+        is_direct = (transaction["to"] or "").lower() == contract.address.lower()
         for entry in (contract.artifact.entry("function", name) for name in functions):
-            if (transaction["to"] or "").lower() == contract.address.lower() and data[
-                :4
-            ] == entry.selector:
-                with item(f"transaction 0x{event.tx_hash.hex()}"):
-                    values = abi.decode(entry.inputs, data[4:])
-                return dict(zip((p["name"] for p in entry.inputs), values, strict=True))
+            if is_direct and data[:4] == entry.selector:
+                return decode_call(entry, data)
         self.gaps.append(
             f"0x{event.tx_hash.hex()} went through another contract, which hides its proof"
         )
         return None
 
     def calls(
-        self, contract: Contract, name: str, *functions: str
+        self, contract: Contract, events: Iterable[Event], *functions: str
     ) -> Iterator[tuple[Event, dict[str, Any] | None]]:
-        """Each event of that name, with the call that logged it."""
-        for _, group in groupby(self.events(contract, name), key=lambda event: event.tx_hash):
-            events = list(group)
-            arguments = self.call(contract, events[0], *functions)
-            yield from ((event, arguments) for event in events)
+        """Each event, with the call that logged it."""
+        for _, group in groupby(events, key=lambda event: event.tx_hash):
+            logged = list(group)
+            arguments = self.call(contract, logged[0], *functions)
+            yield from ((event, arguments) for event in logged)

@@ -1,12 +1,15 @@
-"""A wallet's counts, and the claims that they become.
+"""A wallet's claims, and the counts that go into them.
 
-The record `counts` maps event, then ad, to what is unclaimed. The record `claims` maps a
-campaign to its `ticket`, and then to the finished `claim` with the `counts` that went into it.
-Those two stay until the campaign stops taking claims; after that `accepted` says what came of it.
+The record `claims` maps a campaign to its `registry` and `ticket`, and then to the finished `claim`
+with the `counts` that went into it. Those two stay until the campaign stops taking claims; after
+that `accepted` says what came of it, and `salt` is that of the claim on chain.
+
+`elsewhere` marks a claim that another copy of the wallet made, until its events have been taken
+out of this one's counts. It is a time: what was recorded up to then is held back meanwhile.
 """
 
-import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from themis_client.catalog import Catalog
 from themis_client.chain.campaign import Campaign
@@ -19,10 +22,11 @@ from themis_client.proofs import claim as claim_proof
 from themis_client.proofs import signed_claim
 from themis_client.proofs.claim import ClaimStatement
 from themis_client.roles.statements import claim_statement
-from themis_client.roles.wallet.keys import PayoutKeys
+from themis_client.roles.wallet.counts import Counted, Counts, now_in_milliseconds
+from themis_client.roles.wallet.keys import PayoutKeys, Stamp
 from themis_client.roles.wallet.store import Record, Store
 
-Counted = tuple[str, str, int]  # ad, event, count
+_FOREVER = 2**63
 
 
 def name_of(domain: Domain) -> str:
@@ -34,28 +38,33 @@ def domain_named(name: str) -> Domain:
     return Domain(int(chain_id), address)
 
 
-def build_claim(s: ClaimStatement, keys: PayoutKeys, counts: list[int], ticket: Point) -> bytes:
-    salt = secrets.token_bytes(32)
+def build_claim(
+    s: ClaimStatement,
+    keys: PayoutKeys,
+    counts: list[int],
+    ticket: Point,
+    stamp: Stamp | None = None,
+) -> bytes:
+    salt = keys.new_salt(stamp or Stamp(now_in_milliseconds(), 0))
     witness = claim_proof.make_witness(s, counts, keys.claim_key(salt))
     proof = claim_proof.prove(s, claim_proof.commit(s, keys.address, salt, witness), witness)
     return signed_claim.sign(s, proof, ticket, keys.signer).to_bytes()
 
 
+def is_closed(campaign: Campaign) -> bool:
+    """Whether it will never take another claim."""
+    return campaign.phase() > Phase.OPEN or campaign.claim_count() >= campaign.terms.max_claims
+
+
 class ClaimBook:
     def __init__(self, store: Store) -> None:
-        self._store = store
+        self._store, self._counts = store, Counts(store)
 
     def count(self, changes: Iterable[Counted]) -> None:
-        with self._store.edit("counts") as counts:
-            for ad, event, change in changes:
-                ads = counts.setdefault(event, {})
-                ads[ad] = ads.get(ad, 0) + change
-                if not ads[ad]:
-                    del ads[ad]
+        self._counts.add(changes, max(self._counts.opened_at, self._held_until() + 1))
 
     def unclaimed(self) -> dict[tuple[str, str], int]:
-        counts = self._store.read("counts")
-        return {(ad, event): n for event, ads in counts.items() for ad, n in ads.items()}
+        return dict(self._counts.after(self._held_until()))
 
     def entries(self) -> dict[Domain, Record]:
         return {domain_named(name): entry for name, entry in self._store.read("claims").items()}
@@ -63,27 +72,25 @@ class ClaimBook:
     def entry(self, campaign: Campaign) -> Record:
         return self.entries().get(campaign.domain, {})
 
-    def note(self, campaign: Campaign, **fields: object) -> None:
-        with self._store.edit("claims") as claims:
-            claims.setdefault(name_of(campaign.domain), {}).update(fields)
+    def update(self, campaign: Campaign, **fields: object) -> None:
+        with self._edit(campaign) as entry:
+            entry.update(fields)
 
     def require_claimable(self, campaign: Campaign) -> None:
-        phase = campaign.phase()
-        if phase == Phase.SETUP or campaign.confirmed_phase() == Phase.SETUP:
-            raise NotYetError(f"Campaign {campaign.address} has not opened yet. Claim later.")
-        if phase != Phase.OPEN or campaign.claim_count() >= campaign.terms.max_claims:
+        if is_closed(campaign):
             raise StateError(
                 f"Campaign {campaign.address} takes no more claims. The counts are kept for "
                 "the next one."
             )
+        if campaign.confirmed_phase() == Phase.SETUP:
+            raise NotYetError(f"Campaign {campaign.address} has not opened yet. Claim later.")
         if campaign.ticketed and "ticket" not in self.entry(campaign):
             raise StateError(f"Campaign {campaign.address} needs a ticket. Get one first.")
 
     def prepare(self, campaign: Campaign, catalog: Catalog, keys: PayoutKeys) -> bytes:
         """The campaign's one claim. It reaches the disk together with the counts that it takes."""
         s = claim_statement(campaign)
-        with self._store.edit("claims") as claims:
-            entry = claims.setdefault(name_of(campaign.domain), {})
+        with self._edit(campaign) as entry:
             if "claim" not in entry:
                 unclaimed = self.unclaimed()
                 wanted = [unclaimed.get((slot.ad, slot.event), 0) for slot in catalog.slots]
@@ -93,24 +100,66 @@ class ClaimBook:
                     if campaign.ticketed
                     else IDENTITY
                 )
-                taken = [
-                    (slot.ad, slot.event, n)
-                    for slot, n in zip(catalog.slots, counts, strict=True)
-                    if n
-                ]
-                entry.update(claim=build_claim(s, keys, counts, ticket).hex(), counts=taken)
+                stamp = Stamp(now_in_milliseconds(), self._store.file_id)
+                taken = named_counts(catalog, counts)
+                entry.update(claim=build_claim(s, keys, counts, ticket, stamp).hex(), counts=taken)
                 entry.pop("accepted", None)
-                self.count((ad, event, -n) for ad, event, n in taken)
+                self._counts.remove(taken, range(self._held_until() + 1, _FOREVER))
             return bytes.fromhex(entry["claim"])
+
+    def adopt(self, campaign: Campaign) -> None:
+        """The chain has a claim under this seed. Unless this file knows of one, a copy made it."""
+        with self._edit(campaign) as entry:
+            if "claim" not in entry and not entry.get("accepted"):
+                entry.update(accepted=True, elsewhere=now_in_milliseconds())
 
     def conclude(self, campaign: Campaign, accepted_salt: bytes | None) -> None:
         """Claims have closed. If this wallet's is not the one on chain, its counts come back."""
-        with self._store.edit("claims") as claims:
-            entry = claims.setdefault(name_of(campaign.domain), {})
+        with self._edit(campaign) as entry:
             claim, taken = entry.pop("claim", None), entry.pop("counts", [])
             if claim is not None and salt_of(bytes.fromhex(claim)) != accepted_salt:
-                self.count(taken)
+                self._counts.add(taken, 0)
+                if accepted_salt is not None:
+                    entry["elsewhere"] = now_in_milliseconds()
             entry["accepted"] = accepted_salt is not None
+            if accepted_salt is None:
+                entry.pop("elsewhere", None)
+            else:
+                entry["salt"] = accepted_salt.hex()
+
+    def date_claim(self, campaign: Campaign, salt: bytes, stamp: Stamp | None) -> bool:
+        """Note when a copy made its claim. False if none of this file's counts can be in it."""
+        # A claim without a stamp is of version 1, and so was the file that it came from.
+        related = stamp.file_id == self._store.file_id if stamp else self._store.began_as_version_1
+        made_at = stamp.made_at if stamp else self._counts.opened_at - 1
+        with self._edit(campaign) as entry:
+            entry["salt"] = salt.hex()
+            if related and "elsewhere" in entry:
+                entry["elsewhere"] = min(entry["elsewhere"], made_at)
+            else:
+                entry.pop("elsewhere", None)
+            return "elsewhere" in entry
+
+    def deduct(self, campaign: Campaign, taken: Iterable[Counted]) -> None:
+        """Take out the events that a copy has claimed, and stop holding the others back."""
+        with self._edit(campaign) as entry:
+            if "elsewhere" in entry:
+                self._counts.remove(taken, range(entry.pop("elsewhere") + 1))
+
+    def _held_until(self) -> int:
+        times: list[int] = [e.get("elsewhere", -1) for e in self._store.read("claims").values()]
+        return max(times, default=-1)
+
+    @contextmanager
+    def _edit(self, campaign: Campaign) -> Iterator[Record]:
+        with self._store.edit("claims") as claims:
+            entry = claims.setdefault(name_of(campaign.domain), {})
+            entry["registry"] = campaign.registry.address
+            yield entry
+
+
+def named_counts(catalog: Catalog, counts: Iterable[int]) -> list[Counted]:
+    return [(slot.ad, slot.event, n) for slot, n in zip(catalog.slots, counts, strict=True) if n]
 
 
 def salt_of(claim: bytes) -> bytes:

@@ -1,129 +1,203 @@
 """A claim's way from the chain to a note, or to a complaint."""
 
+import logging
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 
+from themis_client.catalog import Catalog
 from themis_client.chain.campaign import Campaign
+from themis_client.chain.logs import missing_logs
 from themis_client.chain.terms import Payment, Phase
 from themis_client.chain.vault import Vault
 from themis_client.crypto.curve import Point
-from themis_client.crypto.transcript import Domain
 from themis_client.deployment import Deployment
-from themis_client.errors import StateError, ThemisError
+from themis_client.errors import NotYetError, ServiceError, StateError, ThemisError, UntrustedError
 from themis_client.roles.messages import Envelope, Kind, Relay
 from themis_client.roles.notes import Note
-from themis_client.roles.wallet.claims import ClaimBook, salt_of
+from themis_client.roles.wallet.claims import ClaimBook, is_closed, salt_of
+from themis_client.roles.wallet.copies import Copies, catalogs_of
 from themis_client.roles.wallet.keys import PayoutKeys
-from themis_client.roles.wallet.purse import Purse
+from themis_client.roles.wallet.purse import Opener, Purse
 from themis_client.roles.wallet.reward import Reward
 from themis_client.roles.wallet.status import ClaimState, ClaimStatus
+from themis_client.roles.wallet.store import Record
+
+log = logging.getLogger("themis_client.wallet")
 
 
 class Earnings:
-    def __init__(self, deployment: Deployment, seed: bytes, book: ClaimBook, purse: Purse) -> None:
-        self._deployment, self._seed, self._book, self._purse = deployment, seed, book, purse
+    def __init__(
+        self, deployment: Deployment, seed: bytes, book: ClaimBook, purse: Purse, copies: Copies
+    ) -> None:
+        self._deployment, self._seed = deployment, seed
+        self._book, self._purse, self._copies = book, purse, copies
 
     def keys(self, campaign: Campaign) -> PayoutKeys:
         return PayoutKeys(self._seed, campaign.domain)
 
-    def _claimed(self) -> list[Domain]:
-        """The campaigns with a claim of this wallet, on the deployment's chains."""
-        chains = {registry.chain.chain_id for registry in self._deployment.registries}
-        return [
-            domain
-            for domain, entry in self._book.entries().items()
-            if domain.chain_id in chains and ("claim" in entry or "accepted" in entry)
-        ]
-
     def adopt(self, campaign: Campaign) -> bool:
         """Follow a claim that is on chain under this seed, even if made by another copy of it."""
-        if not campaign.has_claimed(self.keys(campaign).address):
-            return False
-        entry = self._book.entry(campaign)
-        if "claim" not in entry and not entry.get("accepted"):
-            self._book.note(campaign, accepted=True)
-            self._purse.forget()  # Its note may lie in blocks that have been read.
-        return True
+        if claimed := campaign.has_claimed(self.keys(campaign).address):
+            self._book.adopt(campaign)
+        return claimed
+
+    def account_for_copies(self, catalogs: Callable[[], Iterable[Catalog]]) -> None:
+        """Whatever cannot be settled now stays held back, which is safe."""
+        catalogs = cache(catalogs)
+        for campaign, entry in self._claimed():
+            if "elsewhere" in entry:
+                with suppress(ThemisError):
+                    self._copies.account_for(campaign, catalogs)
 
     def reward(self, campaign: Campaign) -> Reward:
-        keys, claim = self.keys(campaign), self._book.entry(campaign).get("claim")
+        keys, entry = self.keys(campaign), self._book.entry(campaign)
         if not campaign.has_claimed(keys.address):
             raise StateError(f"This wallet has no claim on chain in {campaign.address}.")
-        return Reward(campaign, keys, salt_of(bytes.fromhex(claim)) if claim else None)
+        salt = salt_of(bytes.fromhex(entry.get("claim", ""))) or bytes.fromhex(
+            entry.get("salt", "")
+        )
+        return Reward(campaign, keys, salt or None)
 
     def sync(self, vault: Vault) -> None:
-        on_chain = [d for d in self._claimed() if d.chain_id == vault.domain.chain_id]
-        campaigns = [self._deployment.campaign(d.address, d.chain_id) for d in on_chain]
-        own = [c for c in campaigns if c.vault.domain == vault.domain]
-        self._purse.sync(vault, {self.keys(c).address: partial(self._open, c) for c in own})
+        self._purse.sync(vault, partial(self._openers, vault))
 
     def collect(self, relay: Relay) -> list[ClaimStatus]:
-        """A campaign that fails does not hold up the others: its error is raised at the end."""
-        statuses, failures, synced = [], [], set()
-        for domain in self._claimed():
+        """Nothing that goes wrong with one claim, chain or relay hides another claim's status."""
+        failures: dict[int, ThemisError] = {}
+        for registry in self._deployment.registries:
             try:
-                campaign = self._deployment.campaign(domain.address, domain.chain_id)
-                if campaign.vault not in synced:
-                    self.sync(campaign.vault)
-                    synced.add(campaign.vault)
-                statuses.append(self._advance(campaign, relay))
+                self._copies.notice(registry)
+                self.sync(registry.vault())
             except ThemisError as error:
-                failures.append(error)
-        if failures:
-            raise failures[0]
+                failures[registry.chain.chain_id] = error
+        statuses = [self._collect_one(campaign, relay) for campaign, _ in self._claimed()]
+        self.account_for_copies(partial(catalogs_of, relay))
+        if failures and not statuses:
+            raise next(iter(failures.values()))
+        for chain_id, failure in failures.items():
+            log.warning("The wallet is not up to date with chain %s: %s", chain_id, failure)
         return statuses
 
-    def _open(self, campaign: Campaign, note_id: int, commitment: Point) -> Note | None:
-        if campaign.payment(self.keys(campaign).address) != Payment.RELEASED:
-            return None  # Anyone can have a refund minted to an address by booking it.
-        return self.reward(campaign).open_note(note_id, commitment)
+    def _claimed(self) -> list[tuple[Campaign, Record]]:
+        """The deployment's campaigns with a claim of this wallet. Others wait for their own."""
+        registries = {registry.chain.chain_id: registry for registry in self._deployment.registries}
+        found = []
+        for domain, entry in self._book.entries().items():
+            registry = registries.get(domain.chain_id)
+            if not registry or not ("claim" in entry or "accepted" in entry):
+                continue
+            if entry.get("registry", registry.address) == registry.address:
+                try:
+                    found.append((registry.campaign(domain.address), entry))
+                except ThemisError as error:
+                    # Version 1 did not note the registry.
+                    if "registry" in entry or not isinstance(error, UntrustedError):
+                        found.append((Campaign(registry, domain.address), entry))
+        return found
 
-    def _advance(self, campaign: Campaign, relay: Relay) -> ClaimStatus:
+    def _openers(self, vault: Vault) -> dict[str, Opener]:
+        for registry in self._deployment.registries:
+            if registry.chain.chain_id == vault.domain.chain_id:
+                self._copies.notice(registry)
+        return {
+            self.keys(campaign).address: partial(self._open, campaign)
+            for campaign, _ in self._claimed()
+            if campaign.domain.chain_id == vault.domain.chain_id
+        }
+
+    def _open(self, campaign: Campaign, note_id: int, commitment: Point, block: int) -> Note | None:
+        if campaign.payment(self.keys(campaign).address, block) != Payment.RELEASED:
+            return None  # Anyone can have a refund minted to an address by booking it.
+        return self.reward(campaign).open_note(note_id, commitment, campaign.rate(block))
+
+    def _collect_one(self, campaign: Campaign, relay: Relay) -> ClaimStatus:
+        """The status is the last one that was reached before an error."""
+        status = ClaimStatus(campaign, ClaimState.UNKNOWN)
+        try:
+            for status in self._advance(campaign, relay):  # noqa: B007
+                pass
+        except ThemisError as error:
+            return replace(status, error=error)
+        except OSError as error:  # A relay of the caller's own.
+            problem = f"The relay failed ({type(error).__name__}). Try again, or use another."
+            return replace(status, error=ServiceError(problem))
+        return status
+
+    def _advance(self, campaign: Campaign, relay: Relay) -> Iterator[ClaimStatus]:
+        """Yields what is known of the claim before each step that can fail, and at the end."""
         payout, entry = self.keys(campaign).address, self._book.entry(campaign)
         paid = self._purse.rewards(campaign.vault).get(payout)
         if paid is not None and "claim" not in entry:
-            return ClaimStatus(campaign, ClaimState.PAID, paid)
-        block = campaign.chain.confirmed_block()
+            yield ClaimStatus(campaign, ClaimState.PAID, paid)
+            return
+        block, schedule = campaign.chain.confirmed_block(), campaign.terms.schedule
         closed = campaign.phase(block) > Phase.OPEN
-        reward = self.reward(campaign) if campaign.has_claimed(payout, block) else None
-        if closed:
-            self._book.conclude(campaign, reward.salt if reward else None)
-        if reward is None:
-            if not closed and "claim" in entry:
+        if not campaign.has_claimed(payout, block):
+            if closed:
+                self._book.conclude(campaign, None)
+                yield ClaimStatus(campaign, ClaimState.MISSED)
+                return
+            yield ClaimStatus(campaign, ClaimState.SENT, deadline=schedule.claim_by)
+            if "claim" in entry:
                 self._resend(campaign, bytes.fromhex(entry["claim"]), relay)
-            return ClaimStatus(campaign, ClaimState.MISSED if closed else ClaimState.SENT)
+            return
 
         phase = campaign.phase()
         if phase == Phase.FAILED:
-            return self._after_failure(campaign, payout, reward)
-        if campaign.payment(payout) == Payment.NONE:
+            status, rate = _after_failure(campaign, payout)
+        else:
+            asked = campaign.payment(payout) != Payment.NONE
+            state = ClaimState.REQUESTED if asked else ClaimState.ACCEPTED
+            deadline = None if phase == Phase.SETTLED else schedule.settle_by
+            rate = campaign.rate() if phase == Phase.SETTLED else campaign.terms.unit
+            status = ClaimStatus(campaign, state, deadline=deadline)
+        yield status
+        reward = self.reward(campaign)
+        if closed:
+            self._book.conclude(campaign, reward.salt)
+        yield (status := replace(status, reward=reward.units * rate))
+        if status.state == ClaimState.ACCEPTED:
             relay.submit(reward.payment_request())
+            yield replace(status, state=ClaimState.REQUESTED)
         if phase == Phase.SETTLED:
             if campaign.payment(payout) == Payment.QUEUED:
                 relay.submit(reward.release())
-            self.sync(campaign.vault)
-            paid = self._purse.rewards(campaign.vault).get(payout)
-        if paid is not None:
-            return ClaimStatus(campaign, ClaimState.PAID, paid)
-        rate = campaign.rate() if phase == Phase.SETTLED else campaign.terms.unit
-        return ClaimStatus(campaign, ClaimState.REQUESTED, reward.units * rate)
+            if (paid := self._find_note(campaign, payout)) is not None:
+                yield ClaimStatus(campaign, ClaimState.PAID, paid)
+
+    def _find_note(self, campaign: Campaign, payout: str) -> int | None:
+        """The fund's state says whether there is one, so blocks that hid it are read again."""
+        vault = campaign.vault
+        self.sync(vault)
+        unseen = payout not in self._purse.rewards(vault)
+        if unseen and campaign.payment(payout, self._purse.block(vault)) == Payment.RELEASED:
+            self._purse.reread(vault, campaign.created_at)
+            self.sync(vault)
+            if payout not in self._purse.rewards(vault):
+                raise missing_logs(f"the note of a reward from campaign {campaign.address}")
+        return self._purse.rewards(vault).get(payout)
 
     def _resend(self, campaign: Campaign, claim: bytes, relay: Relay) -> None:
         waiting = not campaign.has_claimed(self.keys(campaign).address)
-        room = campaign.claim_count() < campaign.terms.max_claims
-        if waiting and room and campaign.phase() == Phase.OPEN:
+        if waiting and campaign.phase() == Phase.OPEN and not is_closed(campaign):
             # The campaign has moved on since, or a copy of this wallet came first. The chain will
             # show which.
             with suppress(StateError):
                 relay.submit(Envelope.to(campaign.domain, Kind.CLAIM, claim))
 
-    def _after_failure(self, campaign: Campaign, payout: str, reward: Reward) -> ClaimStatus:
-        fund, due = campaign.fund, reward.units * campaign.terms.unit
-        if not fund.read("complaints", payout)[0]:
-            in_time = campaign.chain.now() <= fund.read("complainBy")
-            state = ClaimState.FAILED if in_time else ClaimState.CLOSED
-            return ClaimStatus(campaign, state, due if in_time else 0)
-        if not fund.read("complaintsClosed"):
-            return ClaimStatus(campaign, ClaimState.COMPLAINED, due)
-        state = ClaimState.COMPLAINED if campaign.owed(payout) else ClaimState.CLOSED
-        return ClaimStatus(campaign, state, reward.units * campaign.rate())
+
+def _after_failure(campaign: Campaign, payout: str) -> tuple[ClaimStatus, int]:
+    """The status, and the rate that the reward is due at. It takes no log, so no node hides it."""
+    fund, unit = campaign.fund, campaign.terms.unit
+    if not (deadline := fund.read("complainBy")):
+        raise NotYetError("The node has not caught up with the campaign's failure. Try again.")
+    if not fund.read("complaints", payout)[0]:
+        if campaign.chain.now() > deadline:
+            return ClaimStatus(campaign, ClaimState.CLOSED), 0
+        return ClaimStatus(campaign, ClaimState.FAILED, deadline=deadline), unit
+    if not fund.read("complaintsClosed"):
+        return ClaimStatus(campaign, ClaimState.COMPLAINED, deadline=deadline), unit
+    state = ClaimState.COMPLAINED if campaign.owed(payout) else ClaimState.CLOSED
+    return ClaimStatus(campaign, state), campaign.rate()

@@ -1,11 +1,12 @@
 """Everything that a wallet derives from its mnemonic. Stored wallets depend on these labels."""
 
 import secrets
+from typing import NamedTuple
 
 from eth_account.hdaccount.mnemonic import Mnemonic
 from eth_account.types import Language
 
-from themis_client.crypto.derive import derive_scalar
+from themis_client.crypto.derive import derive_bytes, derive_scalar
 from themis_client.crypto.signing import SECP256K1_ORDER, SigningKey
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import InputError
@@ -26,6 +27,13 @@ def seed_of(mnemonic: str) -> bytes:
     return bytes(Mnemonic.to_seed(mnemonic))
 
 
+class Stamp(NamedTuple):
+    """When a claim was made, in milliseconds, and from which wallet file. Each takes 6 bytes."""
+
+    made_at: int
+    file_id: int
+
+
 class PayoutKeys:
     """A wallet's one-time keys for one campaign."""
 
@@ -34,6 +42,20 @@ class PayoutKeys:
         self.secret = derive_scalar(seed, "payout-key", campaign, order=SECP256K1_ORDER)
         self.signer = SigningKey(self.secret)
         self.address = self.signer.address
+
+    def new_salt(self, stamp: Stamp) -> bytes:
+        """16 fresh bytes, then the stamp under a pad. Without the seed all 32 look random."""
+        nonce = secrets.token_bytes(16)
+        return nonce + ((stamp.made_at << 48 | stamp.file_id) ^ self._pad(nonce)).to_bytes(16)
+
+    def stamp_of(self, salt: bytes) -> Stamp | None:
+        """None for a salt that is plain random bytes."""
+        plain = int.from_bytes(salt[16:]) ^ self._pad(salt[:16])
+        return None if plain >> 96 else Stamp(*divmod(plain, 2**48))
+
+    def _pad(self, nonce: bytes) -> int:
+        secret = self.secret.to_bytes(32)
+        return int.from_bytes(derive_bytes(secret, "salt-pad", self._campaign, nonce, length=16))
 
     def claim_key(self, salt: bytes) -> int:
         """s. A fresh salt gives a fresh key, and a key encrypts one vector only."""

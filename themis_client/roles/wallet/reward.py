@@ -3,14 +3,20 @@
 from functools import cached_property
 
 from themis_client.chain.campaign import Campaign
+from themis_client.chain.records import Event
 from themis_client.crypto.curve import ORDER, G, Point
 from themis_client.crypto.generators import commit
-from themis_client.errors import NotYetError
 from themis_client.proofs import decryption, payment
 from themis_client.roles.messages import Envelope, Kind, Release, Withdrawal
 from themis_client.roles.notes import Note
 from themis_client.roles.statements import domain_of, reward_statement
 from themis_client.roles.wallet.keys import PayoutKeys
+
+
+def logged_claim(campaign: Campaign, payout: str) -> Event:
+    """For an address that the state shows to have claimed."""
+    (event,) = campaign.counted_events(campaign.policy, "ClaimAccepted", 1, payout=payout)
+    return event
 
 
 class Reward:
@@ -20,7 +26,7 @@ class Reward:
         self._campaign, self._keys = campaign, keys
         self._statement = reward_statement(campaign, keys.address, campaign.policy)
         if likely_salt is None or G * keys.claim_key(likely_salt) != self._statement.aggregate.key:
-            likely_salt = self._logged_salt()
+            likely_salt = logged_claim(campaign, keys.address).args["salt"]
         self.salt = likely_salt
 
     @cached_property
@@ -50,9 +56,8 @@ class Reward:
         signed = Withdrawal.sign(domain_of(self._campaign.fund), self._keys.signer, recipient)
         return self._envelope(Kind.WITHDRAWAL, signed.to_bytes())
 
-    def open_note(self, note_id: int, commitment: Point) -> Note | None:
+    def open_note(self, note_id: int, commitment: Point, rate: int) -> Note | None:
         """The minted note, if it is rate·W."""
-        rate = self._campaign.rate()
         value, blinding = rate * self.units, rate * self._keys.note_blinding(self.salt) % ORDER
         if commit(value, blinding) != commitment:
             return None
@@ -60,12 +65,6 @@ class Reward:
 
     def _commitment(self) -> Point:
         return commit(self.units, self._keys.note_blinding(self.salt))
-
-    def _logged_salt(self) -> bytes:
-        campaign = self._campaign
-        for event in campaign.events(campaign.policy, "ClaimAccepted", payout=self._keys.address):
-            return bytes(event.args["salt"])
-        raise NotYetError("The node has no log of the claim. Use one that keeps all logs.")
 
     def _envelope(self, kind: Kind, payload: bytes) -> Envelope:
         return Envelope.to(self._campaign.domain, kind, payload)

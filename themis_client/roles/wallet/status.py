@@ -4,22 +4,31 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from themis_client.chain.campaign import Campaign
+from themis_client.errors import ThemisError
 
 
 class ClaimState(StrEnum):
     SENT = "sent"  # stored and handed to a relay, not yet confirmed on chain
+    ACCEPTED = "accepted"  # on chain, and an error kept its payment from being requested
     REQUESTED = "requested"  # its payment is requested and awaits the settlement
     PAID = "paid"  # its reward has become a note
     MISSED = "missed"  # it never reached the chain, and its counts are back in the wallet
     FAILED = "failed"  # the campaign failed: only a complaint gets it paid
     COMPLAINED = "complained"  # awaits the end of the complaint window, or a withdrawal
     CLOSED = "closed"  # the campaign failed, and nothing more can be had
+    UNKNOWN = "unknown"  # an error kept the wallet from finding out
 
 
 @dataclass(frozen=True)
 class ClaimStatus:
-    """`reward` is in base units: what was paid, or until then what is due at the full rate."""
+    """`reward` is in base units: what was paid, or until then what is due at the full rate.
+
+    `error` is what kept this claim from its next step. `deadline` is the chain's time at which the
+    state can next change for the worse: claims close, the campaign can fail, or complaints close.
+    """
 
     campaign: Campaign
     state: ClaimState
     reward: int | None = field(default=None, repr=False)
+    error: ThemisError | None = None
+    deadline: int | None = None

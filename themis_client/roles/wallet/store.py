@@ -5,11 +5,13 @@ import os
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from cryptography.hazmat.primitives.kdf.scrypt import Scrypt
 
+from themis_client.chain.journal import CREATE_JOURNAL, Journal
 from themis_client.common.database import Database
 from themis_client.crypto import sealing
 from themis_client.errors import DecodeError, InputError, StorageError
@@ -18,7 +20,9 @@ _MIGRATIONS = [
     [
         "CREATE TABLE kdf (salt BLOB NOT NULL, n INTEGER NOT NULL, r INTEGER NOT NULL)",
         "CREATE TABLE records (name TEXT PRIMARY KEY, ciphertext BLOB NOT NULL)",
-    ]
+    ],
+    # The records have new fields too, which their readers fill in.
+    [CREATE_JOURNAL],
 ]
 _SCRYPT_N, _SCRYPT_R = 2**17, 8
 _MAX_SCRYPT_BLOCKS = 2**23
@@ -28,11 +32,34 @@ _PADDING = 4_096
 Record = dict[str, Any]
 
 
+class _EncryptedJournal(Journal):
+    def __init__(self, db: Database, key: bytes) -> None:
+        super().__init__(db)
+        self._key = key
+
+    def _seal(self, record: bytes) -> bytes:
+        return sealing.encrypt(self._key, record, b"journal")
+
+    def _unseal(self, record: bytes) -> bytes:
+        return sealing.decrypt(self._key, record, b"journal")
+
+
 class Store:
     """A few named JSON records. The names are the same in every wallet."""
 
     def __init__(self, db: Database, key: bytes) -> None:
         self._db, self._key = db, key
+        self.journal: Journal = _EncryptedJournal(db, key)
+        self.transaction = db.transaction
+
+    @cached_property
+    def file_id(self) -> int:
+        """The same in all copies of a file, and another in one that a mnemonic restored."""
+        return int.from_bytes(self._db.execute("SELECT salt FROM kdf")[0][0][:6])
+
+    @property
+    def began_as_version_1(self) -> bool:
+        return "first_version" not in self.read("seed")
 
     @classmethod
     def create(cls, path: str | Path | None, passphrase: str, seed: Record) -> "Store":
@@ -45,7 +72,7 @@ class Store:
             taken = bool(db.execute("SELECT 1 FROM kdf"))
             if not taken:
                 db.execute("INSERT INTO kdf VALUES (?, ?, ?)", salt, _SCRYPT_N, _SCRYPT_R)
-                store._write("seed", seed)
+                store._write("seed", {**seed, "first_version": len(_MIGRATIONS)})
         if taken:
             db.close()
             raise StorageError(f"{path} already holds a wallet. Open it, or choose another path.")

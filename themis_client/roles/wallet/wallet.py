@@ -1,35 +1,38 @@
 """The user's side of the protocol."""
 
-import secrets
-import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
-from themis_client.catalog import EVENTS, MAX_LENGTHS
+from themis_client.catalog import EVENTS, MAX_LENGTHS, Catalog
 from themis_client.chain.abi import checksum
 from themis_client.chain.campaign import Campaign
+from themis_client.chain.note_log import NewestNotesMissingError
 from themis_client.chain.signer import Signer
 from themis_client.chain.terms import Phase
 from themis_client.chain.vault import Vault
 from themis_client.deployment import Deployment
-from themis_client.errors import InputError, NotYetError, StateError
+from themis_client.errors import ChainError, InputError, NotYetError, StateError, ThemisError
 from themis_client.listing import Listing
-from themis_client.proofs.join_split import MAX_INPUTS, MAX_VALUE, JoinSplit
+from themis_client.proofs.join_split import MAX_VALUE
 from themis_client.proofs.ticket import TicketKind
-from themis_client.roles.messages import Envelope, Kind, Relay
-from themis_client.roles.notes import Note, NoteKeys, VaultAddress, spend
-from themis_client.roles.operator import Operator
+from themis_client.roles.messages import Envelope, Kind, Relay, submit_now
+from themis_client.roles.notes import Note, NoteKeys, VaultAddress
 from themis_client.roles.tickets import TicketSource, obtain_ticket
 from themis_client.roles.wallet import keys
-from themis_client.roles.wallet.claims import ClaimBook
-from themis_client.roles.wallet.earning import Earnings
-from themis_client.roles.wallet.purse import Purse, select_notes
+from themis_client.roles.wallet.claims import ClaimBook, is_closed
+from themis_client.roles.wallet.copies import Copies, catalogs_of
+from themis_client.roles.wallet.earning import Earnings, log
+from themis_client.roles.wallet.payments import Payments, PendingPayment, Request, awaited_marks
+from themis_client.roles.wallet.purse import Purse
 from themis_client.roles.wallet.status import ClaimStatus
 from themis_client.roles.wallet.store import Store
 from themis_client.roles.wallet.trust import Trust
 
+_T = TypeVar("_T")
 _MAX_COUNT = 2**63 - 1
 
 
@@ -37,8 +40,8 @@ class Wallet:
     """One user's counts, claims and notes. Amounts are token base units.
 
     Safe to share between threads, and to open from several processes. Every method can be called
-    again after a crash, but check the balance before repeating one that moves money. Make one with
-    `create`, `open` or `restore`.
+    again after an error or a crash: a payment that is repeated is the same payment, unless it has
+    another `reference`. Make a wallet with `create`, `open` or `restore`.
     """
 
     def __init__(self, store: Store, deployment: Deployment, trust: Trust | None) -> None:
@@ -46,9 +49,11 @@ class Wallet:
         self._store = store
         self._seed = keys.seed_of(self.mnemonic())
         self._note_keys = NoteKeys(self._seed)
-        self._book, self._purse = ClaimBook(store), Purse(store, self._note_keys)
-        self._earnings = Earnings(deployment, self._seed, self._book, self._purse)
-        self._spending = threading.RLock()
+        self._book = ClaimBook(store)
+        self._purse = Purse(store, self._note_keys, partial(awaited_marks, store))
+        self._copies = Copies(store, self._seed, self._book)
+        self._earnings = Earnings(deployment, self._seed, self._book, self._purse, self._copies)
+        self._payments = Payments(store, self._purse, self._note_keys.address, self._earnings.sync)
 
     @classmethod
     def create(
@@ -60,9 +65,12 @@ class Wallet:
         trust: Trust | None = None,
     ) -> Self:
         """A new wallet. With no path it lives in memory. An existing one is never overwritten."""
-        return cls(
-            Store.create(path, passphrase, {"mnemonic": keys.new_mnemonic()}), deployment, trust
-        )
+        store = Store.create(path, passphrase, {"mnemonic": keys.new_mnemonic()})
+        wallet = cls(store, deployment, trust)
+        for registry in deployment.registries if deployment.is_connected else ():
+            with suppress(ChainError, NotYetError):  # Then it reads the vault from its start.
+                wallet._purse.begin(registry.vault())
+        return wallet
 
     @classmethod
     def open(
@@ -104,6 +112,11 @@ class Wallet:
     def payout_address(self, campaign: Campaign) -> str:
         return self._earnings.keys(campaign).address
 
+    def has_claim(self, campaign: Campaign) -> bool:
+        """Whether the wallet has made a claim there, or knows that a copy of it has."""
+        entry = self._book.entry(campaign)
+        return "claim" in entry or bool(entry.get("accepted"))
+
     def record_view(self, ad: str, count: int = 1) -> None:
         self.record({(ad, "view"): count})
 
@@ -132,29 +145,53 @@ class Wallet:
 
     def get_tickets(self, listing: Listing, issuer: TicketSource, credential: str = "") -> None:
         """One ticket for each part. Do this well before claiming, or the timing links the two."""
-        for campaign in self.check(listing):
-            if campaign.ticketed and "ticket" not in self._book.entry(campaign):
-                payout = self.payout_address(campaign)
-                ticket = obtain_ticket(
-                    self._seed, campaign, TicketKind.CLAIM, payout, issuer, credential
-                )
-                self._book.note(campaign, ticket=ticket.to_bytes().hex())
+        failures: list[ThemisError] = []
+
+        def obtain(campaign: Campaign) -> None:
+            payout = self.payout_address(campaign)
+            ticket = obtain_ticket(
+                self._seed, campaign, TicketKind.CLAIM, payout, issuer, credential
+            )
+            self._book.update(campaign, ticket=ticket.to_bytes().hex())
+
+        ticketed = [campaign for campaign in self.check(listing) if campaign.ticketed]
+        lacking = [c for c in ticketed if "ticket" not in self._book.entry(c)]
+        live = [c for c in ticketed if c.phase() != Phase.CANCELLED] or ticketed
+        _each([c for c in lacking if c in live], obtain, failures)
+        if failures:
+            raise failures[0]
 
     def claim(self, listing: Listing, relay: Relay) -> None:
-        """Claim on every part, empty ones too. A repeat sends the same claims again."""
-        parts = zip(self.check(listing), (part.catalog for part in listing.parts), strict=True)
-        due = [(c, catalog) for c, catalog in parts if not self._earnings.adopt(c)]
-        for campaign, _ in due:
+        """Claim on every part that takes claims, empty ones too. A repeat sends the same again.
+
+        A part that is cancelled, full or over is passed by. Any other error of one part is raised
+        once the rest have been sent.
+        """
+        catalogs = dict(zip(self.check(listing), (p.catalog for p in listing.parts), strict=True))
+        due = [campaign for campaign in catalogs if not self._earnings.adopt(campaign)]
+        closed = [campaign for campaign in due if is_closed(campaign)]
+        if len(closed) < len(catalogs):
+            due = [campaign for campaign in due if campaign not in closed]
+        self._notice_copies(catalogs, relay)
+        failures: list[ThemisError] = []
+        claims: list[Envelope] = []
+
+        def build(campaign: Campaign) -> None:
             self._book.require_claimable(campaign)
+            claim = self._book.prepare(campaign, catalogs[campaign], self._earnings.keys(campaign))
+            claims.append(Envelope.to(campaign.domain, Kind.CLAIM, claim))
+
         # All are built before any is sent, so the pauses between them do not depend on counts.
-        claims = [self._book.prepare(c, catalog, self._earnings.keys(c)) for c, catalog in due]
-        for (campaign, _), claim in zip(due, claims, strict=True):
-            relay.submit(Envelope.to(campaign.domain, Kind.CLAIM, claim))
+        _each(due, build, failures)
+        _each(claims, relay.submit, failures)
+        if failures:
+            raise failures[0]
 
     def collect(self, relay: Relay) -> list[ClaimStatus]:
         """Move each claim one step toward its note, without waiting. Call it on a timer.
 
-        It requests payment for a reward of zero too. It never complains: that shows the amount.
+        Every claim gets a status, with its own `error` if its step failed. It requests payment for
+        a reward of zero too. It never complains: that shows the amount.
         """
         return self._earnings.collect(relay)
 
@@ -175,7 +212,7 @@ class Wallet:
         payout, recipient = self.payout_address(campaign), checksum(recipient)
         amount = campaign.owed(payout)
         if amount:
-            _submit_now(relay, self._earnings.reward(campaign).withdrawal(recipient))
+            submit_now(relay, self._earnings.reward(campaign).withdrawal(recipient))
             _wait(lambda: not campaign.owed(payout), campaign.vault, timeout)
         elif campaign.phase() == Phase.FAILED and not campaign.fund.read("complaintsClosed"):
             raise NotYetError("Complaints are not closed yet. Withdraw after their window.")
@@ -183,30 +220,30 @@ class Wallet:
 
     def rescan(self) -> None:
         """Search all the deployment's campaigns and notes again."""
-        for campaign in self.deployment.campaigns():
-            self._earnings.adopt(campaign)
-        self._purse.forget()
+        for registry in self.deployment.registries:
+            self._copies.notice(registry, anew=True)
+            self._purse.reread(registry.vault())
+        self._earnings.account_for_copies(list)
         self.balance()
 
     def notes(self, vault: Vault | None = None) -> list[Note]:
-        """The unspent notes in one vault, or in all the deployment's."""
-        found = []
-        for each in (vault,) if vault else self.deployment.vaults:
-            self._earnings.sync(each)
-            found += self._purse.notes(each)
-        return found
+        """The unspent notes in one vault, or in all the deployment's.
+
+        While a node's newest logs lag, these are the notes of a few blocks ago.
+        """
+        return [note for each in self._synced(vault) for note in self._purse.notes(each)]
 
     def balance(self, vault: Vault | None = None) -> int:
+        """The value of `notes`. A payment that is still waiting has not lowered it."""
         return sum(note.value for note in self.notes(vault))
 
-    def deposit(self, amount: int, payer: Signer, *, vault: Vault | None = None) -> None:
+    def deposit(
+        self, amount: int, payer: Signer, *, vault: Vault | None = None, reference: str = ""
+    ) -> None:
         """Turn the payer's plain tokens into a note, by default on the first chain."""
         _require_amount(amount)
-        vault = vault or self.deployment.vaults[0]
-        payments = [(self._note_keys.address, amount)]
-        split = spend(vault.domain, [], payments, amount_in=amount, party=payer.address)
-        vault.allow(vault.address, amount, payer)
-        vault.chain.send(vault.contract.prepare("joinSplit", *split.arguments), payer)
+        request: Request = "deposit", checksum(payer.address), amount, str(reference)
+        self._payments.deposit(request, vault or self.deployment.vaults[0], payer)
 
     def transfer(
         self,
@@ -216,15 +253,12 @@ class Wallet:
         *,
         vault: Vault | None = None,
         timeout: float = 300,
+        reference: str = "",
     ) -> None:
         """Pay another wallet's address, the amount hidden. Waits until it is confirmed."""
-        recipient = VaultAddress.parse(to)
-        with self._spending:
-            vault, notes, change = self._gather(amount, vault, relay, timeout)
-            payments = [(recipient, amount), (self._note_keys.address, change)]
-            if secrets.randbits(1):  # The order would show which output is the change.
-                payments.reverse()
-            self._carry_out(vault, spend(vault.domain, notes, payments), relay, timeout)
+        request: Request = "transfer", str(VaultAddress.parse(to)), amount, str(reference)
+        _require_amount(amount)
+        self._payments.pay(request, self._vaults(vault), relay, timeout)
 
     def withdraw(
         self,
@@ -234,22 +268,25 @@ class Wallet:
         *,
         vault: Vault | None = None,
         timeout: float = 300,
+        reference: str = "",
     ) -> None:
         """Send plain tokens to an address; the amount is public. Waits until it is confirmed."""
-        recipient = checksum(recipient)
-        with self._spending:
-            vault, notes, change = self._gather(amount, vault, relay, timeout)
-            # Even a change of zero gets a note, or the chain would show that nothing was kept.
-            payments = [(self._note_keys.address, change)]
-            split = spend(vault.domain, notes, payments, amount_out=amount, party=recipient)
-            self._carry_out(vault, split, relay, timeout)
+        request: Request = "withdrawal", checksum(recipient), amount, str(reference)
+        _require_amount(amount)
+        self._payments.pay(request, self._vaults(vault), relay, timeout)
 
     def merge(self, relay: Relay, *, vault: Vault | None = None, timeout: float = 300) -> None:
         """Join each vault's notes into one. This links the claims that they came from."""
-        with self._spending:
-            for each in (vault,) if vault else self.deployment.vaults:
-                while len(notes := self.notes(each)) > 1:
-                    self._join(each, notes, relay, timeout)
+        for each in self._vaults(vault):
+            self._payments.merge(each, relay, timeout)
+
+    def pending(self, vault: Vault | None = None) -> list[PendingPayment]:
+        """The payments whose calls ended in an error or a crash, and what has come of each."""
+        return [payment for each in self._synced(vault) for payment in self._payments.pending(each)]
+
+    def cancel(self, payment: PendingPayment, relay: Relay, *, timeout: float = 300) -> bool:
+        """Make sure that a pending payment never goes through. False if it already has."""
+        return self._payments.cancel(payment, relay, timeout)
 
     def close(self) -> None:
         self._store.close()
@@ -260,46 +297,37 @@ class Wallet:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _gather(
-        self, amount: int, vault: Vault | None, relay: Relay, timeout: float
-    ) -> tuple[Vault, list[Note], int]:
-        """The first vault that holds enough, the notes to spend there, and the change."""
-        _require_amount(amount)
-        balances = {
-            each: self.balance(each) for each in ((vault,) if vault else self.deployment.vaults)
-        }
-        vault = next((each for each, balance in balances.items() if balance >= amount), None)
-        if vault is None:
-            raise StateError(
-                "The wallet does not hold that much on any one chain. Check its balance on each, "
-                "and collect its rewards."
-            )
-        while len(notes := select_notes(self.notes(vault), amount)) > MAX_INPUTS:
-            self._join(vault, notes, relay, timeout)
-        return vault, notes, sum(note.value for note in notes) - amount
+    def _vaults(self, vault: Vault | None) -> tuple[Vault, ...]:
+        return (vault,) if vault else self.deployment.vaults
 
-    def _join(self, vault: Vault, notes: list[Note], relay: Relay, timeout: float) -> None:
-        notes = notes[:MAX_INPUTS]
-        payments = [(self._note_keys.address, sum(note.value for note in notes))]
-        self._carry_out(vault, spend(vault.domain, notes, payments), relay, timeout)
+    def _synced(self, vault: Vault | None) -> tuple[Vault, ...]:
+        for each in self._vaults(vault):
+            try:
+                self._earnings.sync(each)
+            except NewestNotesMissingError as error:
+                if not self._purse.only_lags(each):
+                    raise
+                log.warning("The balance is that of a few blocks ago. %s", error)
+        return self._vaults(vault)
 
-    def _carry_out(self, vault: Vault, split: JoinSplit, relay: Relay, timeout: float) -> None:
-        start, op = vault.chain.confirmed_block(), split.operation
-        _submit_now(relay, Envelope.to(vault.domain, Kind.JOIN_SPLIT, split.to_bytes()))
-        inputs = {note.id for note in op.inputs}
-        _wait(lambda: not inputs <= {note.id for note in self.notes(vault)}, vault, timeout)
-        created = vault.contract.events("NoteCreated", from_block=start)
-        if not any(event.args["owner"] == op.outputs[0].owner for event in created):
-            raise StateError(
-                "Another operation spent the notes first, perhaps an earlier try of this one. "
-                "Check the balance before trying again."
-            )
+    def _notice_copies(self, catalogs: Mapping[Campaign, Catalog], relay: Relay) -> None:
+        """A chain that is down does not hold up a claim on the others."""
+        for registry in self.deployment.registries:
+            try:
+                self._copies.notice(registry)
+            except ChainError:
+                if any(campaign.registry is registry for campaign in catalogs):
+                    raise
+        self._earnings.account_for_copies(lambda: [*catalogs.values(), *catalogs_of(relay)])
 
 
-def _submit_now(relay: Relay, envelope: Envelope) -> None:
-    relay.submit(envelope)
-    if isinstance(relay, Operator):  # In this process, nothing else may be emptying its queue.
-        relay.flush()
+def _each(items: Iterable[_T], step: Callable[[_T], object], failures: list[ThemisError]) -> None:
+    """One part of a catalog does not hold up the others."""
+    for item in items:
+        try:
+            step(item)
+        except ThemisError as error:
+            failures.append(error)
 
 
 def _wait(done: Callable[[], bool], vault: Vault, timeout: float) -> None:
@@ -307,8 +335,8 @@ def _wait(done: Callable[[], bool], vault: Vault, timeout: float) -> None:
     while not done():
         if time.monotonic() > deadline:
             raise NotYetError(
-                "The operation is not confirmed yet and may still be mined. Check the balance "
-                "before trying again."
+                "The withdrawal is not confirmed yet and may still be mined. Repeat the call: the "
+                "fund pays only once."
             )
         time.sleep(vault.chain.poll_interval)
 

@@ -1,0 +1,70 @@
+"""Claims that another copy of the wallet made, such as the one that a backup was taken from.
+
+The record `campaigns` maps a registry to the `mark` up to which its campaigns have been looked at,
+and to those among them that could still get a claim, as `open`.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import cache
+
+from themis_client.catalog import Catalog
+from themis_client.chain.campaign import Campaign
+from themis_client.chain.registry import Registry
+from themis_client.crypto.transcript import Domain
+from themis_client.errors import ThemisError
+from themis_client.listing import Listing
+from themis_client.proofs import tally
+from themis_client.proofs.claim import CHUNKS
+from themis_client.roles.wallet.claims import ClaimBook, name_of, named_counts
+from themis_client.roles.wallet.keys import PayoutKeys
+from themis_client.roles.wallet.reward import logged_claim
+from themis_client.roles.wallet.store import Store
+
+
+class Copies:
+    def __init__(self, store: Store, seed: bytes, book: ClaimBook) -> None:
+        self._store, self._seed, self._book = store, seed, book
+
+    def notice(self, registry: Registry, *, anew: bool = False) -> None:
+        """Adopt every claim under this seed. A campaign that has closed is looked at only once."""
+        chain = registry.chain
+        name, block = name_of(Domain(chain.chain_id, registry.address)), chain.confirmed_block()
+        old = {} if anew else self._store.read("campaigns").get(name, {})
+        created, mark = registry.campaigns_since(old.get("mark", 0), block)
+        known = {d for d, e in self._book.entries().items() if "claim" in e or e.get("accepted")}
+        now, still_open = cache(lambda: chain.block_time(block)), []
+        for campaign in [*map(registry.campaign, old.get("open", [])), *created]:
+            if campaign.domain in known:
+                continue
+            closed = campaign.terms.schedule.claim_by < now()
+            payout = PayoutKeys(self._seed, campaign.domain).address
+            if campaign.has_claimed(payout, block if closed else "latest"):
+                self._book.adopt(campaign)
+            elif not closed:
+                still_open.append(campaign.address)
+        with self._store.edit("campaigns") as record:
+            record[name] = {"mark": mark, "open": still_open}
+
+    def account_for(self, campaign: Campaign, catalogs: Callable[[], Iterable[Catalog]]) -> None:
+        """Take the events of a copy's claim out of the counts, if its catalog is among these."""
+        keys = PayoutKeys(self._seed, campaign.domain)
+        if not campaign.has_claimed(keys.address, campaign.chain.confirmed_block()):
+            return
+        logged = logged_claim(campaign, keys.address).args
+        if not self._book.date_claim(campaign, logged["salt"], keys.stamp_of(logged["salt"])):
+            return
+        catalog = next((c for c in catalogs() if c.hash == campaign.terms.catalog_hash), None)
+        if catalog is not None:
+            ciphertexts = tally.sum_claims([logged["ciphertexts"]], campaign.slots)[1][CHUNKS:]
+            key = keys.claim_key(logged["salt"])
+            counts = tally.recover_counts(ciphertexts, key, campaign.terms.max_per_ad)
+            self._book.deduct(campaign, named_counts(catalog, counts))
+
+
+def catalogs_of(relay: object) -> list[Catalog]:
+    """Those that a facilitator serves. A catalog is believed only by its hash."""
+    try:
+        listings: list[Listing] = getattr(relay, "listings", list)()
+    except ThemisError:
+        return []
+    return [part.catalog for listing in listings for part in listing.parts]
