@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from themis_client.chain import abi
 from themis_client.chain.artifact import Artifact
-from themis_client.chain.logs import read_pages
+from themis_client.chain.logs import ANY_EVENT, read_pages
 from themis_client.chain.records import Call, Event, Log, Receipt
 from themis_client.crypto.curve import keccak
 from themis_client.errors import ChainError, DecodeError, InputError
@@ -75,9 +75,9 @@ class Contract:
     def history(self, first: int, last: int, *names: str) -> Iterator[Event]:
         """Several small events in chain order, at the cost of one."""
         entries = {e.topic: e for e in (self.artifact.entry("event", name) for name in names)}
-        for page in read_pages(self.chain.rpc, self.address, [], first, last):
+        for page in read_pages(self.chain.rpc, self.address, ANY_EVENT, first, last):
             for log in page.logs:
-                if log.topics and log.topics[0] in entries:
+                if log.topics[0] in entries:
                     yield decode_event(entries[log.topics[0]], log)
 
     def events_in(self, receipt: Receipt, name: str) -> list[Event]:

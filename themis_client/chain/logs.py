@@ -11,6 +11,7 @@ from themis_client.errors import ChainError, MissingLogsError
 
 _T = TypeVar("_T")
 
+ANY_EVENT: list[Any] = [None]
 # A range that nearly every node accepts.
 USUAL_SPAN = 2048
 _FIRST_BULKY_SPAN = 64
@@ -93,7 +94,7 @@ def _wanted(rpc: Rpc, replies: Any, address: str, topics: list[Any], blocks: ran
         by_place = {
             tuple(to_int(r.get(f, 0)) for f in ("blockNumber", "transactionIndex", "logIndex")): r
             for r in replies
-            if not r.get("removed") and matches(r, address, topics)
+            if not r.get("removed") and r["topics"] and matches(r, address, topics)
         }
         return [Log.from_reply(by_place[at]) for at in sorted(by_place) if at[0] in blocks]
     except (AttributeError, LookupError, TypeError, ValueError):

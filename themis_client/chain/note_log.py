@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from themis_client.chain.contract import decode_event
-from themis_client.chain.logs import USUAL_SPAN, Page, missing_logs, read_pages
+from themis_client.chain.logs import ANY_EVENT, USUAL_SPAN, Page, missing_logs, read_pages
 from themis_client.chain.records import Event, Log
 from themis_client.chain.rpc import RefusedError
 from themis_client.chain.vault import Vault
@@ -53,7 +53,7 @@ def read_notes(vault: Vault, position: Position, last: int) -> Iterator[Stretch]
         if position.count == total and last - position.block > _FAR:
             position = Position(last - USUAL_SPAN, total, last - USUAL_SPAN)
         span = 0
-        for page in read_pages(vault.chain.rpc, vault.address, [], position.block + 1, last):
+        for page in read_pages(vault.chain.rpc, vault.address, ANY_EVENT, position.block + 1, last):
             stretch = _read(vault, page, position)
             yield stretch
             position = stretch.position

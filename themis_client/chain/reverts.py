@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from themis_client.chain import abi
 from themis_client.chain.artifact import Artifact, find_error
-from themis_client.chain.records import Call
+from themis_client.chain.records import MAX_TRANSACTION_GAS, Call
 from themis_client.chain.rpc import HALTED, OUT_OF_GAS, RefusedError, to_bytes, to_int
 from themis_client.errors import ChainError, DecodeError, RevertError
 
@@ -57,6 +57,12 @@ def explain_revert(data: bytes, artifact: Artifact | None = None) -> RevertError
 
 def explain_refusal(error: RefusedError, call: Call) -> ChainError:
     """Tell a failure of the call itself from the node's other refusals."""
+    # Gas that runs out in an inner call shows as a revert without data.
+    if error.revert_data == b"" and call.gas_cap < MAX_TRANSACTION_GAS:
+        return RevertError(
+            f"The call was refused without a reason, or needs more than the {call.gas_cap:,} gas "
+            "that a relay pays for it. Send it from an account of your own."
+        )
     if error.revert_data is not None:
         return explain_revert(error.revert_data, call.artifact)
     if OUT_OF_GAS.search(error.reason):
