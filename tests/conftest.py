@@ -1,5 +1,7 @@
 import pytest
 
+from support.ageing import View
+from support.faulty_node import Clock, FaultyNode
 from themis_client.chain.anvil import anvil
 from themis_client.chain.development import DevelopmentChain
 
@@ -22,3 +24,13 @@ def anvil_node():
 def themis_chain(anvil_node):
     """Most tests run on Anvil, which is fastest. test_chains.py repeats a campaign on py-evm."""
     return DevelopmentChain.connect(anvil_node.url)
+
+
+@pytest.fixture
+def faulty(anvil_node, monkeypatch):
+    return FaultyNode(anvil_node.url, Clock(monkeypatch))
+
+
+@pytest.fixture
+def view(anvil_node):
+    return View(anvil_node.url)

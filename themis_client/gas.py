@@ -51,7 +51,7 @@ def claims_per_batch(slots: int, sealed: bool, max_per_ad: int) -> int:
 
 def join_split_cap(inputs: int, outputs: int) -> int:
     """The most that a relay pays. It leaves a token, or an owner that is a contract, 250,000."""
-    return min(500_000 + 30_000 * inputs + 230_000 * outputs, MAX_TRANSACTION_GAS)
+    return min(660_000 + 30_000 * inputs + 130_000 * outputs, MAX_TRANSACTION_GAS)
 
 
 def estimate_gas(

@@ -57,12 +57,14 @@ def test_the_same_request_is_repeated_and_carries_no_cookie(service):
         ((200, b"[" * 60_000), "does not speak"),
         ((200, bytes(70_000)), "too long"),
         ((302, b""), "HTTP 302"),
+        ((403, b"<h1>Blocked in\n your region</h1>"), "HTTP 403 .Blocked in your region"),
+        ((503, b"down for repairs"), "busy.*down for repairs"),
         ((400, b'{"error": "SystemExit", "message": "a\\u001b[2J", "revert": ""}'), r"^a \[2J$"),
     ],
 )
 def test_a_useless_reply_is_a_service_error(service, reply, message):
     service.replies = [reply]
-    timeout = 2 if message == "busy" else 60
+    timeout = 1 if message.startswith("busy") else 60
     with pytest.raises(errors.ServiceError, match=message):
         FacilitatorClient(service.url, timeout=timeout).submit(ENVELOPE)
 

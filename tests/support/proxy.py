@@ -28,7 +28,7 @@ class RpcProxy:
         self._lock = threading.Lock()
 
     def fail_next(self, method, *faults):
-        """Each fault is an HTTP status, "drop" (the reply is lost) or "garbage"."""
+        """Each is an HTTP status, one with a body, "drop" (the reply is lost) or "garbage"."""
         self._queued[method].extend(faults)
 
     def __enter__(self):
@@ -75,6 +75,8 @@ class RpcProxy:
         fault = self._fault(method)
         if isinstance(fault, int):
             return fault, b"try later"
+        if isinstance(fault, tuple):
+            return fault
         if fault == "garbage":
             return 200, b"<html>"
 

@@ -86,7 +86,10 @@ class Chain:
         self.web3 = web3
         self.rpc = Rpc(web3, attempts, backoff)
         self.timeout, self.resend_after, self.poll_interval = timeout, resend_after, poll_interval
-        self.backoff, self.refusal_timeout = backoff, 0 if self.rpc.is_local else refusal_timeout
+        # Waiting changes nothing on a chain in this process.
+        self.backoff, self.refusal_timeout = (
+            (0, 0) if self.rpc.is_local else (backoff, refusal_timeout)
+        )
         self.recent_hashes: deque[bytes] = deque(maxlen=1_024)
         self._journal_path, self._journal = journal, cast(Journal | None, None)
         self._accounts: weakref.WeakValueDictionary[str, Account] = weakref.WeakValueDictionary()
@@ -168,7 +171,7 @@ class Chain:
 
     def _find_header(self, block: int | str) -> Json | None:
         """One of the nodes behind an address may lag, so a missing block is asked for again."""
-        for attempt in range(1 if self.rpc.is_local else _TRIES_OF_A_MISSING_BLOCK):
+        for attempt in range(_TRIES_OF_A_MISSING_BLOCK):
             time.sleep(self.backoff * attempt)
             header: Json | None = self.rpc.request("eth_getBlockByNumber", _tag(block), False)
             if header is not None:

@@ -91,9 +91,10 @@ class Inbox:
         )
         return _stored(envelope, row)
 
-    def is_waiting(self, envelope: Envelope, name: bytes) -> bool:
-        query = f"SELECT 1 FROM messages WHERE {_TARGET} AND name = ? AND state = 'waiting'"
-        return bool(self._db.execute(query, *_target(envelope), name))
+    def state_of(self, envelope: Envelope, name: bytes) -> str | None:
+        query = f"SELECT state FROM messages WHERE {_TARGET} AND name = ?"
+        rows = self._db.execute(query, *_target(envelope), name)
+        return str(rows[0][0]) if rows else None
 
     def waiting_count(self, chain_id: int | None = None, kind: Kind | None = None) -> int:
         ((count,),) = self._db.execute(

@@ -283,13 +283,14 @@ class Operator(ABC):
             campaign = self.deployment.campaign(envelope.address, envelope.chain_id)
             if campaign.payment(payout_of(envelope.payload)) == Payment.RELEASED:
                 return
+        state = self._inbox.state_of(envelope, name)
         try:
             chain.simulate(call, self.address, gas=call.gas_cap)
         except RevertError as error:
-            if error.name == "AlreadyDone" or self._inbox.find(envelope, name):
+            if error.name == "AlreadyDone" or state in ("waiting", "sent"):
                 return
             raise
-        if envelope.kind == Kind.JOIN_SPLIT and not self._inbox.is_waiting(envelope, name):
+        if envelope.kind == Kind.JOIN_SPLIT and state != "waiting":
             self._inbox.allowances.charge_vault_gas(envelope.chain_id, call.gas_cap)
         self._inbox.add(envelope, name)
 
