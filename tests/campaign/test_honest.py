@@ -80,14 +80,14 @@ def test_counts_over_the_limits_carry_over_to_the_next_campaign(play):
 def test_the_largest_campaigns_fit_every_transaction_limit(
     themis_campaign, monkeypatch, advertisers, settings
 ):
-    receipts, send_all = [], Sender.send_all
+    receipts, try_all = [], Sender.try_all
 
     def recording(*args):
-        sent = send_all(*args)
-        receipts.extend(sent)
+        sent = try_all(*args)
+        receipts.extend(outcome.receipt for outcome in sent if outcome.receipt)
         return sent
 
-    monkeypatch.setattr(Sender, "send_all", recording)
+    monkeypatch.setattr(Sender, "try_all", recording)
     rng = random.Random(512)
     orders = [
         order(f"ad-{i}", f"shop-{i * advertisers // 512}", 65_535 - i, 100) for i in range(512)

@@ -280,7 +280,7 @@ class Chain:
         limits = [None] * len(calls) if gas is None else gas
         if len(limits) != len(calls):
             raise InputError(f"{len(calls)} calls need as many gas limits, not {len(limits)}.")
-        return self._sender(sender).send_all(calls, limits) if calls else []
+        return self._sender(sender).try_all(calls, limits) if calls else []
 
     def pending(self, sender: Signer) -> list[Call]:
         """The calls whose outcome nobody has learnt: after an error, a crash or a restart."""

@@ -1,8 +1,9 @@
 """A typed handle on one chain's registry, and the deployment of the chain-wide contracts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 from themis_client.chain.abi import checksum, created_address
@@ -19,6 +20,11 @@ from themis_client.errors import InputError, NotYetError, UntrustedError
 MAX_VALIDATORS = 32
 # At least these are created with each: its Policy, then its Fund and its Pool.
 _CLONES_OF_A_CAMPAIGN = 3
+_FILTERS: dict[str, Callable[[Campaign], object]] = {
+    "campaign": attrgetter("address"),
+    "facilitator": attrgetter("facilitator"),
+    "series": attrgetter("terms.series"),
+}
 CLONED = ("Policy", "Fund", "Pool", "Vault")
 
 
@@ -129,16 +135,17 @@ class Registry:
             "Check the address and the deployment file."
         )
 
-    def campaigns(
-        self, *, facilitator: Any = None, series: Any = None, campaign: Any = None
-    ) -> list[Campaign]:
-        """Oldest first. Each filter is one value, or a list of alternatives."""
+    def campaigns(self, **filters: Any) -> list[Campaign]:
+        """Oldest first; optionally only those of a `facilitator` or `series`, or a list of them."""
         found = self.campaigns_since(0, self.chain.block_number())[0]
-        if campaign is not None:
-            found = [c for c in found if c.address in map(checksum, _options(campaign))]
-        if facilitator is not None:
-            found = [c for c in found if c.facilitator in map(checksum, _options(facilitator))]
-        return [c for c in found if series is None or c.terms.series in _options(series)]
+        for name, wanted in filters.items():
+            if name not in _FILTERS:
+                raise InputError(f"Campaigns are filtered by {', '.join(_FILTERS)}, not by {name}.")
+            if wanted is not None:
+                options = wanted if isinstance(wanted, list | tuple | set | frozenset) else [wanted]
+                options = {o if name == "series" else checksum(o) for o in options}
+                found = [campaign for campaign in found if _FILTERS[name](campaign) in options]
+        return found
 
     def campaigns_since(self, mark: int, block: int) -> tuple[list[Campaign], int]:
         """Those created after a mark, at first 0, and up to a block; and the next mark.
@@ -172,7 +179,3 @@ class Registry:
 
     def __repr__(self) -> str:
         return f"<Registry {self.address} on chain {self.chain.chain_id}>"
-
-
-def _options(wanted: Any) -> list[Any]:
-    return list(wanted) if isinstance(wanted, list | tuple | set | frozenset) else [wanted]

@@ -80,7 +80,7 @@ class Sender:
             and not (intent.genesis and chain.genesis and intent.genesis != chain.genesis)
         ]
 
-    def send_all(self, calls: Sequence[Call], limits: Sequence[int | None]) -> list[Outcome]:
+    def try_all(self, calls: Sequence[Call], limits: Sequence[int | None]) -> list[Outcome]:
         for call, gas in zip(calls, limits, strict=True):
             check_limits(call, gas)
         outcomes = [Outcome(call) for call in calls]
@@ -179,7 +179,8 @@ class Sender:
         needed = chain.estimate(call, account.address) if gas is None else gas
         head = chain.header("latest")
         number, market = to_int(head["number"]), Market.read(chain.rpc, head)
-        limit = _gas_limit(needed, gas is None, min(call.gas_cap, to_int(head["gasLimit"])), market)
+        limit = _gas_limit(needed, gas is None, to_int(head["gasLimit"]), market)
+        limit = min(limit, call.gas_cap)
         fees = market.offers(limit)[0]
         depth = chain.confirmations
         confirmed = max(number - depth, 0) if isinstance(depth, int) else chain.confirmed_block()
