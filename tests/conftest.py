@@ -20,10 +20,21 @@ def anvil_node():
         yield node
 
 
+class OneRunChain(DevelopmentChain):
+    """Anvil's estimate runs a call a dozen times, which would be half of a campaign's time.
+
+    Real estimates are made in tests/chain, and by every command, service and process.
+    """
+
+    def estimate(self, call, sender_address):
+        self.simulate(call, sender_address, block="pending", gas=call.gas_cap)
+        return call.gas_cap
+
+
 @pytest.fixture(scope="session")
 def themis_chain(anvil_node):
     """Most tests run on Anvil, which is fastest. test_chains.py repeats a campaign on py-evm."""
-    return DevelopmentChain.connect(anvil_node.url)
+    return OneRunChain.connect(anvil_node.url)
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 from contextlib import contextmanager
 
-from web3 import HTTPProvider, Web3
+from web3 import Web3
 from web3.providers import BaseProvider
 
 from themis_client import Chain, Deployment, Registry
@@ -19,7 +19,7 @@ class View(BaseProvider):
 
     def __init__(self, url):
         super().__init__()
-        self._upstream, self._pauses = HTTPProvider(url), []
+        self._upstream, self._pauses = Chain.connect(url).web3.provider, []
         self.trace, self.hooks = [], {}
         self.keeps, self.max_range, self.archive = lambda log: True, None, True
 

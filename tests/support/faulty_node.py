@@ -8,7 +8,7 @@ from eth_account import Account
 from eth_account.typed_transactions import TypedTransaction
 from eth_utils import keccak
 from hexbytes import HexBytes
-from web3 import HTTPProvider, Web3
+from web3 import Web3
 from web3.providers import BaseProvider
 
 from themis_client import Chain
@@ -60,7 +60,8 @@ class FaultyNode(BaseProvider):
 
     def __init__(self, url, clock, seed=0):
         super().__init__()
-        self.clock, self.rng, self._upstream = clock, random.Random(seed), HTTPProvider(url)
+        self.clock, self.rng = clock, random.Random(seed)
+        self._upstream = Chain.connect(url).web3.provider
         self.pool, self.hooks, self.chances = {}, {}, {}
         self.base_fee, self.suggested_tip, self.least_price = 2 * GWEI, GWEI, 0
         self.slots, self.fee_cap, self.stalled, self.lag = 16, 10**18, False, 0

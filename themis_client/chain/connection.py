@@ -23,7 +23,7 @@ from themis_client.chain.records import (
     check_limits,
 )
 from themis_client.chain.reverts import explain_refusal
-from themis_client.chain.rpc import RefusedError, Rpc, to_bytes, to_int
+from themis_client.chain.rpc import RefusedError, Rpc, http_session, to_bytes, to_int
 from themis_client.chain.sending import Account, Outcome, Sender
 from themis_client.chain.signer import Signer
 from themis_client.errors import ChainError, InputError, RevertError
@@ -108,7 +108,8 @@ class Chain:
             valid = False
         if not valid:
             raise InputError("An RPC URL looks like http://host:port or https://host/path.")
-        web3 = Web3(HTTPProvider(url, {"timeout": 60}, exception_retry_configuration=None))
+        session = http_session(url)
+        web3 = Web3(HTTPProvider(url, {"timeout": 60}, session, exception_retry_configuration=None))
         web3.middleware_onion.inject(ExtraDataToPOAMiddleware, layer=0)  # For users of `.web3`.
         chain = cls(web3, confirmations=confirmations, **settings)
         _ = chain.chain_id

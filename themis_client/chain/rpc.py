@@ -18,6 +18,7 @@ from themis_client.errors import ChainError
 from themis_client.nesting import load_json
 
 if TYPE_CHECKING:
+    from requests import Session
     from web3 import Web3
 
 # A node tells these failures of a call only in words.
@@ -32,6 +33,7 @@ _PASSING_STATUSES = {408, 425, 429}
 _LOOK_UPS = re.compile(r"eth_get(Block(By|Receipts)|Transaction(By|Receipt))")
 _HEX = re.compile(r"0x(?:[0-9a-fA-F]{2})*")
 _LONGEST_PAUSE = 5.0
+_CONNECTIONS = 256
 _MAX_ERROR_BYTES = 65_536
 
 
@@ -41,6 +43,20 @@ def to_int(value: str | int) -> int:
 
 def to_bytes(value: str | bytes) -> bytes:
     return bytes.fromhex(value.removeprefix("0x")) if isinstance(value, str) else bytes(value)
+
+
+def http_session(url: str) -> "Session":
+    """Reads the environment's proxies, certificates and logins once, and not for each request."""
+    import requests
+
+    session = requests.Session()
+    settings = session.merge_environment_settings(url, {}, None, None, None)
+    session.proxies, session.verify = settings["proxies"], settings["verify"]
+    session.auth, session.trust_env = requests.utils.get_netrc_auth(url), False
+    session.mount(
+        f"{urlsplit(url).scheme}://", requests.adapters.HTTPAdapter(pool_maxsize=_CONNECTIONS)
+    )
+    return session
 
 
 class UnreachableError(ChainError):
