@@ -25,8 +25,10 @@ contract Fund is Settlement {
     }
 
     bytes32 private constant COMPLAINT_TYPE = keccak256("Complaint(uint32 reward,bytes proof)");
-    // More than the largest campaign needs to settle, so that a trial cannot be starved into reverting.
-    uint256 private constant TRIAL_GAS = 8_000_000;
+    // What a trial settlement gets, no more and no less. The largest campaign settles in 4.7 million.
+    uint256 private constant TRIAL_GAS = 6_500_000;
+    // Kept for the rest of `fail`. It exceeds the 64th that a call withholds, so the trial gets all its gas.
+    uint256 private constant RESERVED_GAS = 2_100_000;
 
     /// @notice The last second for complaints; zero unless failed.
     uint256 public complainBy;
@@ -159,11 +161,11 @@ contract Fund is Settlement {
 
     /// @dev A token that blocks the vault or starts to take a fee makes `settle` revert for ever. Without this
     /// way out the money would be stuck. It opens only after a further complaint window, and only if `settle`
-    /// reverts when tried.
+    /// reverts when tried. The trial's gas is fixed: a caller could starve it, and a token could use it all up.
     function _requireSettlementBlocked() private {
         require(block.timestamp > uint256(_schedule.settleBy) + _complaintWindow, SettlementIsDue());
-        require(gasleft() >= TRIAL_GAS, NotEnoughGas());
-        try this.settle() {
+        require(gasleft() >= TRIAL_GAS + RESERVED_GAS, NotEnoughGas());
+        try this.settle{gas: TRIAL_GAS}() {
             revert SettlementIsDue();
         } catch {}
     }

@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-/// @title A token that can take a fee, return nothing, call back, or block an address.
+/// @title A token that can take a fee, return nothing, call back, or block an address, cheaply or not.
 contract OddToken {
     mapping(address owner => uint256) public balanceOf;
     mapping(address owner => mapping(address spender => uint256)) public allowance;
     mapping(address owner => bool) public blocked;
     uint256 public fee;
     bool public silent;
+    bool public burnsGas;
     bool public callbackSucceeded;
     /// @notice What the last callback returned or reverted with.
     bytes public callbackResult;
@@ -23,6 +24,11 @@ contract OddToken {
 
     function setBlocked(address owner, bool value) external {
         blocked[owner] = value;
+    }
+
+    /// @notice A blocked transfer then uses up all its gas, as `assert` did before Solidity 0.8.
+    function setBurnsGas(bool value) external {
+        burnsGas = value;
     }
 
     /// @notice Makes this call once, in the middle of the next transfer.
@@ -49,7 +55,7 @@ contract OddToken {
     }
 
     function _move(address owner, address recipient, uint256 amount) private returns (bool) {
-        require(!blocked[owner] && !blocked[recipient], Blocked());
+        if (blocked[owner] || blocked[recipient]) _refuse();
         balanceOf[owner] -= amount;
         balanceOf[recipient] += amount - fee;
         address callee = _callee;
@@ -58,6 +64,13 @@ contract OddToken {
             (callbackSucceeded, callbackResult) = callee.call(_callback);
         }
         return _answer();
+    }
+
+    function _refuse() private view {
+        require(burnsGas, Blocked());
+        assembly ("memory-safe") {
+            invalid()
+        }
     }
 
     function _answer() private view returns (bool) {

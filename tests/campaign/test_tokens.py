@@ -6,6 +6,7 @@ from support.campaigns import (
     UNIT,
     USERS,
     assert_audit_passes,
+    order,
     orders,
     pay_everyone_out,
     reverts,
@@ -14,15 +15,22 @@ from support.campaigns import (
 )
 from themis_client import Phase
 from themis_client.crypto.curve import keccak
+from themis_client.errors import RevertError
 from themis_client.roles.notes import spend
 
 REENTRY_REFUSED = keccak(b"ReentrancyGuardReentrantCall()")[:4]
+# What `NotEnoughGas` asks for, and what released programs send.
+FAIL_GAS = 9_000_000
 
 
 @pytest.fixture
 def odd(themis):
+    return launch_with_odd_token(themis, orders(), USERS)
+
+
+def launch_with_odd_token(themis, *arguments, **settings):
     sandbox, token = with_odd_token(themis)
-    s = sandbox.launch(orders(), USERS)
+    s = sandbox.launch(*arguments, **settings)
     s.token = token
     s.set = lambda function, *args: send(token, sandbox.accounts["relayer"], function, *args)
     return s
@@ -95,3 +103,51 @@ def test_a_token_that_blocks_the_vault_cannot_trap_the_money(odd):
     keeper.close_complaints(c)
     assert_audit_passes(c)
     assert pay_everyone_out(odd)["u1"] == 113 * UNIT
+
+
+def least_gas_for_a_trial(campaign):
+    """The lowest limit at which `fail` does not ask for more."""
+    low, high = 1_000_000, FAIL_GAS
+    while high - low > 1:
+        middle = (low + high) // 2
+        if outcome_of_fail(campaign, middle) == "NotEnoughGas":
+            low = middle
+        else:
+            high = middle
+    return high
+
+
+def outcome_of_fail(campaign, gas):
+    try:
+        campaign.chain.simulate(campaign.fund.prepare("fail"), gas=gas)
+    except RevertError as error:
+        return error.name
+    return "failed"
+
+
+@pytest.mark.parametrize(
+    ("advertisers", "members"), [(24, 3), pytest.param(64, 32, marks=pytest.mark.slow)]
+)
+def test_the_trial_settlement_can_neither_be_starved_nor_use_up_the_gas(
+    themis, advertisers, members
+):
+    """Each call on the way to the token keeps a 64th, which is enough for a few advertisers."""
+    booked = [order(f"ad-{i}", f"shop-{i}", 7, 100) for i in range(advertisers)]
+    users = {"u1": {(o.slot.ad, "view"): 1 for o in booked}, "u2": {}}
+    s = launch_with_odd_token(themis, booked, users, pool_size=members, threshold=2)
+    c, keeper = s.advance_to(Phase.BILLING).campaign, s.sandbox.keeper
+    s.sandbox.facilitator.post_bills(c)
+    s.pass_deadline("settle_by")
+    s.sandbox.travel(c.registry.windows.complaints)
+    assert len(c.pool.read("punctualMembers")) == members
+    least = least_gas_for_a_trial(c)
+    assert outcome_of_fail(c, least) == outcome_of_fail(c, FAIL_GAS) == "SettlementIsDue"
+
+    s.set("setBlocked", c.vault.address, True)
+    s.set("setBurnsGas", True)
+    assert outcome_of_fail(c, least) == outcome_of_fail(c, FAIL_GAS) == "failed"
+    keeper.fail(c)
+    s.wallets["u1"].complain(c, s.sandbox.relayer)
+    s.pass_complaint_window()
+    keeper.close_complaints(c)
+    assert pay_everyone_out(s)["u1"] == 7 * advertisers * UNIT
