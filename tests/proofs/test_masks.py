@@ -1,55 +1,124 @@
 """A response hides its secret only under a fresh mask, and a commitment under a fresh blinding."""
 
+import ast
+from collections import Counter
+from pathlib import Path
+
 import pytest
 
+import themis_client
+from support.campaigns import USERS, orders
 from support.proofs import provers
 from support.proofs.case import Seeded
-from support.proofs.provers import HONEST
+from support.proofs.masks import open_up
+from support.proofs.provers import HONEST, ISSUER, PRICE_BLINDING
 from support.proofs.tampering import spots
-from support.proofs.vectors import challenges
-from support.proofs.verifiers import claim_statement
-from themis_client.crypto.curve import ORDER
-from themis_client.crypto.polynomials import to_digits
-from themis_client.proofs.signed_claim import SignedClaim
+from support.proofs.verifiers import claim_statement, python_verdict
+from themis_client.centralized import CampaignManager, User, plan_campaigns
+from themis_client.crypto import curve
+from themis_client.crypto.curve import G2, G, Point, random_scalar
+from themis_client.crypto.generators import commit_vector
+from themis_client.crypto.transcript import Domain
+from themis_client.roles.evaluation import Evaluator
 
+# A tally is a public opening, and a ticket a signature: neither has a challenge.
 PROOFS = [name for name in HONEST if name not in ("tally", "ticket")]
 
 
+@pytest.fixture
+def drawn(monkeypatch):
+    """What `random_scalar` has returned."""
+    scalars, below = [], curve.secrets.randbelow
+
+    def recording(bound):
+        scalars.append(below(bound) + 1)
+        return scalars[-1] - 1
+
+    monkeypatch.setattr(curve.secrets, "randbelow", recording)
+    return scalars
+
+
+def package_nodes(kind):
+    for path in Path(themis_client.__file__).parent.rglob("*.py"):
+        yield from (n for n in ast.walk(ast.parse(path.read_bytes())) if isinstance(n, kind))
+
+
+def repeated(*hidden):
+    counts = Counter(value for values in hidden for value in values.values())
+    return [name for values in hidden for name, value in values.items() if counts[value] > 1]
+
+
 @pytest.mark.parametrize("name", PROOFS)
-def test_two_proofs_of_one_witness_share_no_announcement_or_response(name):
-    values = [
-        spot.read(case)
-        for case in (HONEST[name](Seeded("first")), HONEST[name](Seeded("second")))
-        for spot in spots(case)
-        if spot.group in ("announcement", "coefficient", "response", "tau", "D", "R", "E")
+def test_each_mask_and_blinding_is_random_and_serves_once(name, drawn):
+    """Within a proof, and between two proofs of one witness."""
+    hidden = []
+    for _ in range(2):
+        drawn.clear()
+        case = HONEST[name](random_scalar)
+        opening = open_up(name, case, drawn)
+        assert {n for n, value in opening.hidden.items() if value not in drawn} == opening.fixed
+        assert python_verdict(case) is None
+        hidden.append(opening.hidden)
+    assert repeated(*hidden) == []
+    assert min(value for values in hidden for value in values.values()) > 2**192
+
+
+def test_every_type_of_proof_has_its_masks_checked(monkeypatch):
+    """A proof has a label of its own, so the labels in the source list the types."""
+    in_source = set()
+    for call in package_nodes(ast.Call):
+        position = {"transcript": 0, "SameLog": 1}.get(ast.unparse(call.func).rpartition(".")[2])
+        if position is not None:
+            named = [keyword.value for keyword in call.keywords if keyword.arg == "label"]
+            in_source.add(ast.unparse((named or call.args[position:])[0]))
+    checked, start = set(), Domain.transcript
+    monkeypatch.setattr(
+        Domain, "transcript", lambda domain, label: checked.add(repr(label)) or start(domain, label)
+    )
+    for name in PROOFS:
+        HONEST[name]()
+    assert in_source - {"label", "self.label"} == checked
+
+
+def test_a_prover_that_is_given_no_source_draws_from_the_system():
+    defaults = [
+        ast.unparse(default)
+        for node in package_nodes(ast.arguments)
+        for parameter, default in [
+            *zip(node.args[::-1], node.defaults[::-1], strict=False),
+            *zip(node.kwonlyargs, node.kw_defaults, strict=True),
+        ]
+        if parameter.arg == "rng" and default is not None
     ]
-    assert len(set(values)) == len(values) >= 4
-    assert all(any(value[:8]) for value in values)
+    assert set(defaults) == {"random_scalar"}
 
 
-def test_each_secret_of_a_claim_has_a_random_mask_of_its_own():
-    rng = Seeded("masks")
-    case = provers.claim(rng)
-    proof = SignedClaim.from_bytes(case["submissions.0.claim"], claim_statement(case)).proof
-    secrets = [2, 0, 7, *to_digits(provers.KEY, 64), *to_digits(12 - 9, 4)]
-    _, c = challenges(case)
-    masks = [(r - c * w) % ORDER for r, w in zip(proof.responses[:-2], secrets, strict=True)]
-    assert len(set(masks)) == len(masks)
-    # The linear relation fixes one mask: that of d_64.
-    assert [i for i, mask in enumerate(masks) if mask not in rng.drawn] == [3 + 64]
+def test_an_evaluator_hides_the_prices_anew_each_time(drawn):
+    rng, hidden = Seeded("claim"), []
+    case = provers.aggregate(rng)
+    prices = tuple(case.witness["prices"])
+    evaluator = Evaluator(claim_statement(case), G2 * ISSUER, prices, PRICE_BLINDING)
+    for _ in range(2):
+        drawn.clear()
+        result = evaluator.evaluate(case["submissions.0.claim"])
+        opening = open_up(
+            "aggregate", case.set("submissions.0.aggregate", result), rng.drawn + drawn
+        )
+        hidden.append({n: value for n, value in opening.hidden.items() if "aggregate" in n})
+        assert len(hidden[-1]) == len(prices) + 3
+        assert set(hidden[-1].values()) <= set(drawn)
+    assert repeated(*hidden) == []
 
 
-def test_each_digit_of_a_price_has_a_random_mask_of_its_own():
-    rng = Seeded("masks")
-    case = provers.prices(rng)
-    rows = zip(*(to_digits(p, 4) + to_digits(1000 - p, 4) for p in (300, 1000)), strict=True)
-    secrets = [digit for row in rows for digit in row]
-    responses = [int.from_bytes(s.read(case)) for s in spots(case) if s.group == "response"]
-    _, c = challenges(case)
-    masks = [(r - c * w) % ORDER for r, w in zip(responses[:-8], secrets, strict=True)]
-    assert len(set(masks)) == len(masks)
-    # The linear relation of each slot fixes one mask: that of its lowest digit.
-    assert [i for i, mask in enumerate(masks) if mask not in rng.drawn] == [0, 1]
+def test_the_centralized_manager_hides_the_prices_anew_each_time(drawn):
+    """Its users' proofs are the claim and the complaint. It has only ρ of its own."""
+    (plan,) = plan_campaigns(orders())
+    manager = CampaignManager(plan)
+    for name, counts in USERS.items():
+        claim = User(manager.offer, counts).claim
+        drawn.clear()
+        result = Point.from_bytes(manager.compute_aggregate(name, claim)[64:128])
+        assert result - commit_vector(plan.prices, 0) in [G * rho for rho in drawn]
 
 
 def test_size_of_a_claim_does_not_depend_on_its_counts():
