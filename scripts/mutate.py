@@ -38,7 +38,7 @@ COPIED = [
 PROBES = ["ClaimProbe", "MoneyProbe", "KeyProbe"]
 TESTS = [
     f"tests/proofs/test_{name}.py"
-    for name in ("honest", "dishonest", "tampering", "challenges", "vectors")
+    for name in ("honest", "dishonest", "tampering", "encodings", "challenges", "vectors")
 ]
 # Where a Solidity verifier names a run `responses`, `Words.scalars` has already checked all of it.
 REDUNDANT = "responses.scalar("
