@@ -3,6 +3,8 @@
 import getpass
 import os
 import sys
+import unicodedata
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -94,10 +96,20 @@ def _decrypt(keystore: Path) -> bytes:
     except (RecursionError, ValueError):
         raise InputError(f"{keystore} is not a keystore file. Check the path.") from None
     passphrase = read_secret(KEYSTORE_PASSPHRASE, "keystore's passphrase")
-    try:
-        return bytes(Account.decrypt(document, passphrase))
-    except Exception:
-        raise InputError(f"The passphrase is wrong, or {keystore} is damaged.") from None
+    for spelling in _spellings(passphrase):
+        with suppress(Exception):  # The library's errors are of several types.
+            return bytes(Account.decrypt(document, spelling))
+    raise InputError(f"The passphrase is wrong, or {keystore} is damaged.")
+
+
+def _spellings(passphrase: str) -> list[bytes]:
+    """The bytes that a keystore's writer may have made of this text. ASCII has one spelling.
+
+    ethers applies NFKC. geth and eth-account take what the terminal gave them, which may have been
+    composed or decomposed, or no UTF-8 at all.
+    """
+    forms = (unicodedata.normalize(form, passphrase) for form in ("NFKC", "NFC", "NFD"))
+    return [text.encode(errors="surrogateescape") for text in dict.fromkeys([passphrase, *forms])]
 
 
 def _read(path: Path) -> bytes:

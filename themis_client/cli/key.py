@@ -1,13 +1,14 @@
 """`themis key`: standard keystore files."""
 
 import json
+import unicodedata
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from themis_client.cli import credentials
-from themis_client.cli.output import JsonFlag
+from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.cli.role_options import Keystore, group
 from themis_client.errors import InputError
@@ -32,8 +33,19 @@ def create(
     )
     if not passphrase:
         raise InputError("A keystore needs a passphrase. Choose a long one.")
+    # ethers opens a keystore under no other form, and most keyboards give this one.
+    normal = unicodedata.normalize("NFKC", passphrase)
+    try:
+        normal.encode()
+    except UnicodeEncodeError:
+        raise InputError("The passphrase is not UTF-8 text. Choose one that is.") from None
     account = Account.create()
-    save(file, json.dumps(Account.encrypt(account.key, passphrase)).encode())
+    save(file, json.dumps(Account.encrypt(account.key, normal)).encode())
+    if normal != passphrase:
+        note(
+            "the passphrase was normalised to Unicode's NFKC. themis and ethers take it as you "
+            "typed it; geth and eth-account need the normalised form"
+        )
     show({"address": account.address, "keystore": str(file)}, as_json)
 
 
