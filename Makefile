@@ -4,8 +4,10 @@ PYTHON_READY := .venv/.installed
 NODE_READY := node_modules/.installed
 # The npm wrapper drops Forge's exit status, so checks call the binary itself.
 FORGE = $$(ls node_modules/@foundry-rs/forge-*/bin/forge | head -n 1)
+GETH_VERSION := v1.17.10
+GETH := .tools/geth-$(GETH_VERSION)/geth
 
-.PHONY: setup demo test test-all lint compile gas bench slither
+.PHONY: setup demo test test-all test-geth lint compile gas bench slither
 
 setup: $(PYTHON_READY) $(NODE_READY)
 
@@ -13,10 +15,14 @@ demo: $(PYTHON_READY)
 	$(BIN)/themis demo
 
 test: setup
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(BIN)/pytest -n 2 -m "not slow and not geth"
 
 test-all: setup
 	$(BIN)/pytest -n 2
+
+# Needs Go. The campaign runs in real time, so these tests run one at a time, and not in CI.
+test-geth: $(PYTHON_READY) $(GETH)
+	THEMIS_GETH="$(CURDIR)/$(GETH)" $(BIN)/pytest -m geth tests/geth
 
 lint: setup
 	$(BIN)/ruff check .
@@ -43,6 +49,9 @@ slither: setup
 	PATH="$(CURDIR)/$$(dirname $(FORGE)):$$PATH" .venv/slither/bin/slither . --fail-medium \
 		--filter-paths 'node_modules|contracts/test' \
 		--exclude-informational --exclude-optimization --exclude-low
+
+$(GETH):
+	GOBIN="$(CURDIR)/$(@D)" go install github.com/ethereum/go-ethereum/cmd/geth@$(GETH_VERSION)
 
 $(PYTHON_READY): pyproject.toml requirements-dev.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -1,7 +1,10 @@
-"""Run one campaign in real time on Anvil, with every role in its own process and directory.
+"""Run one campaign in real time, with every role in its own process and directory.
 
 The roles share the chain, HTTP, and the files that they would send one another. Nothing moves the
-chain's clock. Exits 0 if every amount is right.
+chain's clock. Exits 0 if every amount is right and the campaign passes its audit.
+
+It starts Anvil, unless --rpc names a test network that makes a block every second or so. There the
+key in THEMIS_PRIVATE_KEY deploys, and gives 8 ether of gas money to keys that are then thrown away.
 """
 
 import argparse
@@ -24,6 +27,7 @@ from eth_account import Account
 
 from themis_client import Deployment, FacilitatorClient, Phase, format_amount
 from themis_client.chain.anvil import anvil
+from themis_client.cli.credentials import PRIVATE_KEY, find_secret
 
 THEMIS = [sys.executable, "-m", "themis_client.cli"]
 WALLET_BACKEND = Path(__file__).resolve().parents[1] / "examples/wallet_backend.py"
@@ -138,7 +142,6 @@ def set_up(rpc: str, parties: dict[str, Party]) -> str:
     """Deploy, approve the roles and start their services. Returns the facilitator's URL."""
     founder, validator = parties["founder"], parties["validator"]
     facilitator, issuer = parties["facilitator"], parties["issuer"]
-    del founder.env["THEMIS_PRIVATE_KEY"]  # It uses the development key.
     minimums = [f"--min-{name}-window=1" for name in WINDOWS if name != "opening"]
     founder.themis("deploy", "--rpc", rpc, "--validator", validator.address, *minimums)
     for party in parties.values():
@@ -231,6 +234,11 @@ def play(rpc: str, parties: dict[str, Party], slowdown: float) -> None:
         expect(f"the tokens of {name}", held, amount)
     for name, address in (("fund", campaign.fund.address), ("vault", campaign.vault.address)):
         expect(f"the tokens left in the {name}", token.read("balanceOf", address), 0)
+    checks = parties["founder"].themis(
+        *("audit", "--rpc", rpc, "--strict"),
+        *("--campaign", campaign.address, "--registry", campaign.registry.address),
+    )["checks"]
+    expect(f"the audit's {len(checks)} checks", {check["status"] for check in checks}, {"passed"})
 
 
 def expect(what: str, found: object, expected: object) -> None:
@@ -244,15 +252,18 @@ def main() -> None:
     parser.add_argument(
         "--slowdown", type=float, default=1, help="stretch the windows, for a slow machine"
     )
-    slowdown = parser.parse_args().slowdown
+    parser.add_argument("--rpc", metavar="URL", help="a node to use in place of a new Anvil")
+    options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as stack:
         root = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="themis-network-")))
-        node = stack.enter_context(anvil(block_time=0.5))
+        rpc = options.rpc or stack.enter_context(anvil(block_time=0.5)).url
         names = ("founder", "validator", "issuer", *EXPECTED)
         parties = {name: Party(name, root, stack) for name in names}
+        # Without a key, the founder's commands use the development key.
+        parties["founder"].env[PRIVATE_KEY] = (options.rpc and find_secret(PRIVATE_KEY)) or ""
         try:
-            play(node.url, parties, slowdown)
+            play(rpc, parties, options.slowdown)
         except BaseException:
             for log in sorted(root.glob("*/log")):
                 print(f"--- {log.parent.name}\n{log.read_text()}", file=sys.stderr)
