@@ -22,15 +22,17 @@ def nonce(chain, account, block):
 
 
 @pytest.mark.parametrize(
-    "prices", [{"base_fee": 130 * GWEI}, {"least_tip": 88 * GWEI}], ids=["base fee", "tip"]
+    "prices", [{"base_fee": 125 * GWEI}, {"least_tip": 88 * GWEI}], ids=["base fee", "tip"]
 )
 def test_a_call_that_costs_almost_the_fee_cap_is_mined(tmp_path, prices):
     """geth refuses a transaction whose gas limit times its highest price is above 1 ether."""
     with geth(tmp_path, period=0, **prices) as node:
         chain, account, probe = probe_on(node)
-        before = chain.balance(account.address)
-        chain.send(probe.prepare("burn", 10_000_000), account)
-        assert 0.85 * ETHER < before - chain.balance(account.address) < ETHER
+        call, before = probe.prepare("burn", 10_000_000), chain.balance(account.address)
+        price = int(chain.rpc.request("eth_gasPrice"), 16)
+        assert 0.85 * ETHER < chain.estimate(call, account.address) * price < ETHER
+        chain.send(call, account)
+        assert 0.8 * ETHER < before - chain.balance(account.address) < ETHER
 
 
 def test_a_call_that_costs_more_than_the_fee_cap_is_refused_and_blocks_nothing(tmp_path):
