@@ -8,9 +8,16 @@ from pathlib import Path
 import pytest
 
 from support.commands import key_of
+from support.geth import geth
 
 pytestmark = pytest.mark.geth
 SCRIPT = Path(__file__).resolve().parents[2] / "scripts/local_network.py"
+
+
+@pytest.fixture(params=["osaka", "bogota"])
+def node(request, tmp_path):
+    with geth(tmp_path, future_fork=request.param == "bogota") as running:
+        yield running
 
 
 def test_a_campaign_pays_everyone_and_passes_its_audit(node, tmp_path):

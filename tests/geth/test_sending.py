@@ -10,6 +10,12 @@ from themis_client.errors import ChainError
 pytestmark = pytest.mark.geth
 
 
+@pytest.fixture(scope="module")
+def node(tmp_path_factory):
+    with geth(tmp_path_factory.mktemp("geth")) as running:
+        yield running
+
+
 def probe_on(node, **settings):
     account = node.new_account()
     address = node.connect().deploy(PROBE, LIMIT, sender=account).address

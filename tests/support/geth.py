@@ -36,13 +36,19 @@ class Geth:
 
 
 @contextmanager
-def geth(folder, *, period=1, base_fee=GWEI, least_tip=1):
-    """A block every `period` seconds or, with 0, for each transaction."""
+def geth(folder, *, period=1, base_fee=GWEI, least_tip=1, future_fork=True):
+    """A block every `period` seconds or, with 0, for each transaction.
+
+    Development mode adds the fork Bogota to Osaka, and with it the higher prices for state of
+    EIP-8037 and EIP-8038. `future_fork=False` stops at Osaka.
+    """
     assert "THEMIS_GETH" in os.environ, "Run `make test-geth`, or set THEMIS_GETH to geth's path."
     command, rich = [os.environ["THEMIS_GETH"], f"--datadir={folder / 'data'}"], Account.create()
     genesis = json.loads(
         subprocess.check_output([command[0], "--verbosity=1", "--dev", "dumpgenesis"])
     )
+    if not future_fork:
+        del genesis["config"]["bogotaTime"]
     genesis["alloc"][rich.address] = {"balance": hex(10**6 * ETHER)}
     genesis |= {"baseFeePerGas": hex(base_fee), "gasLimit": hex(2**25)}
     (folder / "genesis.json").write_text(json.dumps(genesis))
