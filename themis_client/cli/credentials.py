@@ -98,7 +98,8 @@ def _decrypt(keystore: Path) -> bytes:
     passphrase = read_secret(KEYSTORE_PASSPHRASE, "keystore's passphrase")
     for spelling in _spellings(passphrase):
         with suppress(Exception):  # The library's errors are of several types.
-            return bytes(Account.decrypt(document, spelling))
+            # It takes bytes too, though its annotation says text.
+            return bytes(Account.decrypt(document, spelling))  # type: ignore[arg-type]
     raise InputError(f"The passphrase is wrong, or {keystore} is damaged.")
 
 
