@@ -50,8 +50,8 @@ def claims_per_batch(slots: int, sealed: bool, max_per_ad: int) -> int:
 
 
 def join_split_cap(inputs: int, outputs: int) -> int:
-    """The most that a relay pays. It leaves a token, or an owner that is a contract, 250,000."""
-    return min(660_000 + 30_000 * inputs + 130_000 * outputs, MAX_TRANSACTION_GAS)
+    """The most that a relay pays. That leaves over 250,000 to the token and to contract owners."""
+    return min(760_000 + 30_000 * inputs + 130_000 * outputs, MAX_TRANSACTION_GAS)
 
 
 def estimate_gas(

@@ -87,9 +87,8 @@ class Chain:
         self.rpc = Rpc(web3, attempts, backoff)
         self.timeout, self.resend_after, self.poll_interval = timeout, resend_after, poll_interval
         # Waiting changes nothing on a chain in this process.
-        self.backoff, self.refusal_timeout = (
-            (0, 0) if self.rpc.is_local else (backoff, refusal_timeout)
-        )
+        self.backoff: float = 0 if self.rpc.is_local else backoff
+        self.refusal_timeout: float = 0 if self.rpc.is_local else refusal_timeout
         self.recent_hashes: deque[bytes] = deque(maxlen=1_024)
         self._journal_path, self._journal = journal, cast(Journal | None, None)
         self._accounts: weakref.WeakValueDictionary[str, Account] = weakref.WeakValueDictionary()
