@@ -8,8 +8,8 @@ from eth_utils import keccak
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from themis_client.amounts import format_amount, parse_amount
 from themis_client.catalog import MAX_CATALOG_BYTES, Catalog, Slot
+from themis_client.common.amounts import format_amount, parse_amount
 from themis_client.errors import DecodeError, InputError
 from themis_client.gas import estimate_gas
 from themis_client.limits import trim_counts

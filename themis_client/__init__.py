@@ -8,8 +8,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from themis_client.amounts import format_amount as format_amount
-    from themis_client.amounts import parse_amount as parse_amount
     from themis_client.catalog import Catalog as Catalog
     from themis_client.catalog import Slot as Slot
     from themis_client.chain.campaign import Campaign as Campaign
@@ -21,6 +19,8 @@ if TYPE_CHECKING:
     from themis_client.chain.terms import Role as Role
     from themis_client.chain.terms import Windows as Windows
     from themis_client.chain.vault import Vault as Vault
+    from themis_client.common.amounts import format_amount as format_amount
+    from themis_client.common.amounts import parse_amount as parse_amount
     from themis_client.deployment import Deployment as Deployment
     from themis_client.errors import ThemisError as ThemisError
     from themis_client.files import read_ads as read_ads
@@ -94,8 +94,8 @@ _MODULES = {
     "Vault": "chain.vault",
     "Wallet": "roles.wallet.wallet",
     "Windows": "chain.terms",
-    "format_amount": "amounts",
-    "parse_amount": "amounts",
+    "format_amount": "common.amounts",
+    "parse_amount": "common.amounts",
     "read_ads": "files",
     "read_interactions": "files",
 }

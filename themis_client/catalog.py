@@ -9,9 +9,9 @@ from typing import Literal
 
 from sha3 import keccak_256
 
+from themis_client.common.nesting import load_json
 from themis_client.errors import DecodeError, InputError
 from themis_client.limits import MAX_SLOTS
-from themis_client.nesting import load_json
 
 Event = Literal["view", "click"]
 EVENTS: tuple[Event, ...] = ("view", "click")

@@ -13,6 +13,7 @@ from pathlib import Path
 from themis_client.catalog import Catalog
 from themis_client.chain.abi import checksum
 from themis_client.common.database import Database
+from themis_client.common.documents import decode_document, encode_document
 from themis_client.crypto.curve import IDENTITY, G, hash_to_curve, keccak, multiexp, random_scalar
 from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.encoding import Reader, pack
@@ -25,7 +26,6 @@ from themis_client.crypto.signing import (
     verify_signature,
 )
 from themis_client.crypto.transcript import Domain
-from themis_client.documents import decode_document, encode_document
 from themis_client.errors import InputError, StateError
 from themis_client.limits import MAX_INTERACTIONS, MAX_PER_AD, MAX_PRICE, trim_counts
 from themis_client.plan import CampaignPlan, plan_campaigns

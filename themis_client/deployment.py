@@ -12,13 +12,13 @@ from themis_client.chain.campaign import Campaign
 from themis_client.chain.connection import Chain, Confirmations, check_confirmations
 from themis_client.chain.registry import Registry
 from themis_client.chain.vault import Vault
-from themis_client.documents import (
+from themis_client.common.documents import (
     decode_document,
     encode_document,
     read_document,
 )
+from themis_client.common.saving import save
 from themis_client.errors import InputError, RevertError, UntrustedError
-from themis_client.saving import save
 
 if TYPE_CHECKING:
     from web3 import Web3

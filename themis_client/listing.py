@@ -6,15 +6,15 @@ from pathlib import Path
 from themis_client.catalog import Catalog
 from themis_client.chain.abi import checksum
 from themis_client.chain.campaign import Campaign
-from themis_client.deployment import Deployment
-from themis_client.documents import (
+from themis_client.common.documents import (
     decode_document,
     encode_document,
     read_document,
 )
+from themis_client.common.nesting import check_nesting
+from themis_client.common.saving import save
+from themis_client.deployment import Deployment
 from themis_client.errors import UntrustedError
-from themis_client.nesting import check_nesting
-from themis_client.saving import save
 
 FORMAT_VERSION = 1
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from math import gcd
 
 from themis_client import limits
-from themis_client.amounts import format_amount
 from themis_client.catalog import Catalog, Slot
+from themis_client.common.amounts import format_amount
 from themis_client.errors import InputError
 
 

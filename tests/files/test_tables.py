@@ -9,8 +9,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from themis_client.amounts import format_amount
 from themis_client.catalog import Slot
+from themis_client.common.amounts import format_amount
 from themis_client.errors import InputError
 from themis_client.files import read_ads, read_interactions
 from themis_client.plan import Order

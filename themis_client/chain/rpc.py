@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
+from themis_client.common.nesting import load_json
 from themis_client.errors import ChainError
-from themis_client.nesting import load_json
 
 if TYPE_CHECKING:
     from requests import Session

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from themis_client.amounts import format_amount
 from themis_client.cli import role_options as options
 from themis_client.cli.credentials import load_account
 from themis_client.cli.output import JsonFlag, print_json, print_table
 from themis_client.cli.results import show
+from themis_client.common.amounts import format_amount
 from themis_client.errors import InputError, NotYetError, ProofError, StateError
 
 if TYPE_CHECKING:

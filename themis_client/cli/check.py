@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from themis_client import limits
-from themis_client.amounts import format_amount
 from themis_client.cli import input_options as options
 from themis_client.cli.output import JsonFlag, note, print_json, print_table
+from themis_client.common.amounts import format_amount
 from themis_client.gas import estimate_gas
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from themis_client.common.nesting import load_json
 from themis_client.errors import InputError
-from themis_client.nesting import load_json
 
 if TYPE_CHECKING:
     from eth_account.signers.local import LocalAccount

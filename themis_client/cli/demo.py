@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from themis_client.amounts import format_amount
 from themis_client.cli.outcome import as_json, print_tables, progress_bars
 from themis_client.cli.output import JsonFlag, console, print_json, table
+from themis_client.common.amounts import format_amount
 
 if TYPE_CHECKING:
     from themis_client.simulation.run import Outcome

@@ -9,12 +9,12 @@ from urllib.parse import urlsplit
 
 import typer
 
-from themis_client.amounts import parse_amount
 from themis_client.cli import credentials
 from themis_client.cli import role_options as options
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.cli.role_options import duration_option, given
+from themis_client.common.amounts import parse_amount
 from themis_client.errors import InputError, RevertError, ThemisError
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from themis_client import limits
-from themis_client.amounts import parse_amount
 from themis_client.cli.output import note
+from themis_client.common.amounts import parse_amount
 from themis_client.errors import InputError
 
 if TYPE_CHECKING:

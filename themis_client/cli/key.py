@@ -24,7 +24,7 @@ def create(
     """Write a new key, encrypted under THEMIS_KEYSTORE_PASSPHRASE."""
     from eth_account import Account
 
-    from themis_client.saving import save
+    from themis_client.common.saving import save
 
     if file.exists():
         raise InputError(f"{file} exists, and a key is never replaced. Choose another file.")

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from themis_client.amounts import format_amount
 from themis_client.cli.output import console, note, print_table
+from themis_client.common.amounts import format_amount
 
 if TYPE_CHECKING:
     from themis_client.simulation.run import Outcome, Progress

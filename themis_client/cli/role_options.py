@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from themis_client.amounts import format_amount, parse_amount
 from themis_client.cli.output import note
+from themis_client.common.amounts import format_amount, parse_amount
 from themis_client.errors import InputError
 
 if TYPE_CHECKING:

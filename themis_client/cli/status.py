@@ -57,8 +57,8 @@ def _chain(registry: "Registry") -> dict[str, Any]:
 
 
 def _describe(campaign: "Campaign") -> dict[str, Any]:
-    from themis_client.amounts import format_amount
     from themis_client.chain.terms import Phase, PoolStage
+    from themis_client.common.amounts import format_amount
     from themis_client.deployment import token_decimals
 
     terms, phase, stage = campaign.terms, campaign.phase(), campaign.pool_stage()

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from themis_client.amounts import parse_amount
 from themis_client.cli import role_options as options
 from themis_client.cli import wallet_options as own
 from themis_client.cli.credentials import load_account
 from themis_client.cli.output import JsonFlag
 from themis_client.cli.results import show
+from themis_client.common.amounts import parse_amount
 from themis_client.errors import InputError, StateError
 
 if TYPE_CHECKING:

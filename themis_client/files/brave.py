@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from themis_client.amounts import parse_amount
 from themis_client.catalog import Slot
+from themis_client.common.amounts import parse_amount
+from themis_client.common.nesting import check_nesting
 from themis_client.errors import InputError
 from themis_client.files.cells import normalize
 from themis_client.files.encoding import Decoder
 from themis_client.files.orders import OrderList
 from themis_client.files.source import Source, quote
-from themis_client.nesting import check_nesting
 from themis_client.plan import Order
 
 

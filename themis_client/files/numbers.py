@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 
-from themis_client.amounts import format_amount, parse_amount
+from themis_client.common.amounts import format_amount, parse_amount
 from themis_client.errors import InputError
 from themis_client.files.cells import Cell, Row, SheetNumber, Unusable, trim
 from themis_client.files.source import quote

@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from themis_client.amounts import format_amount
+from themis_client.common.amounts import format_amount
+from themis_client.common.saving import save
 from themis_client.report.model import AdRow, Report
-from themis_client.saving import save
 
 CHART_ROWS = 10
 _OPAQUE_ID_LENGTH = 32  # an id this long is a UUID or a hash, so charts show the title

@@ -5,9 +5,9 @@ import io
 import os
 import re
 
-from themis_client.amounts import format_amount
+from themis_client.common.amounts import format_amount
+from themis_client.common.saving import save
 from themis_client.report.model import Report
-from themis_client.saving import save
 
 COLUMNS = (
     *("ad", "advertiser", "title", "views", "clicks", "click_through_rate"),

@@ -6,11 +6,11 @@ from functools import partial
 
 from eth_account.signers.local import LocalAccount
 
-from themis_client.amounts import format_amount
 from themis_client.catalog import Catalog
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.logs import missing_logs
 from themis_client.chain.terms import Phase
+from themis_client.common.amounts import format_amount
 from themis_client.crypto.encoding import point_at
 from themis_client.crypto.generators import commit
 from themis_client.deployment import Deployment

@@ -6,17 +6,17 @@ from pathlib import Path
 
 from themis_client.catalog import Slot
 from themis_client.chain.abi import checksum
-from themis_client.crypto import sealing
-from themis_client.crypto.encoding import pack
-from themis_client.crypto.sealing import SealingKey
-from themis_client.documents import (
+from themis_client.common.documents import (
     decode_document,
     encode_document,
     read_document,
 )
+from themis_client.common.saving import save
+from themis_client.crypto import sealing
+from themis_client.crypto.encoding import pack
+from themis_client.crypto.sealing import SealingKey
 from themis_client.errors import InputError
 from themis_client.plan import Order
-from themis_client.saving import save
 
 FORMAT_VERSION = 1
 

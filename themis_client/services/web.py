@@ -14,8 +14,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 from pydantic import BaseModel, Field
 
+from themis_client.common.nesting import load_json
 from themis_client.errors import DecodeError
-from themis_client.nesting import load_json
 from themis_client.services.guards import BodyLimit, BusyError
 from themis_client.services.tasks import Tasks, describe, log
 from themis_client.services.wire import encode_error, refusal

@@ -3,8 +3,8 @@
 import re
 
 from themis_client import errors
+from themis_client.common.nesting import load_json
 from themis_client.errors import RevertError, ServiceError, ThemisError
-from themis_client.nesting import load_json
 
 # What one transaction holds, in hexadecimal, and the fields around it.
 MAX_MESSAGE_BYTES = 2 * 131_072 + 1_024

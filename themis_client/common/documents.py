@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from themis_client.common.nesting import load_json
 from themis_client.errors import DecodeError, InputError
-from themis_client.nesting import load_json
 
 MAX_DOCUMENT_BYTES = 64 * 2**20
 
