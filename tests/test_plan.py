@@ -8,12 +8,12 @@ from eth_utils import keccak
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from themis_client.catalog import MAX_CATALOG_BYTES, Catalog, Slot
 from themis_client.common.amounts import format_amount, parse_amount
 from themis_client.errors import DecodeError, InputError
-from themis_client.gas import estimate_gas
-from themis_client.limits import trim_counts
-from themis_client.plan import Order, plan_campaigns
+from themis_client.planning.catalog import MAX_CATALOG_BYTES, Catalog, Slot
+from themis_client.planning.gas import estimate_gas
+from themis_client.planning.limits import trim_counts
+from themis_client.planning.plan import Order, plan_campaigns
 
 quick = settings(max_examples=100, deadline=None, derandomize=True)
 CATALOG = Catalog((Slot("a", "Z", "view", "é"), Slot("a", "Z", "click"), Slot("b", "Y", "view")))

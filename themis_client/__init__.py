@@ -8,8 +8,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from themis_client.catalog import Catalog as Catalog
-    from themis_client.catalog import Slot as Slot
     from themis_client.chain.campaign import Campaign as Campaign
     from themis_client.chain.connection import Chain as Chain
     from themis_client.chain.registry import Registry as Registry
@@ -26,7 +24,9 @@ if TYPE_CHECKING:
     from themis_client.files import read_ads as read_ads
     from themis_client.files import read_interactions as read_interactions
     from themis_client.listing import Listing as Listing
-    from themis_client.plan import Order as Order
+    from themis_client.planning.catalog import Catalog as Catalog
+    from themis_client.planning.catalog import Slot as Slot
+    from themis_client.planning.plan import Order as Order
     from themis_client.roles.advertiser import Advertiser as Advertiser
     from themis_client.roles.advertiser import AdvertiserLimits as AdvertiserLimits
     from themis_client.roles.auditor.auditor import Auditor as Auditor
@@ -60,7 +60,7 @@ _MODULES = {
     "Auditor": "roles.auditor.auditor",
     "Campaign": "chain.campaign",
     "CampaignSettings": "roles.settings",
-    "Catalog": "catalog",
+    "Catalog": "planning.catalog",
     "Chain": "chain.connection",
     "ClaimState": "roles.wallet.status",
     "ClaimStatus": "roles.wallet.status",
@@ -74,7 +74,7 @@ _MODULES = {
     "IssuerClient": "services.clients",
     "Keeper": "roles.keeper",
     "Listing": "listing",
-    "Order": "plan",
+    "Order": "planning.plan",
     "PendingPayment": "roles.wallet.payments",
     "Phase": "chain.terms",
     "PoolMember": "roles.pool_member",
@@ -85,7 +85,7 @@ _MODULES = {
     "Relayer": "roles.relayer",
     "Role": "chain.terms",
     "Signer": "chain.signer",
-    "Slot": "catalog",
+    "Slot": "planning.catalog",
     "ThemisError": "errors",
     "TicketRequest": "roles.tickets",
     "TicketSource": "roles.tickets",

@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from themis_client.catalog import Catalog
 from themis_client.chain.abi import checksum
 from themis_client.common.database import Database
 from themis_client.common.documents import decode_document, encode_document
@@ -27,8 +26,9 @@ from themis_client.crypto.signing import (
 )
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import InputError, StateError
-from themis_client.limits import MAX_INTERACTIONS, MAX_PER_AD, MAX_PRICE, trim_counts
-from themis_client.plan import CampaignPlan, plan_campaigns
+from themis_client.planning.catalog import Catalog
+from themis_client.planning.limits import MAX_INTERACTIONS, MAX_PER_AD, MAX_PRICE, trim_counts
+from themis_client.planning.plan import CampaignPlan, plan_campaigns
 from themis_client.proofs import decryption, signed_claim
 from themis_client.proofs.claim import ClaimStatement
 from themis_client.proofs.decryption import Complaint

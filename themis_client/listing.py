@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from themis_client.catalog import Catalog
 from themis_client.chain.abi import checksum
 from themis_client.chain.campaign import Campaign
 from themis_client.common.documents import (
@@ -15,6 +14,7 @@ from themis_client.common.nesting import check_nesting
 from themis_client.common.saving import save
 from themis_client.deployment import Deployment
 from themis_client.errors import UntrustedError
+from themis_client.planning.catalog import Catalog
 
 FORMAT_VERSION = 1
 

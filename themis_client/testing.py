@@ -12,7 +12,7 @@ import pytest
 if TYPE_CHECKING:
     from themis_client.chain.development import DevelopmentChain
     from themis_client.chain.terms import Phase
-    from themis_client.plan import Order
+    from themis_client.planning.plan import Order
     from themis_client.simulation.sandbox import Sandbox
     from themis_client.simulation.scenario import Scenario
 

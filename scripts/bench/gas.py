@@ -9,7 +9,7 @@ from themis_client import Campaign, Envelope
 from themis_client.chain.records import Receipt
 from themis_client.crypto.curve import FIELD_PRIME, keccak
 from themis_client.crypto.encoding import pack
-from themis_client.gas import claims_per_batch
+from themis_client.planning.gas import claims_per_batch
 from themis_client.proofs import ticket
 from themis_client.proofs.signed_claim import payout_of
 from themis_client.simulation.sandbox import Sandbox

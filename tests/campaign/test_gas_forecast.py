@@ -2,7 +2,7 @@ import pytest
 
 from support.campaigns import order, unsent_claims
 from themis_client import Phase
-from themis_client.gas import claim_batch_limit, claims_per_batch, estimate_gas
+from themis_client.planning.gas import claim_batch_limit, claims_per_batch, estimate_gas
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from themis_client.catalog import Slot
 from themis_client.errors import InputError
 from themis_client.files import read_ads
-from themis_client.plan import plan_campaigns
+from themis_client.planning.catalog import Slot
+from themis_client.planning.plan import plan_campaigns
 
 REAL = Path(__file__).resolve().parents[3] / "shared/data/brave/catalog-v9-small.json"
 

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from themis_client.catalog import Slot
 from themis_client.common.amounts import format_amount
 from themis_client.errors import InputError
 from themis_client.files import read_ads, read_interactions
-from themis_client.plan import Order
+from themis_client.planning.catalog import Slot
+from themis_client.planning.plan import Order
 
 HEADER = "ad,advertiser,event,reward,impressions\n"
 CLEAN = HEADER + "007,Café Müller,view,0.013,1601\n1e5,Big Shop,click,1.250,2000\n"

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from themis_client.catalog import Slot
 from themis_client.errors import InputError
 from themis_client.files import read_ads, read_interactions
-from themis_client.plan import Order
+from themis_client.planning.catalog import Slot
+from themis_client.planning.plan import Order
 
 HEADER = ["Ad", "Advertiser", "Event", "Reward", "Impressions"]
 SHEET = "xl/worksheets/sheet1.xml"

@@ -12,7 +12,7 @@ from themis_client import Envelope, Facilitator, FacilitatorClient, Phase, error
 from themis_client.crypto.curve import G, random_scalar
 from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.crypto.generators import commit
-from themis_client.gas import join_split_cap
+from themis_client.planning.gas import join_split_cap
 from themis_client.proofs import join_split, payment, signed_claim
 from themis_client.proofs.join_split import MAX_INPUTS, Input, JoinSplit, Operation, Output
 from themis_client.proofs.signed_claim import SignedClaim

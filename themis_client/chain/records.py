@@ -7,8 +7,8 @@ from themis_client.chain.abi import Json, checksum
 from themis_client.chain.artifact import Artifact
 from themis_client.chain.rpc import to_bytes, to_int
 from themis_client.errors import InputError
-from themis_client.limits import MAX_TRANSACTION_BYTES as MAX_TRANSACTION_BYTES
-from themis_client.limits import MAX_TRANSACTION_GAS as MAX_TRANSACTION_GAS
+from themis_client.planning.limits import MAX_TRANSACTION_BYTES as MAX_TRANSACTION_BYTES
+from themis_client.planning.limits import MAX_TRANSACTION_GAS as MAX_TRANSACTION_GAS
 
 
 def calldata_floor(data: bytes) -> int:

@@ -13,7 +13,7 @@ from themis_client.cli.results import show
 from themis_client.errors import InputError
 
 if TYPE_CHECKING:
-    from themis_client.plan import Order
+    from themis_client.planning.plan import Order
     from themis_client.roles.advertiser import Advertiser
 
 app = options.group("Propose ads, fund a campaign, get a report and a refund.")
@@ -71,7 +71,7 @@ def propose(
 ) -> None:
     """Seal an ad list to a facilitator. It costs nothing."""
     from themis_client.chain.abi import checksum
-    from themis_client.plan import plan_campaigns
+    from themis_client.planning.plan import plan_campaigns
 
     options.require_new(out, force)
     advertiser = open_advertiser(deployment, keystore)

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from themis_client import limits
 from themis_client.cli import input_options as options
 from themis_client.cli.output import JsonFlag, note, print_json, print_table
 from themis_client.common.amounts import format_amount
-from themis_client.gas import estimate_gas
+from themis_client.planning import limits
+from themis_client.planning.gas import estimate_gas
 
 if TYPE_CHECKING:
     from themis_client.files import Interactions
-    from themis_client.plan import CampaignPlan, Order
+    from themis_client.planning.plan import CampaignPlan, Order
 
 _ASSUMED_CLAIMS = 1000
 _SHOWN_ROWS = 600
@@ -47,7 +47,7 @@ def check(
 
     Shows slots, budgets, the reward unit and threshold, the worst-case overrun and estimated gas.
     """
-    from themis_client.plan import plan_campaigns
+    from themis_client.planning.plan import plan_campaigns
 
     orders, users = options.read_inputs(
         ads,

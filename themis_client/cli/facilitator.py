@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from themis_client import limits
 from themis_client.cli import input_options, operating
 from themis_client.cli import role_options as options
 from themis_client.cli.credentials import load_account
 from themis_client.cli.output import JsonFlag
 from themis_client.cli.results import show
 from themis_client.cli.role_options import duration_option
+from themis_client.planning import limits
 
 if TYPE_CHECKING:
     from themis_client.roles.facilitator import Facilitator

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from themis_client import limits
 from themis_client.cli.output import note
 from themis_client.common.amounts import parse_amount
 from themis_client.errors import InputError
+from themis_client.planning import limits
 
 if TYPE_CHECKING:
     from themis_client.files import Interactions
-    from themis_client.plan import Order
+    from themis_client.planning.plan import Order
 
 AdsFile = Annotated[
     Path,

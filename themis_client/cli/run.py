@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from themis_client import limits
 from themis_client.cli import input_options as options
 from themis_client.cli.outcome import as_json, note_overruns, print_tables, progress_bars
 from themis_client.cli.output import JsonFlag, note, print_json
 from themis_client.errors import InputError
+from themis_client.planning import limits
 
 if TYPE_CHECKING:
     from themis_client.simulation.scenario import Scenario
@@ -59,7 +59,7 @@ def run(
     json: JsonFlag = False,
 ) -> None:
     """Play every role through one campaign, with every proof verified on chain."""
-    from themis_client.plan import plan_campaigns
+    from themis_client.planning.plan import plan_campaigns
 
     if centralized and (rpc or html or csv):
         raise InputError("--centralized has no chain and no counts. Drop --rpc, --html and --csv.")

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from themis_client.files import Interactions, read_ads, read_interactions
-from themis_client.plan import Order
+from themis_client.planning.plan import Order
 
 
 def read_example() -> tuple[list[Order], Interactions]:

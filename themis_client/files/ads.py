@@ -3,7 +3,6 @@
 import os
 import re
 
-from themis_client.catalog import MAX_LENGTHS, Slot
 from themis_client.errors import InputError
 from themis_client.files.brave import read_brave
 from themis_client.files.cells import Row, is_blank, parse_event
@@ -12,8 +11,9 @@ from themis_client.files.numbers import Numbers
 from themis_client.files.orders import OrderList
 from themis_client.files.source import CHUNK, Notify, log_note, open_source
 from themis_client.files.table import Table, is_workbook, open_table
-from themis_client.limits import MAX_BUDGET
-from themis_client.plan import Order
+from themis_client.planning.catalog import MAX_LENGTHS, Slot
+from themis_client.planning.limits import MAX_BUDGET
+from themis_client.planning.plan import Order
 
 MAX_ADS_BYTES = 64 * 2**20
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from themis_client.catalog import Slot
 from themis_client.common.amounts import parse_amount
 from themis_client.common.nesting import check_nesting
 from themis_client.errors import InputError
@@ -13,7 +12,8 @@ from themis_client.files.cells import normalize
 from themis_client.files.encoding import Decoder
 from themis_client.files.orders import OrderList
 from themis_client.files.source import Source, quote
-from themis_client.plan import Order
+from themis_client.planning.catalog import Slot
+from themis_client.planning.plan import Order
 
 
 @dataclass(frozen=True)

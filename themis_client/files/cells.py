@@ -4,9 +4,9 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from themis_client.catalog import Event
 from themis_client.errors import InputError
 from themis_client.files.source import quote
+from themis_client.planning.catalog import Event
 
 # White space, and the invisible marks that copying and pasting leaves around a value.
 _PADDING = (

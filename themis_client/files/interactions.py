@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import lru_cache
 
-from themis_client.catalog import Event
 from themis_client.errors import InputError
 from themis_client.files.cells import Cell, is_blank, parse_event
 from themis_client.files.encoding import Decoder
 from themis_client.files.numbers import Numbers
 from themis_client.files.source import Notify, log_note, open_source, quote
 from themis_client.files.table import Table, is_workbook, open_table
-from themis_client.plan import Order
+from themis_client.planning.catalog import Event
+from themis_client.planning.plan import Order
 
 MAX_LOG_BYTES = 2**30
 MAX_PAIRS = 5_000_000

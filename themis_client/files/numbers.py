@@ -10,7 +10,7 @@ from themis_client.errors import InputError
 from themis_client.files.cells import Cell, Row, SheetNumber, Unusable, trim
 from themis_client.files.source import quote
 from themis_client.files.table import Table
-from themis_client.limits import MAX_IMPRESSIONS
+from themis_client.planning.limits import MAX_IMPRESSIONS
 
 _MAX_LENGTH = 100
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，", "0123456789.,")

@@ -1,9 +1,9 @@
 """Rules that every ad list follows, whatever its format."""
 
-from themis_client.catalog import Slot
 from themis_client.errors import InputError
 from themis_client.files.source import quote
-from themis_client.plan import Order
+from themis_client.planning.catalog import Slot
+from themis_client.planning.plan import Order
 
 MAX_ORDERS = 100_000
 

@@ -6,7 +6,6 @@ from functools import partial
 
 from eth_account.signers.local import LocalAccount
 
-from themis_client.catalog import Catalog
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.logs import missing_logs
 from themis_client.chain.terms import Phase
@@ -16,7 +15,8 @@ from themis_client.crypto.generators import commit
 from themis_client.deployment import Deployment
 from themis_client.errors import InputError, NotYetError, StateError, UntrustedError
 from themis_client.listing import Listing
-from themis_client.plan import Order
+from themis_client.planning.catalog import Catalog
+from themis_client.planning.plan import Order
 from themis_client.proofs.bill import refund_opening
 from themis_client.roles import billing, notes, policy
 from themis_client.roles.keeper import Keeper, attempt

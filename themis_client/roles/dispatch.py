@@ -14,7 +14,7 @@ from themis_client.chain.terms import Payment, Phase
 from themis_client.crypto.transcript import Domain
 from themis_client.deployment import Deployment
 from themis_client.errors import ThemisError
-from themis_client.gas import PAYMENT_REQUEST_LIMIT, claim_batch_limit, claims_per_batch
+from themis_client.planning.gas import PAYMENT_REQUEST_LIMIT, claim_batch_limit, claims_per_batch
 from themis_client.proofs.join_split import JoinSplit
 from themis_client.proofs.signed_claim import payout_of
 from themis_client.roles.anchors import Anchor

@@ -11,7 +11,7 @@ from themis_client.crypto.derive import derive_bytes
 from themis_client.crypto.encoding import ZERO_ADDRESS, pack
 from themis_client.errors import InputError
 from themis_client.listing import Listing, Part
-from themis_client.plan import CampaignPlan, Order, plan_campaigns
+from themis_client.planning.plan import CampaignPlan, Order, plan_campaigns
 from themis_client.roles import policy
 from themis_client.roles.operator import Operator
 from themis_client.roles.policy import SealedEntry

@@ -12,7 +12,7 @@ from themis_client.crypto.signing import SIGNATURE_BYTES, SigningKey, typed_dige
 from themis_client.crypto.transcript import Domain
 from themis_client.deployment import Deployment
 from themis_client.errors import InputError
-from themis_client.gas import WITHDRAWAL_CAP, join_split_cap
+from themis_client.planning.gas import WITHDRAWAL_CAP, join_split_cap
 from themis_client.proofs.decryption import Complaint
 from themis_client.proofs.join_split import JoinSplit
 from themis_client.proofs.payment import PaymentRequest

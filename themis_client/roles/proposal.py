@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from themis_client.catalog import Slot
 from themis_client.chain.abi import checksum
 from themis_client.common.documents import (
     decode_document,
@@ -16,7 +15,8 @@ from themis_client.crypto import sealing
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.sealing import SealingKey
 from themis_client.errors import InputError
-from themis_client.plan import Order
+from themis_client.planning.catalog import Slot
+from themis_client.planning.plan import Order
 
 FORMAT_VERSION = 1
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from themis_client import limits
 from themis_client.chain.terms import Schedule
 from themis_client.errors import InputError
+from themis_client.planning import limits
 
 _HOUR, _DAY = 3_600, 86_400
 _MAX_SECONDS = 3_650 * _DAY

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from themis_client.catalog import Slot
 from themis_client.centralized import CampaignManager, User
 from themis_client.chain.development import DevelopmentChain
-from themis_client.plan import CampaignPlan, Order
+from themis_client.planning.catalog import Slot
+from themis_client.planning.plan import CampaignPlan, Order
 from themis_client.roles.messages import Kind
 from themis_client.simulation.sandbox import Sandbox
 from themis_client.simulation.scenario import Scenario, Tick

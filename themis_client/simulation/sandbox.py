@@ -10,7 +10,7 @@ from themis_client.chain.development import DevelopmentChain
 from themis_client.chain.registry import Registry
 from themis_client.chain.terms import Role
 from themis_client.deployment import Deployment
-from themis_client.plan import Order
+from themis_client.planning.plan import Order
 from themis_client.roles.facilitator import Facilitator
 from themis_client.roles.identity import EnrolmentCodes
 from themis_client.roles.issuer import Issuer

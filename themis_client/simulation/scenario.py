@@ -7,7 +7,7 @@ from themis_client.chain.campaign import Campaign
 from themis_client.chain.development import DevelopmentChain
 from themis_client.chain.terms import Phase
 from themis_client.errors import StateError
-from themis_client.plan import Order
+from themis_client.planning.plan import Order
 from themis_client.roles.advertiser import Advertiser, AdvertiserLimits
 from themis_client.roles.pool_member import PoolMember
 from themis_client.roles.settings import CampaignSettings

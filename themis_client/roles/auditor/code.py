@@ -11,7 +11,7 @@ from themis_client.crypto.curve import keccak
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.generators import J, slot_bases
 from themis_client.errors import UntrustedError
-from themis_client.limits import MAX_SLOTS
+from themis_client.planning.limits import MAX_SLOTS
 from themis_client.roles.auditor.record import MismatchError, Record, expect
 
 # EIP-1167: the code of a clone, before and after its implementation's address.

@@ -11,13 +11,13 @@ out of this one's counts. It is a time: what was recorded up to then is held bac
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from themis_client.catalog import Catalog
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.terms import Phase
 from themis_client.crypto.curve import IDENTITY, Point
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import NotYetError, StateError
-from themis_client.limits import trim_counts
+from themis_client.planning.catalog import Catalog
+from themis_client.planning.limits import trim_counts
 from themis_client.proofs import claim as claim_proof
 from themis_client.proofs import signed_claim
 from themis_client.proofs.claim import ClaimStatement

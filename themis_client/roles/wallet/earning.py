@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 
-from themis_client.catalog import Catalog
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.logs import missing_logs
 from themis_client.chain.terms import Payment, Phase
@@ -14,6 +13,7 @@ from themis_client.chain.vault import Vault
 from themis_client.crypto.curve import Point
 from themis_client.deployment import Deployment
 from themis_client.errors import NotYetError, ServiceError, StateError, ThemisError, UntrustedError
+from themis_client.planning.catalog import Catalog
 from themis_client.roles.messages import Envelope, Kind, Relay
 from themis_client.roles.notes import Note
 from themis_client.roles.wallet.claims import ClaimBook, is_closed, salt_of

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Self, TypeVar
 
-from themis_client.catalog import EVENTS, MAX_LENGTHS, Catalog
 from themis_client.chain.abi import checksum
 from themis_client.chain.campaign import Campaign
 from themis_client.chain.note_log import NewestNotesMissingError
@@ -17,6 +16,7 @@ from themis_client.chain.vault import Vault
 from themis_client.deployment import Deployment
 from themis_client.errors import ChainError, InputError, NotYetError, StateError, ThemisError
 from themis_client.listing import Listing
+from themis_client.planning.catalog import EVENTS, MAX_LENGTHS, Catalog
 from themis_client.proofs.join_split import MAX_VALUE
 from themis_client.proofs.ticket import TicketKind
 from themis_client.roles.messages import Envelope, Kind, Relay, submit_now

@@ -11,7 +11,7 @@ from sha3 import keccak_256
 
 from themis_client.common.nesting import load_json
 from themis_client.errors import DecodeError, InputError
-from themis_client.limits import MAX_SLOTS
+from themis_client.planning.limits import MAX_SLOTS
 
 Event = Literal["view", "click"]
 EVENTS: tuple[Event, ...] = ("view", "click")

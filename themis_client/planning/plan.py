@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from math import gcd
 
-from themis_client import limits
-from themis_client.catalog import Catalog, Slot
 from themis_client.common.amounts import format_amount
 from themis_client.errors import InputError
+from themis_client.planning import limits
+from themis_client.planning.catalog import Catalog, Slot
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""From advertisers' orders to a campaign's shape and cost, without a chain."""
