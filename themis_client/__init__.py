@@ -8,22 +8,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from themis_client.chain.campaign import Campaign as Campaign
     from themis_client.chain.connection import Chain as Chain
-    from themis_client.chain.registry import Registry as Registry
     from themis_client.chain.signer import Signer as Signer
-    from themis_client.chain.terms import Phase as Phase
-    from themis_client.chain.terms import PoolStage as PoolStage
-    from themis_client.chain.terms import Role as Role
-    from themis_client.chain.terms import Windows as Windows
-    from themis_client.chain.vault import Vault as Vault
     from themis_client.common.amounts import format_amount as format_amount
     from themis_client.common.amounts import parse_amount as parse_amount
-    from themis_client.deployment import Deployment as Deployment
+    from themis_client.contracts.campaign import Campaign as Campaign
+    from themis_client.contracts.deployment import Deployment as Deployment
+    from themis_client.contracts.listing import Listing as Listing
+    from themis_client.contracts.registry import Registry as Registry
+    from themis_client.contracts.terms import Phase as Phase
+    from themis_client.contracts.terms import PoolStage as PoolStage
+    from themis_client.contracts.terms import Role as Role
+    from themis_client.contracts.terms import Windows as Windows
+    from themis_client.contracts.vault import Vault as Vault
     from themis_client.errors import ThemisError as ThemisError
     from themis_client.files import read_ads as read_ads
     from themis_client.files import read_interactions as read_interactions
-    from themis_client.listing import Listing as Listing
     from themis_client.planning.catalog import Catalog as Catalog
     from themis_client.planning.catalog import Slot as Slot
     from themis_client.planning.plan import Order as Order
@@ -58,13 +58,13 @@ _MODULES = {
     "AdvertiserLimits": "roles.advertiser",
     "AsyncWallet": "roles.wallet.asynchronous",
     "Auditor": "roles.auditor.auditor",
-    "Campaign": "chain.campaign",
+    "Campaign": "contracts.campaign",
     "CampaignSettings": "roles.settings",
     "Catalog": "planning.catalog",
     "Chain": "chain.connection",
     "ClaimState": "roles.wallet.status",
     "ClaimStatus": "roles.wallet.status",
-    "Deployment": "deployment",
+    "Deployment": "contracts.deployment",
     "EnrolmentCodes": "roles.identity",
     "Envelope": "roles.messages",
     "Facilitator": "roles.facilitator",
@@ -73,17 +73,17 @@ _MODULES = {
     "Issuer": "roles.issuer",
     "IssuerClient": "services.clients",
     "Keeper": "roles.keeper",
-    "Listing": "listing",
+    "Listing": "contracts.listing",
     "Order": "planning.plan",
     "PendingPayment": "roles.wallet.payments",
-    "Phase": "chain.terms",
+    "Phase": "contracts.terms",
     "PoolMember": "roles.pool_member",
-    "PoolStage": "chain.terms",
+    "PoolStage": "contracts.terms",
     "Proposal": "roles.proposal",
-    "Registry": "chain.registry",
+    "Registry": "contracts.registry",
     "Relay": "roles.messages",
     "Relayer": "roles.relayer",
-    "Role": "chain.terms",
+    "Role": "contracts.terms",
     "Signer": "chain.signer",
     "Slot": "planning.catalog",
     "ThemisError": "errors",
@@ -91,9 +91,9 @@ _MODULES = {
     "TicketSource": "roles.tickets",
     "Trust": "roles.wallet.trust",
     "Validator": "roles.validator",
-    "Vault": "chain.vault",
+    "Vault": "contracts.vault",
     "Wallet": "roles.wallet.wallet",
-    "Windows": "chain.terms",
+    "Windows": "contracts.terms",
     "format_amount": "common.amounts",
     "parse_amount": "common.amounts",
     "read_ads": "files",

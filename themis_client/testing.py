@@ -11,7 +11,7 @@ import pytest
 
 if TYPE_CHECKING:
     from themis_client.chain.development import DevelopmentChain
-    from themis_client.chain.terms import Phase
+    from themis_client.contracts.terms import Phase
     from themis_client.planning.plan import Order
     from themis_client.simulation.sandbox import Sandbox
     from themis_client.simulation.scenario import Scenario
@@ -61,7 +61,7 @@ def themis(_themis_deployed: "Sandbox") -> Iterator["Sandbox"]:
 @pytest.fixture
 def themis_campaign(themis: "Sandbox") -> Callable[..., "Scenario"]:
     """Call it with a phase, and optionally `orders`, `users` and `CampaignSettings` fields."""
-    from themis_client.chain.terms import Phase
+    from themis_client.contracts.terms import Phase
     from themis_client.example import read_example
 
     def make(

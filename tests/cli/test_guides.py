@@ -29,7 +29,7 @@ from themis_client import (
     errors,
 )
 from themis_client.chain.anvil import anvil
-from themis_client.deployment import read_entries
+from themis_client.contracts.deployment import read_entries
 from themis_client.services.membership import Membership
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from themis_client import EnrolmentCodes, Listing, Proposal, TicketRequest, Wallet
+from themis_client.contracts.deployment import ChainEntry, read_entries
 from themis_client.crypto.generators import commit
 from themis_client.crypto.transcript import Domain
-from themis_client.deployment import ChainEntry, read_entries
 from themis_client.roles.inbox import Inbox
 from themis_client.roles.messages import Kind
 from themis_client.roles.notes import NoteKeys

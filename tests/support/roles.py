@@ -4,7 +4,7 @@ from collections import Counter
 
 from support.campaigns import Outbox
 from themis_client import Order, Slot
-from themis_client.deployment import ChainEntry, write_entries
+from themis_client.contracts.deployment import ChainEntry, write_entries
 
 CENT = 10**16
 ORDERS = [

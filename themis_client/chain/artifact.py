@@ -11,7 +11,7 @@ FORMAT_VERSION = 1
 # Each has a folder of artifacts. The last is what `contracts/` compiles to; the others are
 # released, so they never change.
 GENERATIONS = (1, 2)
-_SHIPPED = Path(__file__).parent / "artifacts"
+_SHIPPED = Path(__file__).parents[1] / "contracts" / "artifacts"
 
 # The errors of every artifact loaded so far: a revert can come from any contract down the stack.
 _known_errors: dict[bytes, tuple[Entry, str]] = {}

@@ -84,7 +84,7 @@ def refund(
 
     Withdrawing a refund as plain tokens shows the bill to everyone. --to-wallet does not.
     """
-    from themis_client.chain.terms import Phase
+    from themis_client.contracts.terms import Phase
     from themis_client.roles.ending import has_ended
 
     advertiser, rows, total = open_advertiser(deployment, keystore), [], 0
@@ -113,7 +113,7 @@ def claim_insufficient_refund(
     as_json: JsonFlag = False,
 ) -> None:
     """After a failure, publish the bill to be charged no more."""
-    from themis_client.chain.terms import Phase
+    from themis_client.contracts.terms import Phase
 
     advertiser, rows = open_advertiser(deployment, keystore), []
     for campaign, _ in advertiser.campaigns(options.load_listing(listing)):

@@ -74,9 +74,14 @@ def deploy(
     """
     from themis_client.chain.abi import checksum
     from themis_client.chain.connection import Chain, check_confirmations
-    from themis_client.chain.registry import Registry
-    from themis_client.chain.terms import Windows
-    from themis_client.deployment import ChainEntry, Deployment, read_entries, write_entries
+    from themis_client.contracts.deployment import (
+        ChainEntry,
+        Deployment,
+        read_entries,
+        write_entries,
+    )
+    from themis_client.contracts.registry import Registry
+    from themis_client.contracts.terms import Windows
     from themis_client.roles.validator import Validator
 
     options.require_new(deployment, force or append)
@@ -137,7 +142,7 @@ def faucet(
     """
     from themis_client.chain.abi import checksum
     from themis_client.chain.records import Call
-    from themis_client.deployment import read_entries
+    from themis_client.contracts.deployment import read_entries
 
     system, addresses = options.load_deployment(deployment), list(map(checksum, addresses))
     amount, wei = parse_amount(tokens, system.decimals), parse_amount(gas)

@@ -21,7 +21,7 @@ def step(
     Those are: advance the pool, open, cancel, tally, settle, release payments, fail a campaign
     that has no tally by its deadline, and close complaints.
     """
-    from themis_client.chain.terms import Phase
+    from themis_client.contracts.terms import Phase
     from themis_client.roles.keeper import Keeper
 
     found = options.load_deployment(deployment).campaign(campaign, chain_id)

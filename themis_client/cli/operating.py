@@ -15,7 +15,7 @@ from themis_client.cli.serving import serve_until_stopped
 from themis_client.errors import InputError, ThemisError
 
 if TYPE_CHECKING:
-    from themis_client.chain.campaign import Campaign
+    from themis_client.contracts.campaign import Campaign
     from themis_client.roles.operator import Operator
 
 DatabaseFile = Annotated[

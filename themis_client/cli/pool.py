@@ -14,8 +14,8 @@ from themis_client.cli.serving import log_progress
 from themis_client.errors import ServiceError
 
 if TYPE_CHECKING:
-    from themis_client.chain.campaign import Campaign
-    from themis_client.deployment import Deployment
+    from themis_client.contracts.campaign import Campaign
+    from themis_client.contracts.deployment import Deployment
     from themis_client.roles.pool_member import PoolMember
 
 app = options.group("Serve in the pool that decrypts a campaign's totals.")

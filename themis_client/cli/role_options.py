@@ -14,10 +14,10 @@ from themis_client.common.amounts import format_amount, parse_amount
 from themis_client.errors import InputError
 
 if TYPE_CHECKING:
-    from themis_client.chain.campaign import Campaign
-    from themis_client.chain.vault import Vault
-    from themis_client.deployment import Deployment
-    from themis_client.listing import Listing
+    from themis_client.contracts.campaign import Campaign
+    from themis_client.contracts.deployment import Deployment
+    from themis_client.contracts.listing import Listing
+    from themis_client.contracts.vault import Vault
 
 DEPLOYMENT = Path("deployment.json")
 DeploymentFile = Annotated[
@@ -99,7 +99,7 @@ def require_new(path: Path, force: bool) -> None:
 
 def load_deployment(path: Path) -> "Deployment":
     """It connects when a chain is first needed, so some commands work without a node."""
-    from themis_client.deployment import LazyDeployment
+    from themis_client.contracts.deployment import LazyDeployment
 
     return LazyDeployment(path, journal_of(path))
 
@@ -125,7 +125,7 @@ def is_url(source: str) -> bool:
 
 
 def load_listing(source: str) -> "Listing":
-    from themis_client.listing import Listing
+    from themis_client.contracts.listing import Listing
 
     if not is_url(source):
         return Listing.load(source)

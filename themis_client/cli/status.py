@@ -9,8 +9,8 @@ from themis_client.cli.output import JsonFlag
 from themis_client.cli.results import show
 
 if TYPE_CHECKING:
-    from themis_client.chain.campaign import Campaign
-    from themis_client.chain.registry import Registry
+    from themis_client.contracts.campaign import Campaign
+    from themis_client.contracts.registry import Registry
 
 _DEADLINES = ("register_by", "open_by", "claim_by", "shares_by", "top_up_by", "settle_by")
 
@@ -39,7 +39,7 @@ def status(
 
 
 def _chain(registry: "Registry") -> dict[str, Any]:
-    from themis_client.deployment import token_decimals
+    from themis_client.contracts.deployment import token_decimals
 
     chain = registry.chain
     return {
@@ -57,9 +57,9 @@ def _chain(registry: "Registry") -> dict[str, Any]:
 
 
 def _describe(campaign: "Campaign") -> dict[str, Any]:
-    from themis_client.chain.terms import Phase, PoolStage
     from themis_client.common.amounts import format_amount
-    from themis_client.deployment import token_decimals
+    from themis_client.contracts.deployment import token_decimals
+    from themis_client.contracts.terms import Phase, PoolStage
 
     terms, phase, stage = campaign.terms, campaign.phase(), campaign.pool_stage()
     decimals = token_decimals(campaign.vault)

@@ -38,7 +38,7 @@ def approve(
 ) -> None:
     """Vote for an address in a role. More than half the votes decide."""
     from themis_client.chain.abi import checksum
-    from themis_client.chain.terms import Role
+    from themis_client.contracts.terms import Role
 
     system, address = options.load_deployment(deployment), checksum(address)
     chosen = Role[role.replace("-", "_").upper()]

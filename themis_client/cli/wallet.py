@@ -15,7 +15,7 @@ from themis_client.cli.results import show
 from themis_client.errors import ChainError, ThemisError
 
 if TYPE_CHECKING:
-    from themis_client.deployment import Deployment
+    from themis_client.contracts.deployment import Deployment
 
 _CONNECT_SECONDS = 5
 

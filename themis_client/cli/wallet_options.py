@@ -12,7 +12,7 @@ from themis_client.cli.credentials import load_account, read_secret
 from themis_client.errors import InputError, StorageError
 
 if TYPE_CHECKING:
-    from themis_client.listing import Listing
+    from themis_client.contracts.listing import Listing
     from themis_client.roles.messages import Relay
     from themis_client.roles.wallet.wallet import Wallet
 

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from themis_client.chain.campaign import Campaign
-from themis_client.chain.terms import Phase
-from themis_client.deployment import Deployment
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.deployment import Deployment
+from themis_client.contracts.listing import Listing
+from themis_client.contracts.terms import Phase
 from themis_client.errors import NotYetError
-from themis_client.listing import Listing
 from themis_client.planning.catalog import Catalog, Slot
 from themis_client.report.model import (
     Account,

@@ -6,15 +6,15 @@ from functools import partial
 
 from eth_account.signers.local import LocalAccount
 
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.logs import missing_logs
-from themis_client.chain.terms import Phase
 from themis_client.common.amounts import format_amount
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.deployment import Deployment
+from themis_client.contracts.listing import Listing
+from themis_client.contracts.terms import Phase
 from themis_client.crypto.encoding import point_at
 from themis_client.crypto.generators import commit
-from themis_client.deployment import Deployment
 from themis_client.errors import InputError, NotYetError, StateError, UntrustedError
-from themis_client.listing import Listing
 from themis_client.planning.catalog import Catalog
 from themis_client.planning.plan import Order
 from themis_client.proofs.bill import refund_opening

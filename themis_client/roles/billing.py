@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.records import Call
+from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.generators import commit
 from themis_client.proofs import bill
 from themis_client.proofs.bill import BillProof, BillStatement

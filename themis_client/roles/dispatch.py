@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.connection import Chain
 from themis_client.chain.records import MAX_TRANSACTION_GAS, Call
 from themis_client.chain.sending import Outcome
 from themis_client.chain.signer import Signer
-from themis_client.chain.terms import Payment, Phase
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.deployment import Deployment
+from themis_client.contracts.terms import Payment, Phase
 from themis_client.crypto.transcript import Domain
-from themis_client.deployment import Deployment
 from themis_client.errors import ThemisError
 from themis_client.planning.gas import PAYMENT_REQUEST_LIMIT, claim_batch_limit, claims_per_batch
 from themis_client.proofs.join_split import JoinSplit

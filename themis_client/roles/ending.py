@@ -1,7 +1,7 @@
 """When a campaign is over for those who wait for its money."""
 
-from themis_client.chain.campaign import Campaign
-from themis_client.chain.terms import Phase
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.terms import Phase
 
 
 def has_ended(campaign: Campaign, phase: Phase) -> bool:

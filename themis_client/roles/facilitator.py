@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from itertools import count
 
-from themis_client.chain.campaign import Campaign
-from themis_client.chain.registry import Registry
-from themis_client.chain.terms import Booking, Terms
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.listing import Listing, Part
+from themis_client.contracts.registry import Registry
+from themis_client.contracts.terms import Booking, Terms
 from themis_client.crypto.curve import keccak
 from themis_client.crypto.derive import derive_bytes
 from themis_client.crypto.encoding import ZERO_ADDRESS, pack
 from themis_client.errors import InputError
-from themis_client.listing import Listing, Part
 from themis_client.planning.plan import CampaignPlan, Order, plan_campaigns
 from themis_client.roles import policy
 from themis_client.roles.operator import Operator

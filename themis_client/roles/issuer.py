@@ -4,13 +4,13 @@ from pathlib import Path
 
 from eth_account.signers.local import LocalAccount
 
-from themis_client.chain.campaign import Campaign
-from themis_client.chain.terms import Phase
 from themis_client.common.database import Database
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.deployment import Deployment
+from themis_client.contracts.terms import Phase
 from themis_client.crypto.curve import G2
 from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.encoding import Reader
-from themis_client.deployment import Deployment
 from themis_client.errors import InputError, StateError
 from themis_client.proofs.ticket import TicketKind
 from themis_client.roles.identity import IdentityCheck

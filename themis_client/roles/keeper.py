@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.records import Call, Receipt
 from themis_client.chain.signer import Signer
-from themis_client.chain.terms import Phase, PoolStage
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.terms import Phase, PoolStage
 from themis_client.crypto.encoding import point_at
 from themis_client.errors import NotYetError, RevertError
 from themis_client.proofs import tally

@@ -6,11 +6,11 @@ from typing import Protocol, runtime_checkable
 
 from themis_client.chain.connection import Chain
 from themis_client.chain.records import Call
+from themis_client.contracts.deployment import Deployment
 from themis_client.crypto.curve import Point
 from themis_client.crypto.encoding import Message, Reader, coordinates
 from themis_client.crypto.signing import SIGNATURE_BYTES, SigningKey, typed_digest
 from themis_client.crypto.transcript import Domain
-from themis_client.deployment import Deployment
 from themis_client.errors import InputError
 from themis_client.planning.gas import WITHDRAWAL_CAP, join_split_cap
 from themis_client.proofs.decryption import Complaint

@@ -13,17 +13,17 @@ from pathlib import Path
 from eth_account.signers.local import LocalAccount
 
 from themis_client.chain.abi import checksum
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.journal import JournalledSigner
 from themis_client.chain.logs import USUAL_SPAN
-from themis_client.chain.registry import Registry
-from themis_client.chain.terms import Payment, Phase
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.deployment import Deployment
+from themis_client.contracts.listing import Listing
+from themis_client.contracts.registry import Registry
+from themis_client.contracts.terms import Payment, Phase
 from themis_client.crypto.curve import ORDER, keccak
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.transcript import Domain
-from themis_client.deployment import Deployment
 from themis_client.errors import ChainError, NotYetError, RevertError, StateError, ThemisError
-from themis_client.listing import Listing
 from themis_client.proofs import payment
 from themis_client.proofs.join_split import JoinSplit
 from themis_client.proofs.payment import PaymentRequest

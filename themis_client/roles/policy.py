@@ -4,8 +4,8 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.records import Call
+from themis_client.contracts.campaign import Campaign
 from themis_client.crypto import sealing
 from themis_client.crypto.curve import ORDER, G
 from themis_client.crypto.derive import derive_bytes, derive_scalar

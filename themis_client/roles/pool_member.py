@@ -5,15 +5,15 @@ from pathlib import Path
 
 from eth_account.signers.local import LocalAccount
 
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.logs import counted
 from themis_client.chain.records import Call
-from themis_client.chain.terms import Phase, PoolStage
 from themis_client.common.database import Database
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.deployment import Deployment
+from themis_client.contracts.terms import Phase, PoolStage
 from themis_client.crypto.curve import IDENTITY, ORDER, G, Point, keccak
 from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.encoding import coordinates, pack, point_at
-from themis_client.deployment import Deployment
 from themis_client.errors import InputError, RevertError, StateError
 from themis_client.proofs import deal
 from themis_client.proofs.deal import Deal

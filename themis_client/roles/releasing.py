@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.logs import USUAL_SPAN, missing_logs
 from themis_client.chain.records import Receipt
 from themis_client.chain.signer import Signer
-from themis_client.chain.terms import Payment
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.terms import Payment
 
 RELEASES_PER_TRANSACTION = 250
 # Upper bounds on a release's gas. They spare the node the many runs of an estimate.

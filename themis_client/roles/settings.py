@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from themis_client.chain.terms import Schedule
+from themis_client.contracts.terms import Schedule
 from themis_client.errors import InputError
 from themis_client.planning import limits
 

@@ -1,7 +1,7 @@
 """The public statement of each proof, as the chain defines it."""
 
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.contract import Contract
+from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.curve import G2Point
 from themis_client.crypto.encoding import point_at
 from themis_client.crypto.transcript import Domain

@@ -1,7 +1,7 @@
 """A validator: approves facilitators and issuers, and stands in for an absent facilitator."""
 
-from themis_client.chain.campaign import Campaign
-from themis_client.chain.terms import Role
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.terms import Role
 from themis_client.errors import InputError
 from themis_client.roles import policy
 from themis_client.roles.operator import Operator

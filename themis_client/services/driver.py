@@ -6,8 +6,8 @@ import time
 from dataclasses import dataclass
 from functools import partial
 
-from themis_client.chain.registry import Registry
-from themis_client.chain.terms import Phase
+from themis_client.contracts.registry import Registry
+from themis_client.contracts.terms import Phase
 from themis_client.roles.ending import has_ended
 from themis_client.roles.messages import Kind
 from themis_client.roles.operator import Operator

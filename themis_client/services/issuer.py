@@ -8,8 +8,8 @@ from typing import Literal
 from prometheus_client import CollectorRegistry
 from pydantic import BaseModel, Field
 
-from themis_client.chain.registry import Registry
-from themis_client.chain.terms import Phase
+from themis_client.contracts.registry import Registry
+from themis_client.contracts.terms import Phase
 from themis_client.errors import InputError, UntrustedError
 from themis_client.proofs.ticket import TicketKind
 from themis_client.roles.issuer import Issuer

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from themis_client.chain.campaign import Campaign
-from themis_client.chain.terms import Phase, PoolStage
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.terms import Phase, PoolStage
 from themis_client.errors import (
     IdentityError,
     InputError,

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from themis_client.chain.abi import checksum
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.connection import Chain
-from themis_client.chain.registry import Registry
-from themis_client.chain.terms import Phase, Terms
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.registry import Registry
+from themis_client.contracts.terms import Phase, Terms
 from themis_client.errors import ChainError, RevertError, ThemisError, UntrustedError
 from themis_client.roles.auditor import bills, claims, code, money, pool, vault
 from themis_client.roles.auditor.record import PinnedChain, Record

@@ -1,6 +1,6 @@
 """Checks of the policies, the claims, the payment requests and the tally."""
 
-from themis_client.chain.campaign import Campaign
+from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.curve import IDENTITY, Point, multiexp
 from themis_client.crypto.encoding import Reader, pack, point_at
 from themis_client.crypto.generators import commit_vector

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from themis_client.chain.records import Event
-from themis_client.chain.terms import Payment, Phase
+from themis_client.contracts.terms import Payment, Phase
 from themis_client.crypto.curve import G
 from themis_client.crypto.encoding import point_at
 from themis_client.roles.auditor.pool import shares

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from themis_client.chain.records import Event
-from themis_client.chain.terms import PoolStage
+from themis_client.contracts.terms import PoolStage
 from themis_client.crypto.curve import IDENTITY, Point
 from themis_client.crypto.encoding import point_at
 from themis_client.proofs import deal, ticket

@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from themis_client.chain.note_log import Position, read_notes
 from themis_client.chain.records import Event
-from themis_client.chain.terms import Phase
+from themis_client.contracts.note_log import Position, read_notes
+from themis_client.contracts.terms import Phase
 from themis_client.proofs import join_split
 from themis_client.proofs.join_split import JoinSplit, Operation
 from themis_client.roles.auditor.record import Record, expect, expect_logs, item

@@ -11,8 +11,8 @@ out of this one's counts. It is a time: what was recorded up to then is held bac
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from themis_client.chain.campaign import Campaign
-from themis_client.chain.terms import Phase
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.terms import Phase
 from themis_client.crypto.curve import IDENTITY, Point
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import NotYetError, StateError

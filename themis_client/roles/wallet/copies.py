@@ -7,11 +7,11 @@ and to those among them that could still get a claim, as `open`.
 from collections.abc import Callable, Iterable
 from functools import cache
 
-from themis_client.chain.campaign import Campaign
-from themis_client.chain.registry import Registry
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.listing import Listing
+from themis_client.contracts.registry import Registry
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import ThemisError
-from themis_client.listing import Listing
 from themis_client.planning.catalog import Catalog
 from themis_client.proofs import tally
 from themis_client.proofs.claim import CHUNKS

@@ -6,12 +6,12 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.logs import missing_logs
-from themis_client.chain.terms import Payment, Phase
-from themis_client.chain.vault import Vault
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.deployment import Deployment
+from themis_client.contracts.terms import Payment, Phase
+from themis_client.contracts.vault import Vault
 from themis_client.crypto.curve import Point
-from themis_client.deployment import Deployment
 from themis_client.errors import NotYetError, ServiceError, StateError, ThemisError, UntrustedError
 from themis_client.planning.catalog import Catalog
 from themis_client.roles.messages import Envelope, Kind, Relay

@@ -16,7 +16,7 @@ from typing import Literal
 from themis_client.chain.journal import JournalledSigner
 from themis_client.chain.sending import REPEAT_SECONDS
 from themis_client.chain.signer import Signer
-from themis_client.chain.vault import Vault
+from themis_client.contracts.vault import Vault
 from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.errors import MissingLogsError, NotYetError, RevertError, StateError
 from themis_client.proofs.join_split import MAX_INPUTS, JoinSplit

@@ -12,9 +12,9 @@ from dataclasses import asdict, astuple
 from functools import cache
 from typing import Protocol
 
-from themis_client.chain.note_log import Position, Stretch, read_notes
 from themis_client.chain.rpc import RefusedError
-from themis_client.chain.vault import Vault
+from themis_client.contracts.note_log import Position, Stretch, read_notes
+from themis_client.contracts.vault import Vault
 from themis_client.crypto.curve import Point
 from themis_client.crypto.encoding import coordinates, point_at
 from themis_client.errors import ChainError, MissingLogsError

@@ -2,8 +2,8 @@
 
 from functools import cached_property
 
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.records import Event
+from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.curve import ORDER, G, Point
 from themis_client.crypto.generators import commit
 from themis_client.proofs import decryption, payment

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from themis_client.chain.campaign import Campaign
+from themis_client.contracts.campaign import Campaign
 from themis_client.errors import ThemisError
 
 

@@ -4,9 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from themis_client.chain.abi import checksum
-from themis_client.chain.campaign import Campaign
 from themis_client.common.amounts import format_amount
-from themis_client.deployment import token_decimals
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.deployment import token_decimals
 from themis_client.errors import InputError, UntrustedError
 
 

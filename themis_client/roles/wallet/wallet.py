@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 from themis_client.chain.abi import checksum
-from themis_client.chain.campaign import Campaign
-from themis_client.chain.note_log import NewestNotesMissingError
 from themis_client.chain.signer import Signer
-from themis_client.chain.terms import Phase
-from themis_client.chain.vault import Vault
-from themis_client.deployment import Deployment
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.deployment import Deployment
+from themis_client.contracts.listing import Listing
+from themis_client.contracts.note_log import NewestNotesMissingError
+from themis_client.contracts.terms import Phase
+from themis_client.contracts.vault import Vault
 from themis_client.errors import ChainError, InputError, NotYetError, StateError, ThemisError
-from themis_client.listing import Listing
 from themis_client.planning.catalog import EVENTS, MAX_LENGTHS, Catalog
 from themis_client.proofs.join_split import MAX_VALUE
 from themis_client.proofs.ticket import TicketKind

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from themis_client.chain.contract import Contract
 from themis_client.chain.logs import counted
 from themis_client.chain.records import Event
-from themis_client.chain.terms import (
+from themis_client.contracts.terms import (
     Booking,
     FundAccount,
     Payment,
@@ -16,14 +16,14 @@ from themis_client.chain.terms import (
     PoolStage,
     Terms,
 )
-from themis_client.chain.vault import Vault
+from themis_client.contracts.vault import Vault
 from themis_client.crypto.curve import G2Point, Point
 from themis_client.crypto.encoding import ZERO_ADDRESS, pack, point_at
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import NotYetError
 
 if TYPE_CHECKING:
-    from themis_client.chain.registry import Registry
+    from themis_client.contracts.registry import Registry
 
 Block = int | str
 

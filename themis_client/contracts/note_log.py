@@ -11,7 +11,7 @@ from themis_client.chain.contract import decode_event
 from themis_client.chain.logs import ANY_EVENT, USUAL_SPAN, Page, missing_logs, read_pages
 from themis_client.chain.records import Event, Log
 from themis_client.chain.rpc import RefusedError
-from themis_client.chain.vault import Vault
+from themis_client.contracts.vault import Vault
 from themis_client.errors import MissingLogsError
 
 # From this many blocks on, the counter is asked where the next note is.

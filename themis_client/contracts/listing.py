@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from themis_client.chain.abi import checksum
-from themis_client.chain.campaign import Campaign
 from themis_client.common.documents import (
     decode_document,
     encode_document,
@@ -12,7 +11,8 @@ from themis_client.common.documents import (
 )
 from themis_client.common.nesting import check_nesting
 from themis_client.common.saving import save
-from themis_client.deployment import Deployment
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.deployment import Deployment
 from themis_client.errors import UntrustedError
 from themis_client.planning.catalog import Catalog
 

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from themis_client.chain.abi import checksum
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.connection import Chain, Confirmations, check_confirmations
-from themis_client.chain.registry import Registry
-from themis_client.chain.vault import Vault
 from themis_client.common.documents import (
     decode_document,
     encode_document,
     read_document,
 )
 from themis_client.common.saving import save
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.registry import Registry
+from themis_client.contracts.vault import Vault
 from themis_client.errors import InputError, RevertError, UntrustedError
 
 if TYPE_CHECKING:

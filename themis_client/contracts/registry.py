@@ -8,12 +8,12 @@ from typing import Any
 
 from themis_client.chain.abi import checksum, created_address
 from themis_client.chain.artifact import GENERATIONS, load_artifact
-from themis_client.chain.campaign import Campaign
 from themis_client.chain.connection import Chain
 from themis_client.chain.rpc import to_int
 from themis_client.chain.signer import Signer
-from themis_client.chain.terms import FacilitatorRecord, Role, Windows
-from themis_client.chain.vault import Vault
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.terms import FacilitatorRecord, Role, Windows
+from themis_client.contracts.vault import Vault
 from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.errors import InputError, NotYetError, UntrustedError
 
