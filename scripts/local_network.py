@@ -26,8 +26,8 @@ from typing import Any
 from eth_account import Account
 
 from themis_client import Deployment, FacilitatorClient, Phase, format_amount
-from themis_client.chain.anvil import anvil
 from themis_client.cli.credentials import PRIVATE_KEY, find_secret
+from themis_client.devnet.anvil import anvil
 
 THEMIS = [sys.executable, "-m", "themis_client.cli"]
 WALLET_BACKEND = Path(__file__).resolve().parents[1] / "examples/wallet_backend.py"

@@ -2,8 +2,8 @@ import pytest
 
 from support.ageing import View
 from support.faulty_node import Clock, FaultyNode
-from themis_client.chain.anvil import anvil
-from themis_client.chain.development import DevelopmentChain
+from themis_client.devnet.anvil import anvil
+from themis_client.devnet.development import DevelopmentChain
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from themis_client.chain.development import DevelopmentChain
     from themis_client.contracts.terms import Phase
+    from themis_client.devnet.development import DevelopmentChain
     from themis_client.planning.plan import Order
     from themis_client.simulation.sandbox import Sandbox
     from themis_client.simulation.scenario import Scenario
@@ -29,8 +29,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 @pytest.fixture(scope="session")
 def themis_chain(request: pytest.FixtureRequest) -> Iterator["DevelopmentChain"]:
     """The development chain that the other fixtures run on."""
-    from themis_client.chain.anvil import anvil
-    from themis_client.chain.development import DevelopmentChain
+    from themis_client.devnet.anvil import anvil
+    from themis_client.devnet.development import DevelopmentChain
 
     choice = request.config.getoption("--themis-chain")
     if choice == "embedded":

@@ -10,8 +10,8 @@ from typing import Any
 import psutil
 
 from themis_client import Envelope, Order, Phase, Slot
-from themis_client.chain.anvil import anvil
-from themis_client.chain.development import DevelopmentChain
+from themis_client.devnet.anvil import anvil
+from themis_client.devnet.development import DevelopmentChain
 from themis_client.simulation.sandbox import Sandbox
 from themis_client.simulation.scenario import Scenario
 

@@ -5,7 +5,7 @@ from web3 import EthereumTesterProvider, Web3
 
 from support.campaigns import UNIT, UNITS, USERS, assert_audit_passes, orders
 from themis_client import Phase
-from themis_client.chain.development import DevelopmentChain
+from themis_client.devnet.development import DevelopmentChain
 from themis_client.simulation.sandbox import Sandbox
 
 CHAINS = {

@@ -7,11 +7,11 @@ from eth_account import Account
 from web3 import EthereumTesterProvider, Web3
 
 from support.probe import LIMIT, PROBE, deploy_probe
-from themis_client.chain.anvil import anvil
 from themis_client.chain.connection import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS, Chain
-from themis_client.chain.development import DevelopmentChain
 from themis_client.chain.records import calldata_floor
 from themis_client.crypto.curve import keccak
+from themis_client.devnet.anvil import anvil
+from themis_client.devnet.development import DevelopmentChain
 from themis_client.errors import ChainError, InputError, RevertError, UntrustedError
 
 

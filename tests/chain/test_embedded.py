@@ -7,10 +7,10 @@ import sys
 import pytest
 
 from support.probe import deploy_probe
-from themis_client.chain.development import DevelopmentChain
-from themis_client.chain.ledger import Ledger
 from themis_client.chain.records import Call
 from themis_client.crypto.curve import FIELD_PRIME, G2, ORDER, G
+from themis_client.devnet.blocks import Ledger
+from themis_client.devnet.development import DevelopmentChain
 
 EDGES = [0, 0, 1, 2, 31, 32, 64, 255, 256, 2**255 - 1, 2**255, 2**256 - 1]
 PURE = [
@@ -134,7 +134,7 @@ def test_precompiles_match_the_stock_ones():
 
 def test_importing_the_chain_layer_loads_no_node():
     script = (
-        "import sys, themis_client.chain.development\n"
+        "import sys, themis_client.devnet.development\n"
         "print([name for name in ('web3', 'eth', 'eth_tester') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"

@@ -8,9 +8,9 @@ from eth_account import Account
 
 from support.faulty_node import GWEI, Clock, Crash, FaultyNode
 from themis_client import Deployment, Registry, Relayer, ThemisError, Wallet
-from themis_client.chain.anvil import anvil
-from themis_client.chain.development import DevelopmentChain
 from themis_client.chain.records import Call
+from themis_client.devnet.anvil import anvil
+from themis_client.devnet.development import DevelopmentChain
 from themis_client.errors import ServiceError
 from themis_client.roles.wallet import store
 from themis_client.simulation.sandbox import Sandbox

@@ -13,10 +13,10 @@ from support.faulty_node import error
 from support.probe import PROBE, deploy_probe
 from support.proxy import RpcProxy
 from themis_client import Chain, Deployment, Registry
-from themis_client.chain.anvil import anvil
 from themis_client.chain.artifact import load_artifact
 from themis_client.chain.calldata import decode_call
-from themis_client.chain.development import DevelopmentChain
+from themis_client.devnet.anvil import anvil
+from themis_client.devnet.development import DevelopmentChain
 from themis_client.errors import ChainError, InputError, RevertError
 
 

@@ -28,8 +28,8 @@ from themis_client import (
     Wallet,
     errors,
 )
-from themis_client.chain.anvil import anvil
 from themis_client.contracts.deployment import read_entries
+from themis_client.devnet.anvil import anvil
 from themis_client.services.membership import Membership
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -8,8 +8,8 @@ import pytest
 from typer.testing import CliRunner
 
 import themis_client
-from themis_client.chain.anvil import anvil
 from themis_client.cli.app import app
+from themis_client.devnet.anvil import anvil
 
 EXAMPLE = Path(themis_client.__file__).parent / "example"
 FILES = [EXAMPLE / "ads.csv", EXAMPLE / "interactions.csv"]

@@ -11,9 +11,9 @@ from support.proxy import RpcProxy
 from support.roles import CENT, ORDERS, REWARDS, USERS, accepted, claim_of
 from support.waiting import until
 from themis_client import ClaimState, Facilitator, Phase, errors
-from themis_client.chain.anvil import anvil
-from themis_client.chain.development import DevelopmentChain
 from themis_client.contracts.terms import Payment
+from themis_client.devnet.anvil import anvil
+from themis_client.devnet.development import DevelopmentChain
 from themis_client.simulation.sandbox import Sandbox
 
 # 1% of the budgets of 35 and 25 tokens.

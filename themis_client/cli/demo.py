@@ -15,7 +15,7 @@ def demo(json: JsonFlag = False) -> None:
     """Run a small example campaign on an embedded chain, and show what each party learns."""
     from eth_account import Account
 
-    from themis_client.chain.development import DevelopmentChain
+    from themis_client.devnet.development import DevelopmentChain
     from themis_client.example import read_example
     from themis_client.simulation.run import run_campaign
 

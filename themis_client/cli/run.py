@@ -86,7 +86,7 @@ def run(
     if len(plans) > 1:
         note(f"the {len(orders):,} slots are split into {len(plans)} campaigns")
 
-    from themis_client.chain.development import DevelopmentChain
+    from themis_client.devnet.development import DevelopmentChain
     from themis_client.simulation.run import run_campaign, run_centralized
 
     log: Any = users

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from themis_client.centralized import CampaignManager, User
-from themis_client.chain.development import DevelopmentChain
+from themis_client.devnet.development import DevelopmentChain
 from themis_client.planning.catalog import Slot
 from themis_client.planning.plan import CampaignPlan, Order
 from themis_client.roles.messages import Kind

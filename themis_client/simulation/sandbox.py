@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from eth_account import Account
 from eth_account.signers.local import LocalAccount
 
-from themis_client.chain.development import DevelopmentChain
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Role
+from themis_client.devnet.development import DevelopmentChain
 from themis_client.planning.plan import Order
 from themis_client.roles.facilitator import Facilitator
 from themis_client.roles.identity import EnrolmentCodes

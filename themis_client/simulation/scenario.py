@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
-from themis_client.chain.development import DevelopmentChain
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.terms import Phase
+from themis_client.devnet.development import DevelopmentChain
 from themis_client.errors import StateError
 from themis_client.planning.plan import Order
 from themis_client.roles.advertiser import Advertiser, AdvertiserLimits

@@ -33,7 +33,7 @@ class DevelopmentChain(Chain):
         """A new chain in this process. `stock_precompiles` runs py-evm exactly as it ships."""
         from web3 import Web3
 
-        from themis_client.chain.embedded import EmbeddedProvider
+        from themis_client.devnet.embedded import EmbeddedProvider
 
         provider = EmbeddedProvider(stock_precompiles=stock_precompiles, chain_id=chain_id)
         return cls(Web3(provider), **settings)

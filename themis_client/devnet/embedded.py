@@ -10,10 +10,10 @@ from rlp.exceptions import RLPException
 from web3.providers import BaseProvider
 
 from themis_client.chain.abi import Json
-from themis_client.chain.ledger import Block, Ledger
 from themis_client.chain.logs import matches
 from themis_client.chain.records import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS, calldata_floor
 from themis_client.chain.rpc import to_bytes, to_int
+from themis_client.devnet.blocks import Block, Ledger
 
 DEFAULT_CHAIN_ID = 1337
 _TIP = 1

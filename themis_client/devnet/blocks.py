@@ -10,8 +10,8 @@ from eth.vm.forks import PragueVM
 from eth.vm.spoof import SpoofTransaction
 from eth_tester import PyEVMBackend
 
-from themis_client.chain.interpreter import FastCodeStream
-from themis_client.chain.precompiles import PRECOMPILES
+from themis_client.devnet.interpreter import FastCodeStream
+from themis_client.devnet.precompiles import PRECOMPILES
 
 
 def _native_vm() -> Any:
