@@ -27,6 +27,12 @@ if TYPE_CHECKING:
     from themis_client.planning.catalog import Catalog as Catalog
     from themis_client.planning.catalog import Slot as Slot
     from themis_client.planning.plan import Order as Order
+    from themis_client.protocol.messages import Envelope as Envelope
+    from themis_client.protocol.messages import Relay as Relay
+    from themis_client.protocol.proposals import Proposal as Proposal
+    from themis_client.protocol.settings import CampaignSettings as CampaignSettings
+    from themis_client.protocol.tickets import TicketRequest as TicketRequest
+    from themis_client.protocol.tickets import TicketSource as TicketSource
     from themis_client.roles.advertiser import Advertiser as Advertiser
     from themis_client.roles.advertiser import AdvertiserLimits as AdvertiserLimits
     from themis_client.roles.auditor.auditor import Auditor as Auditor
@@ -35,14 +41,8 @@ if TYPE_CHECKING:
     from themis_client.roles.identity import IdentityCheck as IdentityCheck
     from themis_client.roles.issuer import Issuer as Issuer
     from themis_client.roles.keeper import Keeper as Keeper
-    from themis_client.roles.messages import Envelope as Envelope
-    from themis_client.roles.messages import Relay as Relay
     from themis_client.roles.pool_member import PoolMember as PoolMember
-    from themis_client.roles.proposal import Proposal as Proposal
     from themis_client.roles.relayer import Relayer as Relayer
-    from themis_client.roles.settings import CampaignSettings as CampaignSettings
-    from themis_client.roles.tickets import TicketRequest as TicketRequest
-    from themis_client.roles.tickets import TicketSource as TicketSource
     from themis_client.roles.validator import Validator as Validator
     from themis_client.roles.wallet.asynchronous import AsyncWallet as AsyncWallet
     from themis_client.roles.wallet.payments import PendingPayment as PendingPayment
@@ -59,14 +59,14 @@ _MODULES = {
     "AsyncWallet": "roles.wallet.asynchronous",
     "Auditor": "roles.auditor.auditor",
     "Campaign": "contracts.campaign",
-    "CampaignSettings": "roles.settings",
+    "CampaignSettings": "protocol.settings",
     "Catalog": "planning.catalog",
     "Chain": "chain.connection",
     "ClaimState": "roles.wallet.status",
     "ClaimStatus": "roles.wallet.status",
     "Deployment": "contracts.deployment",
     "EnrolmentCodes": "roles.identity",
-    "Envelope": "roles.messages",
+    "Envelope": "protocol.messages",
     "Facilitator": "roles.facilitator",
     "FacilitatorClient": "services.clients",
     "IdentityCheck": "roles.identity",
@@ -79,16 +79,16 @@ _MODULES = {
     "Phase": "contracts.terms",
     "PoolMember": "roles.pool_member",
     "PoolStage": "contracts.terms",
-    "Proposal": "roles.proposal",
+    "Proposal": "protocol.proposals",
     "Registry": "contracts.registry",
-    "Relay": "roles.messages",
+    "Relay": "protocol.messages",
     "Relayer": "roles.relayer",
     "Role": "contracts.terms",
     "Signer": "chain.signer",
     "Slot": "planning.catalog",
     "ThemisError": "errors",
-    "TicketRequest": "roles.tickets",
-    "TicketSource": "roles.tickets",
+    "TicketRequest": "protocol.tickets",
+    "TicketSource": "protocol.tickets",
     "Trust": "roles.wallet.trust",
     "Validator": "roles.validator",
     "Vault": "contracts.vault",

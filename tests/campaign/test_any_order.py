@@ -23,9 +23,9 @@ from themis_client.crypto.curve import G
 from themis_client.crypto.encoding import coordinates
 from themis_client.errors import RevertError, StateError
 from themis_client.proofs import payment
-from themis_client.roles import billing
+from themis_client.protocol import bills
+from themis_client.protocol.notes import spend
 from themis_client.roles.keeper import compute_tally
-from themis_client.roles.notes import spend
 
 GREEDY = {name: {("tea", "view"): 15, ("map", "view"): 15} for name in ("c1", "c2")}
 DEADLINES = ["register_by", "open_by", "claim_by", "shares_by", "top_up_by", "settle_by"]
@@ -130,7 +130,7 @@ class Side:
             yield c.fund.prepare("storeAggrClicks", [0] * len(counts), key_sum)
         with suppress(StateError):
             policy = self.sandbox.facilitator._open_policies(c)[0]
-            yield billing.bill_call(c, 0, replace(policy, prices=[0] * len(policy.prices)))
+            yield bills.bill_call(c, 0, replace(policy, prices=[0] * len(policy.prices)))
         with suppress(StateError):
             reward, keys = wallet._earnings.reward(c), wallet._earnings.keys(c)
             inflated = reward._commitment() + G

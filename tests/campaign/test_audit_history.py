@@ -8,7 +8,7 @@ from web3 import Web3
 from support.ageing import block_of
 from support.campaigns import Outbox, assert_audit_passes, pay_everyone_out
 from themis_client import Auditor, Chain, Phase
-from themis_client.roles.messages import to_call
+from themis_client.protocol.messages import to_call
 
 
 @pytest.fixture

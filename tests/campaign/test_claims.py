@@ -18,8 +18,8 @@ from themis_client.crypto.encoding import coordinates
 from themis_client.errors import ProofError, StateError
 from themis_client.proofs.payment import PaymentRequest
 from themis_client.proofs.signed_claim import SignedClaim
+from themis_client.protocol.statements import claim_statement
 from themis_client.roles.keeper import compute_tally
-from themis_client.roles.statements import claim_statement
 from themis_client.roles.wallet.claims import build_claim
 
 

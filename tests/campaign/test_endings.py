@@ -7,9 +7,9 @@ from themis_client import ClaimState, Phase
 from themis_client.crypto.encoding import coordinates
 from themis_client.errors import StateError
 from themis_client.proofs import decryption
-from themis_client.roles import billing
-from themis_client.roles.messages import Withdrawal
-from themis_client.roles.statements import domain_of, reward_statement
+from themis_client.protocol import bills
+from themis_client.protocol.messages import Withdrawal
+from themis_client.protocol.statements import domain_of, reward_statement
 
 FULL = {user: units * UNIT for user, units in UNITS.items()}
 
@@ -111,7 +111,7 @@ def test_a_large_unpaid_overrun_lowers_the_rate_and_strands_no_remainder(play):
     s = play(Phase.BILLING, tea_impressions=10, pool_fee_bps=0)
     c, facilitator = s.campaign, s.sandbox.facilitator
     facilitator.post_bills(c)
-    total_call = billing.total_call(c, facilitator._open_policies(c))
+    total_call = bills.total_call(c, facilitator._open_policies(c))
     with reverts("NotDue"):  # A top-up can still come, so the total stays private.
         c.chain.send(total_call, s.accounts["maps"])
     s.pass_deadline("top_up_by")
@@ -137,14 +137,14 @@ def test_a_bill_is_posted_once_and_only_as_what_it_is(play):
     c, anyone = s.campaign, s.sandbox.new_account()
     policies = s.sandbox.facilitator._open_policies(c)
     with reverts("NoOverrun"):
-        c.chain.send(billing.opened_bill_call(c, 0, policies[0], "storeOverrun"), anyone)
+        c.chain.send(bills.opened_bill_call(c, 0, policies[0], "storeOverrun"), anyone)
     assert s.advertisers["teas"].post_bill(c)
     assert not s.advertisers["teas"].post_bill(c)
     with reverts("NotDue"):
         s.sandbox.keeper.settle(c)
     s.advertisers["maps"].post_bill(c)
     with reverts("TotalNotNeeded"):
-        c.chain.send(billing.total_call(c, policies), anyone)
+        c.chain.send(bills.total_call(c, policies), anyone)
 
 
 def test_a_validator_stands_in_for_an_absent_facilitator(play):
@@ -181,7 +181,7 @@ def test_after_a_failure_an_advertiser_pays_no_more_than_its_opened_bill(play):
     assert c.registry.record(c.facilitator) == (1, 0, 1)
     own = s.sandbox.facilitator._open_policies(c)[1]
     with reverts("Unauthorized"):
-        call = billing.opened_bill_call(c, 1, own, "claimInsufficientRefund")
+        call = bills.opened_bill_call(c, 1, own, "claimInsufficientRefund")
         c.chain.send(call, s.accounts["teas"])
     for advertiser in s.advertisers.values():
         advertiser.claim_insufficient_refund(c)

@@ -9,8 +9,8 @@ from themis_client.crypto.encoding import coordinates, point_at
 from themis_client.errors import NotYetError, StateError
 from themis_client.proofs import deal
 from themis_client.proofs.ticket import TicketKind
-from themis_client.roles.statements import deal_statement, pool_context
-from themis_client.roles.tickets import obtain_ticket
+from themis_client.protocol.statements import deal_statement, pool_context
+from themis_client.protocol.tickets import obtain_ticket
 
 
 def ticket_for(s, address, kind=TicketKind.POOL):

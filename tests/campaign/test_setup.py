@@ -10,7 +10,7 @@ from themis_client.chain.artifact import load_artifact, shipped_names
 from themis_client.crypto.curve import G2
 from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.errors import ChainError, NotYetError, UntrustedError
-from themis_client.roles import policy
+from themis_client.protocol import policies
 
 
 def create(s, terms=None, bookings=None, sender=None, **changes):
@@ -199,9 +199,11 @@ def test_an_advertiser_notices_an_open_policy_and_the_lack_of_tickets(play):
 
 @pytest.mark.parametrize("lie", [{"prices": [7, 51]}, {"bill_blinding": 1}])
 def test_an_entry_that_differs_from_its_commitments_is_noticed(play, monkeypatch, lie):
-    honest = policy.Policy.to_bytes
+    honest = policies.Policy.to_bytes
     monkeypatch.setattr(
-        policy.Policy, "to_bytes", lambda p: honest(replace(p, **lie) if len(p.prices) == 2 else p)
+        policies.Policy,
+        "to_bytes",
+        lambda p: honest(replace(p, **lie) if len(p.prices) == 2 else p),
     )
     s = play(Phase.SETUP)
     with pytest.raises(UntrustedError, match="not what the campaign committed to"):

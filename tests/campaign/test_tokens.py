@@ -16,7 +16,7 @@ from support.campaigns import (
 from themis_client import Phase
 from themis_client.crypto.curve import keccak
 from themis_client.errors import RevertError
-from themis_client.roles.notes import spend
+from themis_client.protocol.notes import spend
 
 REENTRY_REFUSED = keccak(b"ReentrancyGuardReentrantCall()")[:4]
 # What `NotEnoughGas` asks for, and what released programs send.

@@ -11,7 +11,7 @@ from themis_client.crypto.signing import SigningKey
 from themis_client.errors import InputError, StateError
 from themis_client.proofs import join_split
 from themis_client.proofs.join_split import Input, JoinSplit, Operation, Output
-from themis_client.roles.notes import VaultAddress, spend
+from themis_client.protocol.notes import VaultAddress, spend
 
 
 @pytest.fixture

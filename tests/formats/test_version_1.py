@@ -10,10 +10,10 @@ from themis_client import EnrolmentCodes, Listing, Proposal, TicketRequest, Wall
 from themis_client.contracts.deployment import ChainEntry, read_entries
 from themis_client.crypto.generators import commit
 from themis_client.crypto.transcript import Domain
+from themis_client.protocol.messages import Kind
+from themis_client.protocol.notes import NoteKeys
+from themis_client.protocol.policies import sealing_key
 from themis_client.roles.inbox import Inbox
-from themis_client.roles.messages import Kind
-from themis_client.roles.notes import NoteKeys
-from themis_client.roles.policy import sealing_key
 from themis_client.roles.wallet.keys import PayoutKeys, seed_of
 
 STORED = Path(__file__).parent / "v1"

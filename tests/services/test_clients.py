@@ -9,7 +9,7 @@ import pytest
 
 from themis_client import Envelope, FacilitatorClient, errors
 from themis_client.common.nesting import load_json
-from themis_client.roles.messages import Kind
+from themis_client.protocol.messages import Kind
 from themis_client.services.tasks import describe
 from themis_client.services.wire import decode_error, encode_error
 

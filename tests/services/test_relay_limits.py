@@ -16,11 +16,11 @@ from themis_client.planning.gas import join_split_cap
 from themis_client.proofs import join_split, payment, signed_claim
 from themis_client.proofs.join_split import MAX_INPUTS, Input, JoinSplit, Operation, Output
 from themis_client.proofs.signed_claim import SignedClaim
+from themis_client.protocol.messages import Kind
+from themis_client.protocol.statements import claim_statement
 from themis_client.roles import allowances
 from themis_client.roles.allowances import RelayLimits
 from themis_client.roles.evaluation import Evaluator
-from themis_client.roles.messages import Kind
-from themis_client.roles.statements import claim_statement
 from themis_client.services.facilitator import ServiceSettings, serve_operator
 
 

@@ -7,7 +7,7 @@ from support.commands import error_of, key_of, result_of
 from support.faulty_node import SEND, Crash
 from support.roles import write_deployment
 from themis_client import Deployment, Registry, Wallet, errors
-from themis_client.roles.notes import spend
+from themis_client.protocol.notes import spend
 
 
 @pytest.fixture

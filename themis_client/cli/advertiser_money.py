@@ -85,7 +85,7 @@ def refund(
     Withdrawing a refund as plain tokens shows the bill to everyone. --to-wallet does not.
     """
     from themis_client.contracts.terms import Phase
-    from themis_client.roles.ending import has_ended
+    from themis_client.protocol.ending import has_ended
 
     advertiser, rows, total = open_advertiser(deployment, keystore), [], 0
     for campaign, _ in advertiser.campaigns(options.load_listing(listing)):

@@ -75,8 +75,8 @@ def create(
     A service on the same database takes them up. If this is cut short, run it again.
     """
     from themis_client.chain.abi import checksum
-    from themis_client.roles.proposal import Proposal
-    from themis_client.roles.settings import CampaignSettings
+    from themis_client.protocol.proposals import Proposal
+    from themis_client.protocol.settings import CampaignSettings
 
     if out:
         options.require_new(out, force)

@@ -13,7 +13,7 @@ from themis_client.errors import InputError, StorageError
 
 if TYPE_CHECKING:
     from themis_client.contracts.listing import Listing
-    from themis_client.roles.messages import Relay
+    from themis_client.protocol.messages import Relay
     from themis_client.roles.wallet.wallet import Wallet
 
 WALLET = Path("wallet.db")

@@ -18,12 +18,12 @@ from themis_client.errors import InputError, NotYetError, StateError, UntrustedE
 from themis_client.planning.catalog import Catalog
 from themis_client.planning.plan import Order
 from themis_client.proofs.bill import refund_opening
-from themis_client.roles import billing, notes, policy
+from themis_client.protocol import bills, notes, policies
+from themis_client.protocol.notes import Note, VaultAddress
+from themis_client.protocol.policies import Policy, SealedEntry
+from themis_client.protocol.proposals import Proposal
+from themis_client.protocol.statements import bill_statement
 from themis_client.roles.keeper import Keeper, attempt
-from themis_client.roles.notes import Note, VaultAddress
-from themis_client.roles.policy import Policy, SealedEntry
-from themis_client.roles.proposal import Proposal
-from themis_client.roles.statements import bill_statement
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +47,7 @@ class Advertiser:
         self.deployment = deployment
         self.address: str = account.address
         self._account = account
-        self._key = policy.sealing_key(bytes(account.key))
+        self._key = policies.sealing_key(bytes(account.key))
 
     def propose(self, orders: Sequence[Order], facilitator: str) -> Proposal:
         key = self.deployment.registries[0].encryption_key(facilitator)
@@ -117,7 +117,7 @@ class Advertiser:
 
     def post_bill(self, campaign: Campaign) -> bool:
         """Post its own bill. False if it is there already, or the campaign is not billing."""
-        call = billing.bill_call(campaign, self.index(campaign), self._policy(campaign))
+        call = bills.bill_call(campaign, self.index(campaign), self._policy(campaign))
         return attempt(campaign, call, self._account) is not None
 
     def shortfall(self, campaign: Campaign) -> int:
@@ -172,7 +172,7 @@ class Advertiser:
         if campaign.phase() != Phase.FAILED:
             raise StateError("A bill is opened only after the campaign has failed.")
         a, own = self.index(campaign), self._policy(campaign)
-        call = billing.opened_bill_call(campaign, a, own, "claimInsufficientRefund")
+        call = bills.opened_bill_call(campaign, a, own, "claimInsufficientRefund")
         campaign.chain.send(call, self._account)
 
     def _problem(self, campaign: Campaign, orders: list[Order], limits: AdvertiserLimits) -> str:
@@ -208,11 +208,11 @@ class Advertiser:
 
     def _policy(self, campaign: Campaign) -> Policy:
         a = self.index(campaign)
-        return policy.read_policy(campaign, a, partial(self._unlock, campaign, a))
+        return policies.read_policy(campaign, a, partial(self._unlock, campaign, a))
 
     def _unlock(self, campaign: Campaign, advertiser: int, entry: SealedEntry) -> bytes:
-        shared = policy.shared_key(self._key, entry.facilitator_key, campaign, advertiser)
-        return policy.encryption_key(shared)
+        shared = policies.shared_key(self._key, entry.facilitator_key, campaign, advertiser)
+        return policies.encryption_key(shared)
 
     def _refund_note(self, campaign: Campaign) -> Note | None:
         if campaign.phase() != Phase.SETTLED:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from themis_client.common.database import Database
 from themis_client.errors import InputError, LimitError, ProofError, StateError
-from themis_client.roles.messages import Envelope
+from themis_client.protocol.messages import Envelope
 
 _HOUR = 3_600
 

@@ -12,11 +12,11 @@ from themis_client.crypto.derive import derive_bytes
 from themis_client.crypto.encoding import ZERO_ADDRESS, pack
 from themis_client.errors import InputError
 from themis_client.planning.plan import CampaignPlan, Order, plan_campaigns
-from themis_client.roles import policy
+from themis_client.protocol import policies
+from themis_client.protocol.policies import SealedEntry
+from themis_client.protocol.proposals import Proposal
+from themis_client.protocol.settings import CampaignSettings
 from themis_client.roles.operator import Operator
-from themis_client.roles.policy import SealedEntry
-from themis_client.roles.proposal import Proposal
-from themis_client.roles.settings import CampaignSettings
 
 
 class Facilitator(Operator):
@@ -142,9 +142,9 @@ class Facilitator(Operator):
             if campaign.terms.sealed:
                 impressions = plan.impressions[slots.start : slots.stop]
                 keys = self._key, proposal.encryption_key
-                rounds.append(policy.sealed_policy_calls(campaign, a, prices, impressions, *keys))
+                rounds.append(policies.sealed_policy_calls(campaign, a, prices, impressions, *keys))
             else:
-                rounds.append(policy.open_policy_calls(campaign, a, prices))
+                rounds.append(policies.open_policy_calls(campaign, a, prices))
         # A page can be estimated only after the one before it; advertisers go side by side.
         for index in range(max(map(len, rounds))):
             calls = [own[index] for own in rounds if index < len(own)]
@@ -153,6 +153,6 @@ class Facilitator(Operator):
     def _unlock(self, campaign: Campaign, advertiser: int, entry: SealedEntry) -> bytes:
         if campaign.facilitator != self.address:
             raise InputError(f"Campaign {campaign.address} has another facilitator. Use that one.")
-        return policy.encryption_key(
-            policy.shared_key(self._key, entry.advertiser_key, campaign, advertiser)
+        return policies.encryption_key(
+            policies.shared_key(self._key, entry.advertiser_key, campaign, advertiser)
         )

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from themis_client.common.database import Database
 from themis_client.errors import IdentityError, InputError
-from themis_client.roles.tickets import TicketRequest
+from themis_client.protocol.tickets import TicketRequest
 
 MAX_NEW_CODES = 100_000
 

@@ -13,9 +13,9 @@ from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.encoding import Reader
 from themis_client.errors import InputError, StateError
 from themis_client.proofs.ticket import TicketKind
+from themis_client.protocol.tickets import TicketRequest
 from themis_client.roles.identity import IdentityCheck
 from themis_client.roles.keeper import attempt
-from themis_client.roles.tickets import TicketRequest
 
 _MIGRATIONS = [
     [

@@ -10,7 +10,7 @@ from themis_client.crypto.encoding import point_at
 from themis_client.errors import NotYetError, RevertError
 from themis_client.proofs import tally
 from themis_client.proofs.claim import CHUNKS
-from themis_client.roles import releasing
+from themis_client.protocol import releasing
 
 # `Fund.fail` asks for this much before it tries whether a settlement is blocked.
 _FAIL_GAS = 9_000_000

@@ -28,15 +28,15 @@ from themis_client.proofs import payment
 from themis_client.proofs.join_split import JoinSplit
 from themis_client.proofs.payment import PaymentRequest
 from themis_client.proofs.signed_claim import payout_of
-from themis_client.roles import billing, releasing, statements
+from themis_client.protocol import bills, releasing, statements
+from themis_client.protocol.messages import Envelope, Kind, to_call
+from themis_client.protocol.policies import Policy, SealedEntry, read_policy, sealing_key
 from themis_client.roles.allowances import RelayLimits, signed_by_owner
 from themis_client.roles.anchors import Course
 from themis_client.roles.dispatch import Dispatcher
 from themis_client.roles.evaluation import Evaluator
 from themis_client.roles.inbox import Inbox
 from themis_client.roles.keeper import Keeper, attempt
-from themis_client.roles.messages import Envelope, Kind, to_call
-from themis_client.roles.policy import Policy, SealedEntry, read_policy, sealing_key
 
 # For so long a node may lack a block that it had, before that is reported.
 _BEHIND_SECONDS = 60
@@ -193,7 +193,7 @@ class Operator(ABC):
         if not unbilled:
             return False
         policies = self._open_policies(campaign)
-        calls = [billing.bill_call(campaign, a, policies[a]) for a in unbilled]
+        calls = [bills.bill_call(campaign, a, policies[a]) for a in unbilled]
         try:
             campaign.chain.send_all(calls, self._signer)
         except RevertError:  # An advertiser may have posted its own meanwhile.
@@ -209,7 +209,7 @@ class Operator(ABC):
         # The call itself shows the total, so it does not reach the node before it is needed.
         if campaign.chain.now() <= campaign.terms.schedule.top_up_by:
             return False
-        call = billing.total_call(campaign, self._open_policies(campaign))
+        call = bills.total_call(campaign, self._open_policies(campaign))
         return attempt(campaign, call, self._signer) is not None
 
     def step(self, campaign: Campaign) -> list[str]:

@@ -18,10 +18,10 @@ from themis_client.errors import InputError, RevertError, StateError
 from themis_client.proofs import deal
 from themis_client.proofs.deal import Deal
 from themis_client.proofs.ticket import TicketKind
-from themis_client.roles.ending import has_ended
+from themis_client.protocol.ending import has_ended
+from themis_client.protocol.statements import deal_statement, pool_context
+from themis_client.protocol.tickets import TicketSource, obtain_ticket
 from themis_client.roles.keeper import attempt
-from themis_client.roles.statements import deal_statement, pool_context
-from themis_client.roles.tickets import TicketSource, obtain_ticket
 
 _MIGRATIONS = [["CREATE TABLE decrypted (campaign BLOB PRIMARY KEY, sums BLOB NOT NULL)"]]
 

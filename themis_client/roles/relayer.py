@@ -4,7 +4,7 @@ from themis_client.chain.records import Receipt
 from themis_client.chain.signer import Signer
 from themis_client.contracts.deployment import Deployment
 from themis_client.errors import RevertError
-from themis_client.roles.messages import Envelope, to_call
+from themis_client.protocol.messages import Envelope, to_call
 
 
 class Relayer:

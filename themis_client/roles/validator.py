@@ -3,9 +3,9 @@
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.terms import Role
 from themis_client.errors import InputError
-from themis_client.roles import policy
+from themis_client.protocol import policies
+from themis_client.protocol.policies import SealedEntry
 from themis_client.roles.operator import Operator
-from themis_client.roles.policy import SealedEntry
 
 
 class Validator(Operator):
@@ -24,4 +24,4 @@ class Validator(Operator):
         if self.address not in validators:
             raise InputError(f"{self.address} does not validate the chain of {campaign.address}.")
         sealed = entry.sealed_keys[validators.index(self.address)]
-        return self._key.unseal(sealed, policy.context(campaign, advertiser))
+        return self._key.unseal(sealed, policies.context(campaign, advertiser))

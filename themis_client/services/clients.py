@@ -13,8 +13,8 @@ from themis_client.common.documents import MAX_DOCUMENT_BYTES
 from themis_client.common.nesting import load_json
 from themis_client.contracts.listing import Listing
 from themis_client.errors import InputError, LimitError, ServiceError
-from themis_client.roles.messages import Envelope
-from themis_client.roles.tickets import TicketRequest
+from themis_client.protocol.messages import Envelope
+from themis_client.protocol.tickets import TicketRequest
 from themis_client.services.wire import decode_error
 
 _MAX_REPLY_BYTES = 65_536

@@ -8,8 +8,8 @@ from functools import partial
 
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Phase
-from themis_client.roles.ending import has_ended
-from themis_client.roles.messages import Kind
+from themis_client.protocol.ending import has_ended
+from themis_client.protocol.messages import Kind
 from themis_client.roles.operator import Operator
 from themis_client.services.tasks import LONGEST_RETRY_PAUSE, Tasks, log
 

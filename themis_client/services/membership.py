@@ -15,10 +15,10 @@ from themis_client.errors import (
     StateError,
     ThemisError,
 )
-from themis_client.roles.ending import has_ended
+from themis_client.protocol.ending import has_ended
+from themis_client.protocol.tickets import TicketSource
 from themis_client.roles.keeper import Keeper
 from themis_client.roles.pool_member import PoolMember
-from themis_client.roles.tickets import TicketSource
 from themis_client.services.tasks import Tasks, describe, log
 
 

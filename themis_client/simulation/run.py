@@ -9,7 +9,7 @@ from themis_client.centralized import CampaignManager, User
 from themis_client.devnet.development import DevelopmentChain
 from themis_client.planning.catalog import Slot
 from themis_client.planning.plan import CampaignPlan, Order
-from themis_client.roles.messages import Kind
+from themis_client.protocol.messages import Kind
 from themis_client.simulation.sandbox import Sandbox
 from themis_client.simulation.scenario import Scenario, Tick
 

@@ -8,9 +8,9 @@ from themis_client.contracts.terms import Phase
 from themis_client.devnet.development import DevelopmentChain
 from themis_client.errors import StateError
 from themis_client.planning.plan import Order
+from themis_client.protocol.settings import CampaignSettings
 from themis_client.roles.advertiser import Advertiser, AdvertiserLimits
 from themis_client.roles.pool_member import PoolMember
-from themis_client.roles.settings import CampaignSettings
 from themis_client.roles.wallet.status import ClaimStatus
 from themis_client.roles.wallet.trust import Trust
 

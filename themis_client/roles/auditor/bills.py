@@ -4,8 +4,8 @@ from themis_client.crypto.encoding import point_at
 from themis_client.proofs import bill, decryption
 from themis_client.proofs.bill import BillProof
 from themis_client.proofs.decryption import Complaint
+from themis_client.protocol.statements import bill_statement, domain_of, reward_statement
 from themis_client.roles.auditor.record import Record, expect, item
-from themis_client.roles.statements import bill_statement, domain_of, reward_statement
 
 
 def check_bills(record: Record) -> str:

@@ -12,7 +12,7 @@ from themis_client.proofs.payment import Aggregate, PaymentProof, PaymentRequest
 from themis_client.proofs.prices import PriceProof
 from themis_client.proofs.sigma import Batch
 from themis_client.proofs.signed_claim import SignedClaim
-from themis_client.roles import statements
+from themis_client.protocol import statements
 from themis_client.roles.auditor.record import Record, expect, expect_logs, item
 from themis_client.roles.keeper import compute_tally
 

@@ -10,8 +10,8 @@ from themis_client.proofs import deal, ticket
 from themis_client.proofs.deal import Deal
 from themis_client.proofs.pool import draw_output
 from themis_client.proofs.ticket import TicketKind
+from themis_client.protocol.statements import deal_statement, pool_context
 from themis_client.roles.auditor.record import Record, expect, expect_logs, item
-from themis_client.roles.statements import deal_statement, pool_context
 
 
 def check_registrations(record: Record) -> str:

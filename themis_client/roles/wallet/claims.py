@@ -21,7 +21,7 @@ from themis_client.planning.limits import trim_counts
 from themis_client.proofs import claim as claim_proof
 from themis_client.proofs import signed_claim
 from themis_client.proofs.claim import ClaimStatement
-from themis_client.roles.statements import claim_statement
+from themis_client.protocol.statements import claim_statement
 from themis_client.roles.wallet.counts import Counted, Counts, now_in_milliseconds
 from themis_client.roles.wallet.keys import PayoutKeys, Stamp
 from themis_client.roles.wallet.store import Record, Store

@@ -14,8 +14,8 @@ from themis_client.contracts.vault import Vault
 from themis_client.crypto.curve import Point
 from themis_client.errors import NotYetError, ServiceError, StateError, ThemisError, UntrustedError
 from themis_client.planning.catalog import Catalog
-from themis_client.roles.messages import Envelope, Kind, Relay
-from themis_client.roles.notes import Note
+from themis_client.protocol.messages import Envelope, Kind, Relay
+from themis_client.protocol.notes import Note
 from themis_client.roles.wallet.claims import ClaimBook, is_closed, salt_of
 from themis_client.roles.wallet.copies import Copies, catalogs_of
 from themis_client.roles.wallet.keys import PayoutKeys

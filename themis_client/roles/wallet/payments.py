@@ -20,8 +20,8 @@ from themis_client.contracts.vault import Vault
 from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.errors import MissingLogsError, NotYetError, RevertError, StateError
 from themis_client.proofs.join_split import MAX_INPUTS, JoinSplit
-from themis_client.roles.messages import Envelope, Kind, Relay, submit_now
-from themis_client.roles.notes import Note, VaultAddress, spend
+from themis_client.protocol.messages import Envelope, Kind, Relay, submit_now
+from themis_client.protocol.notes import Note, VaultAddress, spend
 from themis_client.roles.wallet.claims import name_of
 from themis_client.roles.wallet.purse import Purse, mark_of, select_notes
 from themis_client.roles.wallet.store import Record, Store

@@ -18,7 +18,7 @@ from themis_client.contracts.vault import Vault
 from themis_client.crypto.curve import Point
 from themis_client.crypto.encoding import coordinates, point_at
 from themis_client.errors import ChainError, MissingLogsError
-from themis_client.roles.notes import Note, NoteKeys
+from themis_client.protocol.notes import Note, NoteKeys
 from themis_client.roles.wallet.claims import name_of
 from themis_client.roles.wallet.store import Record, Store
 

@@ -7,9 +7,9 @@ from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.curve import ORDER, G, Point
 from themis_client.crypto.generators import commit
 from themis_client.proofs import decryption, payment
-from themis_client.roles.messages import Envelope, Kind, Release, Withdrawal
-from themis_client.roles.notes import Note
-from themis_client.roles.statements import domain_of, reward_statement
+from themis_client.protocol.messages import Envelope, Kind, Release, Withdrawal
+from themis_client.protocol.notes import Note
+from themis_client.protocol.statements import domain_of, reward_statement
 from themis_client.roles.wallet.keys import PayoutKeys
 
 

@@ -19,9 +19,9 @@ from themis_client.errors import ChainError, InputError, NotYetError, StateError
 from themis_client.planning.catalog import EVENTS, MAX_LENGTHS, Catalog
 from themis_client.proofs.join_split import MAX_VALUE
 from themis_client.proofs.ticket import TicketKind
-from themis_client.roles.messages import Envelope, Kind, Relay, submit_now
-from themis_client.roles.notes import Note, NoteKeys, VaultAddress
-from themis_client.roles.tickets import TicketSource, obtain_ticket
+from themis_client.protocol.messages import Envelope, Kind, Relay, submit_now
+from themis_client.protocol.notes import Note, NoteKeys, VaultAddress
+from themis_client.protocol.tickets import TicketSource, obtain_ticket
 from themis_client.roles.wallet import keys
 from themis_client.roles.wallet.claims import ClaimBook, is_closed
 from themis_client.roles.wallet.copies import Copies, catalogs_of

@@ -15,7 +15,7 @@ from themis_client.crypto.sealing import SealingKey
 from themis_client.errors import DecodeError, NotYetError, UntrustedError
 from themis_client.proofs import prices as price_proof
 from themis_client.proofs.bill import BillWitness
-from themis_client.roles.statements import price_statement
+from themis_client.protocol.statements import price_statement
 
 FORMAT_VERSION = 1
 _SLOT = struct.Struct(">HQ")  # a price and its ordered impressions

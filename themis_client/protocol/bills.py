@@ -7,8 +7,8 @@ from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.generators import commit
 from themis_client.proofs import bill
 from themis_client.proofs.bill import BillProof, BillStatement
-from themis_client.roles.policy import Policy
-from themis_client.roles.statements import bill_statement, domain_of
+from themis_client.protocol.policies import Policy
+from themis_client.protocol.statements import bill_statement, domain_of
 
 
 def bill_call(campaign: Campaign, advertiser: int, policy: Policy) -> Call:

@@ -1,0 +1,1 @@
+"""What the roles share: messages, statements, policies, notes, tickets, bills and settings."""
