@@ -36,14 +36,14 @@ if TYPE_CHECKING:
     from themis_client.roles.advertiser import Advertiser as Advertiser
     from themis_client.roles.advertiser import AdvertiserLimits as AdvertiserLimits
     from themis_client.roles.auditor.auditor import Auditor as Auditor
-    from themis_client.roles.facilitator import Facilitator as Facilitator
-    from themis_client.roles.identity import EnrolmentCodes as EnrolmentCodes
-    from themis_client.roles.identity import IdentityCheck as IdentityCheck
-    from themis_client.roles.issuer import Issuer as Issuer
+    from themis_client.roles.issuer.identity import EnrolmentCodes as EnrolmentCodes
+    from themis_client.roles.issuer.identity import IdentityCheck as IdentityCheck
+    from themis_client.roles.issuer.issuer import Issuer as Issuer
     from themis_client.roles.keeper import Keeper as Keeper
+    from themis_client.roles.operator.facilitator import Facilitator as Facilitator
+    from themis_client.roles.operator.validator import Validator as Validator
     from themis_client.roles.pool_member import PoolMember as PoolMember
     from themis_client.roles.relayer import Relayer as Relayer
-    from themis_client.roles.validator import Validator as Validator
     from themis_client.roles.wallet.asynchronous import AsyncWallet as AsyncWallet
     from themis_client.roles.wallet.payments import PendingPayment as PendingPayment
     from themis_client.roles.wallet.status import ClaimState as ClaimState
@@ -65,12 +65,12 @@ _MODULES = {
     "ClaimState": "roles.wallet.status",
     "ClaimStatus": "roles.wallet.status",
     "Deployment": "contracts.deployment",
-    "EnrolmentCodes": "roles.identity",
+    "EnrolmentCodes": "roles.issuer.identity",
     "Envelope": "protocol.messages",
-    "Facilitator": "roles.facilitator",
+    "Facilitator": "roles.operator.facilitator",
     "FacilitatorClient": "services.clients",
-    "IdentityCheck": "roles.identity",
-    "Issuer": "roles.issuer",
+    "IdentityCheck": "roles.issuer.identity",
+    "Issuer": "roles.issuer.issuer",
     "IssuerClient": "services.clients",
     "Keeper": "roles.keeper",
     "Listing": "contracts.listing",
@@ -90,7 +90,7 @@ _MODULES = {
     "TicketRequest": "protocol.tickets",
     "TicketSource": "protocol.tickets",
     "Trust": "roles.wallet.trust",
-    "Validator": "roles.validator",
+    "Validator": "roles.operator.validator",
     "Vault": "contracts.vault",
     "Wallet": "roles.wallet.wallet",
     "Windows": "contracts.terms",

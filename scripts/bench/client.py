@@ -17,7 +17,7 @@ from themis_client.crypto.transcript import Domain
 from themis_client.proofs import payment, ticket
 from themis_client.proofs.claim import ClaimStatement
 from themis_client.proofs.payment import Aggregate, RewardStatement
-from themis_client.roles.evaluation import Evaluator
+from themis_client.roles.operator.evaluation import Evaluator
 from themis_client.roles.wallet.claims import build_claim
 from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.services.workers import WorkerPool

@@ -19,7 +19,7 @@ from themis_client.crypto import curve
 from themis_client.crypto.curve import G2, G, Point, random_scalar
 from themis_client.crypto.generators import commit_vector
 from themis_client.crypto.transcript import Domain
-from themis_client.roles.evaluation import Evaluator
+from themis_client.roles.operator.evaluation import Evaluator
 
 # A tally is a public opening, and a ticket a signature: neither has a challenge.
 PROOFS = [name for name in HONEST if name not in ("tally", "ticket")]

@@ -11,8 +11,8 @@ from support.roles import accepted, new_claims, transactions_of
 from support.waiting import until
 from themis_client import Deployment, Facilitator, Keeper, Phase, Registry, errors
 from themis_client.protocol.messages import Kind
-from themis_client.roles import inbox
-from themis_client.roles import operator as operator_module
+from themis_client.roles.operator import inbox
+from themis_client.roles.operator import operator as operator_module
 from themis_client.services.driver import ChainDriver
 from themis_client.services.tasks import Tasks
 

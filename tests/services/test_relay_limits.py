@@ -18,9 +18,9 @@ from themis_client.proofs.join_split import MAX_INPUTS, Input, JoinSplit, Operat
 from themis_client.proofs.signed_claim import SignedClaim
 from themis_client.protocol.messages import Kind
 from themis_client.protocol.statements import claim_statement
-from themis_client.roles import allowances
-from themis_client.roles.allowances import RelayLimits
-from themis_client.roles.evaluation import Evaluator
+from themis_client.roles.operator import allowances
+from themis_client.roles.operator.allowances import RelayLimits
+from themis_client.roles.operator.evaluation import Evaluator
 from themis_client.services.facilitator import ServiceSettings, serve_operator
 
 

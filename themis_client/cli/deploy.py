@@ -82,7 +82,7 @@ def deploy(
     )
     from themis_client.contracts.registry import Registry
     from themis_client.contracts.terms import Windows
-    from themis_client.roles.validator import Validator
+    from themis_client.roles.operator.validator import Validator
 
     options.require_new(deployment, force or append)
     entries = read_entries(deployment) if append else []

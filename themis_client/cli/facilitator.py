@@ -15,14 +15,14 @@ from themis_client.cli.role_options import duration_option
 from themis_client.planning import limits
 
 if TYPE_CHECKING:
-    from themis_client.roles.facilitator import Facilitator
+    from themis_client.roles.operator.facilitator import Facilitator
 
 app = options.group("Create campaigns, serve wallets and settle.")
 _DATABASE = Path("facilitator.db")
 
 
 def _role() -> type["Facilitator"]:
-    from themis_client.roles.facilitator import Facilitator
+    from themis_client.roles.operator.facilitator import Facilitator
 
     return Facilitator
 

@@ -15,7 +15,7 @@ from themis_client.cli.serving import serve_until_stopped
 from themis_client.errors import InputError, ThemisError
 
 if TYPE_CHECKING:
-    from themis_client.roles.identity import IdentityCheck
+    from themis_client.roles.issuer.identity import IdentityCheck
 
 app = options.group("Give each verified person one ticket a campaign.")
 
@@ -32,7 +32,7 @@ def codes(
     as_json: JsonFlag = False,
 ) -> None:
     """Print new enrolment codes. Only their hashes are kept."""
-    from themis_client.roles.identity import EnrolmentCodes
+    from themis_client.roles.issuer.identity import EnrolmentCodes
 
     with closing(EnrolmentCodes(codes_file)) as book:
         created = book.create(count)
@@ -63,8 +63,8 @@ def serve(
     as_json: JsonFlag = False,
 ) -> None:
     """Sign tickets, and publish keys for new campaigns."""
-    from themis_client.roles.identity import EnrolmentCodes
-    from themis_client.roles.issuer import Issuer
+    from themis_client.roles.issuer.identity import EnrolmentCodes
+    from themis_client.roles.issuer.issuer import Issuer
     from themis_client.services.issuer import serve_issuer
 
     with ExitStack() as stack:

@@ -16,7 +16,7 @@ from themis_client.errors import InputError, ThemisError
 
 if TYPE_CHECKING:
     from themis_client.contracts.campaign import Campaign
-    from themis_client.roles.operator import Operator
+    from themis_client.roles.operator.operator import Operator
 
 DatabaseFile = Annotated[
     Path,

@@ -13,13 +13,13 @@ from themis_client.cli.output import JsonFlag
 from themis_client.cli.results import show
 
 if TYPE_CHECKING:
-    from themis_client.roles.validator import Validator
+    from themis_client.roles.operator.validator import Validator
 
 app = options.group("Approve roles, and stand in for a facilitator.")
 
 
 def _role() -> type["Validator"]:
-    from themis_client.roles.validator import Validator
+    from themis_client.roles.operator.validator import Validator
 
     return Validator
 

@@ -10,7 +10,7 @@ from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Phase
 from themis_client.protocol.ending import has_ended
 from themis_client.protocol.messages import Kind
-from themis_client.roles.operator import Operator
+from themis_client.roles.operator.operator import Operator
 from themis_client.services.tasks import LONGEST_RETRY_PAUSE, Tasks, log
 
 # This close to `claim_by`, in seconds, no claim waits for its batch to fill.

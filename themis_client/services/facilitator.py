@@ -16,8 +16,8 @@ from pydantic import BaseModel, Field
 from themis_client.chain.abi import checksum
 from themis_client.errors import InputError, NotYetError, UntrustedError
 from themis_client.protocol.messages import Envelope, Kind
-from themis_client.roles.allowances import RelayLimits
-from themis_client.roles.operator import Operator
+from themis_client.roles.operator.allowances import RelayLimits
+from themis_client.roles.operator.operator import Operator
 from themis_client.services.driver import ChainDriver
 from themis_client.services.guards import BusyError, Gate
 from themis_client.services.server import LOOPBACK, listening

@@ -13,7 +13,7 @@ from themis_client.contracts.terms import Phase
 from themis_client.errors import InputError, UntrustedError
 from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.tickets import TicketRequest
-from themis_client.roles.issuer import Issuer
+from themis_client.roles.issuer.issuer import Issuer
 from themis_client.services.guards import Gate
 from themis_client.services.server import LOOPBACK, listening
 from themis_client.services.tasks import Tasks, log

@@ -67,7 +67,7 @@ def _prepare(size: int) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     share_of_cores = max(1, (os.cpu_count() or 1) // size)
     os.environ.setdefault("RAYON_NUM_THREADS", str(share_of_cores))
-    importlib.import_module("themis_client.roles.evaluation")
+    importlib.import_module("themis_client.roles.operator.evaluation")
 
 
 def _end_with_parent() -> None:

@@ -11,12 +11,12 @@ from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Role
 from themis_client.devnet.development import DevelopmentChain
 from themis_client.planning.plan import Order
-from themis_client.roles.facilitator import Facilitator
-from themis_client.roles.identity import EnrolmentCodes
-from themis_client.roles.issuer import Issuer
+from themis_client.roles.issuer.identity import EnrolmentCodes
+from themis_client.roles.issuer.issuer import Issuer
 from themis_client.roles.keeper import Keeper
+from themis_client.roles.operator.facilitator import Facilitator
+from themis_client.roles.operator.validator import Validator
 from themis_client.roles.relayer import Relayer
-from themis_client.roles.validator import Validator
 from themis_client.roles.wallet.trust import Trust
 from themis_client.roles.wallet.wallet import Wallet
 

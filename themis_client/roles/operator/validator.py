@@ -5,7 +5,7 @@ from themis_client.contracts.terms import Role
 from themis_client.errors import InputError
 from themis_client.protocol import policies
 from themis_client.protocol.policies import SealedEntry
-from themis_client.roles.operator import Operator
+from themis_client.roles.operator.operator import Operator
 
 
 class Validator(Operator):

@@ -18,8 +18,8 @@ from themis_client.planning.gas import PAYMENT_REQUEST_LIMIT, claim_batch_limit,
 from themis_client.proofs.join_split import JoinSplit
 from themis_client.proofs.signed_claim import payout_of
 from themis_client.protocol.messages import Kind, to_call
-from themis_client.roles.anchors import Anchor
-from themis_client.roles.inbox import Inbox, Stored
+from themis_client.roles.operator.anchors import Anchor
+from themis_client.roles.operator.inbox import Inbox, Stored
 
 # A round sends this many transactions of one queue without waiting for each.
 _ROUND = 48

@@ -14,7 +14,7 @@ from themis_client.crypto.encoding import Reader
 from themis_client.errors import InputError, StateError
 from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.tickets import TicketRequest
-from themis_client.roles.identity import IdentityCheck
+from themis_client.roles.issuer.identity import IdentityCheck
 from themis_client.roles.keeper import attempt
 
 _MIGRATIONS = [

@@ -31,12 +31,12 @@ from themis_client.proofs.signed_claim import payout_of
 from themis_client.protocol import bills, releasing, statements
 from themis_client.protocol.messages import Envelope, Kind, to_call
 from themis_client.protocol.policies import Policy, SealedEntry, read_policy, sealing_key
-from themis_client.roles.allowances import RelayLimits, signed_by_owner
-from themis_client.roles.anchors import Course
-from themis_client.roles.dispatch import Dispatcher
-from themis_client.roles.evaluation import Evaluator
-from themis_client.roles.inbox import Inbox
 from themis_client.roles.keeper import Keeper, attempt
+from themis_client.roles.operator.allowances import RelayLimits, signed_by_owner
+from themis_client.roles.operator.anchors import Course
+from themis_client.roles.operator.dispatch import Dispatcher
+from themis_client.roles.operator.evaluation import Evaluator
+from themis_client.roles.operator.inbox import Inbox
 
 # For so long a node may lack a block that it had, before that is reported.
 _BEHIND_SECONDS = 60

@@ -8,7 +8,7 @@ from themis_client.proofs.aggregate import AggregateWitness
 from themis_client.proofs.claim import ClaimStatement, check
 from themis_client.proofs.sigma import Batch
 from themis_client.proofs.signed_claim import SignedClaim
-from themis_client.roles.allowances import signed_by_owner
+from themis_client.roles.operator.allowances import signed_by_owner
 
 
 @dataclass(frozen=True, repr=False)

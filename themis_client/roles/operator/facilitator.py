@@ -16,7 +16,7 @@ from themis_client.protocol import policies
 from themis_client.protocol.policies import SealedEntry
 from themis_client.protocol.proposals import Proposal
 from themis_client.protocol.settings import CampaignSettings
-from themis_client.roles.operator import Operator
+from themis_client.roles.operator.operator import Operator
 
 
 class Facilitator(Operator):

@@ -10,8 +10,8 @@ from themis_client.common.database import Database
 from themis_client.contracts.listing import Listing
 from themis_client.crypto.transcript import Domain
 from themis_client.protocol.messages import Envelope, Kind
-from themis_client.roles.allowances import Allowances
-from themis_client.roles.anchors import Anchor, Anchors
+from themis_client.roles.operator.allowances import Allowances
+from themis_client.roles.operator.anchors import Anchor, Anchors
 
 _MIGRATIONS = [
     [

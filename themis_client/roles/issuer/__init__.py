@@ -1,0 +1,1 @@
+"""The issuer of tickets, and how it knows who is asking."""

@@ -1,0 +1,1 @@
+"""The facilitator, and the validator that can stand in for it."""
