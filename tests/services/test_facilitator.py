@@ -18,7 +18,7 @@ from themis_client import ClaimState, Facilitator, FacilitatorClient, Phase, err
 from themis_client.planning.gas import claims_per_batch
 from themis_client.protocol.messages import Kind
 from themis_client.services.facilitator import ServiceSettings, serve_operator
-from themis_client.services.wire import MAX_MESSAGE_BYTES
+from themis_client.services.refusals import MAX_MESSAGE_BYTES
 
 
 @contextmanager

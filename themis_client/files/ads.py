@@ -6,7 +6,7 @@ import re
 from themis_client.errors import InputError
 from themis_client.files.brave import read_brave
 from themis_client.files.cells import Row, is_blank, parse_event
-from themis_client.files.encoding import Decoder
+from themis_client.files.charsets import Decoder
 from themis_client.files.numbers import Numbers
 from themis_client.files.orders import OrderList
 from themis_client.files.source import CHUNK, Notify, log_note, open_source

@@ -9,7 +9,7 @@ from themis_client.common.amounts import parse_amount
 from themis_client.common.nesting import check_nesting
 from themis_client.errors import InputError
 from themis_client.files.cells import normalize
-from themis_client.files.encoding import Decoder
+from themis_client.files.charsets import Decoder
 from themis_client.files.orders import OrderList
 from themis_client.files.source import Source, quote
 from themis_client.planning.catalog import Slot

@@ -7,7 +7,7 @@ from typing import TextIO, cast
 
 from themis_client.errors import InputError
 from themis_client.files.cells import Row
-from themis_client.files.encoding import Decoder
+from themis_client.files.charsets import Decoder
 from themis_client.files.source import Source
 
 MAX_LINE = 2**20

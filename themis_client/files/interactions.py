@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from themis_client.errors import InputError
 from themis_client.files.cells import Cell, is_blank, parse_event
-from themis_client.files.encoding import Decoder
+from themis_client.files.charsets import Decoder
 from themis_client.files.numbers import Numbers
 from themis_client.files.source import Notify, log_note, open_source, quote
 from themis_client.files.table import Table, is_workbook, open_table

@@ -7,8 +7,8 @@ from itertools import islice
 
 from themis_client.errors import InputError
 from themis_client.files.cells import Cell, Row, as_text, fold, is_blank, normalize, trim
+from themis_client.files.charsets import Decoder
 from themis_client.files.delimited import DelimitedFile
-from themis_client.files.encoding import Decoder
 from themis_client.files.source import Source, quote
 from themis_client.files.xlsx import Workbook
 

@@ -15,7 +15,7 @@ from themis_client.contracts.listing import Listing
 from themis_client.errors import InputError, LimitError, ServiceError
 from themis_client.protocol.messages import Envelope
 from themis_client.protocol.tickets import TicketRequest
-from themis_client.services.wire import decode_error
+from themis_client.services.refusals import decode_error
 
 _MAX_REPLY_BYTES = 65_536
 _MAX_LISTINGS = 100_000

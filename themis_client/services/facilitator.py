@@ -20,10 +20,10 @@ from themis_client.roles.operator.allowances import RelayLimits
 from themis_client.roles.operator.operator import Operator
 from themis_client.services.driver import ChainDriver
 from themis_client.services.guards import BusyError, Gate
+from themis_client.services.refusals import MAX_MESSAGE_BYTES
 from themis_client.services.server import LOOPBACK, listening
 from themis_client.services.tasks import Tasks
 from themis_client.services.web import HEX, Address, ChainId, Readings, by_label, make_app
-from themis_client.services.wire import MAX_MESSAGE_BYTES
 from themis_client.services.workers import WorkerPool
 
 

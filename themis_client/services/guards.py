@@ -9,7 +9,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from themis_client.errors import InputError, ServiceError
-from themis_client.services.wire import refusal
+from themis_client.services.refusals import refusal
 
 _R = TypeVar("_R")
 _BODY_SECONDS = 30

@@ -15,10 +15,10 @@ from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.tickets import TicketRequest
 from themis_client.roles.issuer.issuer import Issuer
 from themis_client.services.guards import Gate
+from themis_client.services.refusals import MAX_CREDENTIAL_CHARACTERS, MAX_TICKET_REQUEST_BYTES
 from themis_client.services.server import LOOPBACK, listening
 from themis_client.services.tasks import Tasks, log
 from themis_client.services.web import HEX, Address, ChainId, make_app
-from themis_client.services.wire import MAX_CREDENTIAL_CHARACTERS, MAX_TICKET_REQUEST_BYTES
 
 
 class BlindedTicket(BaseModel):

@@ -17,8 +17,8 @@ from pydantic import BaseModel, Field
 from themis_client.common.nesting import load_json
 from themis_client.errors import DecodeError
 from themis_client.services.guards import BodyLimit, BusyError
+from themis_client.services.refusals import encode_error, refusal
 from themis_client.services.tasks import Tasks, describe, log
-from themis_client.services.wire import encode_error, refusal
 
 Address = Annotated[str, Field(pattern=r"^0x[0-9a-fA-F]{40}$")]
 ChainId = Annotated[int, Field(strict=True, gt=0, lt=2**256)]
