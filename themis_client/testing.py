@@ -62,7 +62,7 @@ def themis(_themis_deployed: "Sandbox") -> Iterator["Sandbox"]:
 def themis_campaign(themis: "Sandbox") -> Callable[..., "Scenario"]:
     """Call it with a phase, and optionally `orders`, `users` and `CampaignSettings` fields."""
     from themis_client.contracts.terms import Phase
-    from themis_client.example import read_example
+    from themis_client.files.example import read_example
 
     def make(
         phase: "Phase" = Phase.OPEN,

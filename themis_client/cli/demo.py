@@ -16,7 +16,7 @@ def demo(json: JsonFlag = False) -> None:
     from eth_account import Account
 
     from themis_client.devnet.development import DevelopmentChain
-    from themis_client.example import read_example
+    from themis_client.files.example import read_example
     from themis_client.simulation.run import run_campaign
 
     orders, users = read_example()
