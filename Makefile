@@ -4,10 +4,11 @@ PYTHON_READY := .venv/.installed
 NODE_READY := node_modules/.installed
 # The npm wrapper drops Forge's exit status, so checks call the binary itself.
 FORGE = $$(ls node_modules/@foundry-rs/forge-*/bin/forge | head -n 1)
+PUBLIC_MODULES := errors files report testing centralized
 GETH_VERSION := v1.17.10
 GETH := .tools/geth-$(GETH_VERSION)/geth
 
-.PHONY: setup demo test test-all test-geth lint compile gas bench slither
+.PHONY: setup demo test test-slow test-all test-geth lint docs coverage compile gas bench slither
 
 setup: $(PYTHON_READY) $(NODE_READY)
 
@@ -16,6 +17,9 @@ demo: $(PYTHON_READY)
 
 test: setup
 	$(BIN)/pytest -n 2 -m "not slow and not geth"
+
+test-slow: setup
+	$(BIN)/pytest -n 2 -m slow
 
 test-all: setup
 	$(BIN)/pytest -n 2
@@ -27,11 +31,22 @@ test-geth: $(PYTHON_READY) $(GETH)
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy themis_client scripts $(wildcard examples)
 	$(FORGE) fmt --check
 	$(FORGE) lint --deny warnings
 	$(BIN)/python scripts/compile.py --check
 	$(BIN)/python scripts/gas_snapshot.py --check
+
+docs: $(PYTHON_READY)
+	$(BIN)/pdoc -o build/api themis_client $(addprefix themis_client.,$(PUBLIC_MODULES))
+
+coverage: setup
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest -n 2 -m "not slow and not geth"
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage html --quiet --directory build/coverage/html
+	$(BIN)/coverage report --skip-covered
 
 compile: setup
 	$(BIN)/python scripts/compile.py

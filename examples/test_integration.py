@@ -11,8 +11,7 @@ from themis_client import ClaimState, Order, Phase, Slot, parse_amount
 from themis_client.errors import StateError
 
 if TYPE_CHECKING:
-    from themis_client.simulation.sandbox import Sandbox
-    from themis_client.simulation.scenario import Scenario
+    from themis_client import Sandbox, Scenario
 
 ORDERS = [Order(Slot("tea", "Tea Shop", "view"), reward=parse_amount("0.05"), impressions=100)]
 OTHER_USERS = {"other": {("tea", "view"): 1}}

@@ -12,10 +12,11 @@ from typing import Any
 import solcx
 from solcx.exceptions import SolcError
 
-from themis_client.chain.artifact import FORMAT_VERSION, GENERATIONS
+from themis_client.chain.artifact import FORMAT_VERSION
+from themis_client.contracts.generations import GENERATIONS, artifact_folder
 
 ROOT = Path(__file__).resolve().parent.parent
-SHIPPED = ROOT / "themis_client" / "contracts" / "artifacts" / str(GENERATIONS[-1])
+SHIPPED = artifact_folder(GENERATIONS[-1])
 TEST_ONLY = ROOT / "tests" / "artifacts"
 MAX_CODE_BYTES = 24_576  # EIP-170
 MAX_INIT_CODE_BYTES = 49_152  # EIP-3860

@@ -198,7 +198,7 @@ def play(rpc: str, parties: dict[str, Party], slowdown: float) -> None:
     deployment = Deployment.load(parties["founder"].folder / "deployment.json")
     with FacilitatorClient(url) as client:
         ((campaign, _),) = client.listing().resolve(deployment)
-    wait_for("the campaign has its policies and keys", lambda: campaign.policy.read("frozen"))
+    wait_for("the campaign has its policies and keys", lambda: campaign.policy.is_frozen())
     each(advertisers, "advertiser", "deposit", url, "ads.csv")
     say("the advertisers have checked it and deposited")
     _, friends_wallet = each((user, friend), "wallet", "create")
@@ -230,10 +230,10 @@ def play(rpc: str, parties: dict[str, Party], slowdown: float) -> None:
     expect("the bakery's report", [(ad["views"], ad["clicks"]) for ad in report["ads"]], [(6, 1)])
     token = campaign.vault.token
     for name, amount in EXPECTED.items():
-        held = format_amount(token.read("balanceOf", parties[name].address))
+        held = format_amount(token.balance_of(parties[name].address))
         expect(f"the tokens of {name}", held, amount)
     for name, address in (("fund", campaign.fund.address), ("vault", campaign.vault.address)):
-        expect(f"the tokens left in the {name}", token.read("balanceOf", address), 0)
+        expect(f"the tokens left in the {name}", token.balance_of(address), 0)
     checks = parties["founder"].themis(
         *("audit", "--rpc", rpc, "--strict"),
         *("--campaign", campaign.address, "--registry", campaign.registry.address),

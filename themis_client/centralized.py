@@ -66,11 +66,13 @@ class Offer:
     max_price: int
 
     def to_bytes(self) -> bytes:
+        """A versioned JSON document."""
         fields = {**vars(self), "catalog": self.catalog.to_bytes().decode()}
         return encode_document("offer", 1, **fields)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Offer":
+        """Raises DecodeError unless it is an offer within the protocol's limits."""
         with decode_document(data, "offer", 1) as d:
             limits = [int(d[name]) for name in ("max_per_ad", "max_interactions", "max_price")]
             highest = MAX_PER_AD, MAX_INTERACTIONS, MAX_PRICE
@@ -133,6 +135,7 @@ class CampaignManager:
         return rows[0][0], opened.reward * self.offer.unit
 
     def close(self) -> None:
+        """Close its database."""
         self._db.close()
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
+    """Adds `--themis-chain`."""
     parser.getgroup("themis").addoption(
         "--themis-chain",
         default="embedded",

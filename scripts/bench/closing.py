@@ -10,7 +10,7 @@ from themis_client.crypto.encoding import pack
 from themis_client.crypto.transcript import Domain
 from themis_client.proofs import claim, tally
 from themis_client.proofs.claim import CHUNKS, ClaimCommitments, ClaimStatement
-from themis_client.roles.keeper import compute_tally
+from themis_client.protocol.steps import compute_tally
 from themis_client.simulation.scenario import Scenario
 
 _SLOTS, _DISTINCT = 256, 20

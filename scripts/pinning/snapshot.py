@@ -19,6 +19,14 @@ from pinning.tour import Tour
 from themis_client.chain import artifact
 
 
+def _generation() -> int:
+    try:
+        from themis_client.contracts.generations import GENERATIONS
+    except ModuleNotFoundError:  # Release 1 had only the one.
+        return 1
+    return GENERATIONS[-1]
+
+
 def current_surface(paths: Iterable[str], state: Path) -> Surface:
     """`state` is a saved one, for the commands to run on."""
     surface = Surface()
@@ -57,7 +65,7 @@ def main(folder: Path, commit: str) -> None:
     release = {
         "commit": commit,
         # Release 1 had one generation, and no name for it.
-        "generation": getattr(artifact, "GENERATIONS", (1,))[-1],
+        "generation": _generation(),
         "artifacts": {n: digest(artifact.load_artifact(n)) for n in artifact.shipped_names()},
     }
     (folder / "release.json").write_text(json.dumps(release, indent=2) + "\n", "utf-8")

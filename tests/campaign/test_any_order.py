@@ -25,7 +25,7 @@ from themis_client.errors import RevertError, StateError
 from themis_client.proofs import payment
 from themis_client.protocol import bills
 from themis_client.protocol.notes import spend
-from themis_client.roles.keeper import compute_tally
+from themis_client.protocol.steps import compute_tally
 
 GREEDY = {name: {("tea", "view"): 15, ("map", "view"): 15} for name in ("c1", "c2")}
 DEADLINES = ["register_by", "open_by", "claim_by", "shares_by", "top_up_by", "settle_by"]

@@ -137,7 +137,7 @@ def test_a_bill_is_posted_once_and_only_as_what_it_is(play):
     c, anyone = s.campaign, s.sandbox.new_account()
     policies = s.sandbox.facilitator._open_policies(c)
     with reverts("NoOverrun"):
-        c.chain.send(bills.opened_bill_call(c, 0, policies[0], "storeOverrun"), anyone)
+        c.chain.send(c.fund.store_overrun_call(0, *bills.opened_bill(c, 0, policies[0])), anyone)
     assert s.advertisers["teas"].post_bill(c)
     assert not s.advertisers["teas"].post_bill(c)
     with reverts("NotDue"):
@@ -181,7 +181,7 @@ def test_after_a_failure_an_advertiser_pays_no_more_than_its_opened_bill(play):
     assert c.registry.record(c.facilitator) == (1, 0, 1)
     own = s.sandbox.facilitator._open_policies(c)[1]
     with reverts("Unauthorized"):
-        call = bills.opened_bill_call(c, 1, own, "claimInsufficientRefund")
+        call = c.fund.claim_insufficient_refund_call(1, *bills.opened_bill(c, 1, own))
         c.chain.send(call, s.accounts["teas"])
     for advertiser in s.advertisers.values():
         advertiser.claim_insufficient_refund(c)

@@ -199,9 +199,9 @@ def test_an_advertiser_notices_an_open_policy_and_the_lack_of_tickets(play):
 
 @pytest.mark.parametrize("lie", [{"prices": [7, 51]}, {"bill_blinding": 1}])
 def test_an_entry_that_differs_from_its_commitments_is_noticed(play, monkeypatch, lie):
-    honest = policies.Policy.to_bytes
+    honest = policies.OpenedPolicy.to_bytes
     monkeypatch.setattr(
-        policies.Policy,
+        policies.OpenedPolicy,
         "to_bytes",
         lambda p: honest(replace(p, **lie) if len(p.prices) == 2 else p),
     )

@@ -9,7 +9,7 @@ import pytest
 from support.probe import deploy_probe
 from themis_client.chain.records import Call
 from themis_client.crypto.curve import FIELD_PRIME, G2, ORDER, G
-from themis_client.devnet.blocks import Ledger
+from themis_client.devnet.blocks import EmbeddedBlocks
 from themis_client.devnet.development import DevelopmentChain
 
 EDGES = [0, 0, 1, 2, 31, 32, 64, 255, 256, 2**255 - 1, 2**255, 2**256 - 1]
@@ -29,14 +29,14 @@ PURE = [
 
 
 @pytest.fixture(scope="module")
-def ledgers():
-    return Ledger(1, stock_precompiles=False), Ledger(1, stock_precompiles=True)
+def chains():
+    return EmbeddedBlocks(1, stock_precompiles=False), EmbeddedBlocks(1, stock_precompiles=True)
 
 
-def outcomes(ledgers, code, data=b"", gas=100_000):
+def outcomes(chains, code, data=b"", gas=100_000):
     results = []
-    for ledger in ledgers:
-        vm = ledger.next_vm()
+    for chain in chains:
+        vm = chain.next_vm()
         address = b"\x11" * 20
         vm.state.set_code(address, code)
         run = vm.execute_bytecode(bytes(20), 0, gas, address, bytes(20), 0, data, code)
@@ -72,16 +72,16 @@ def random_program(rng):
     return code + dump + b"\x59\x5f\xf3"
 
 
-def test_random_programs(ledgers):
+def test_random_programs(chains):
     rng, successes = random.Random(7), 0
     for _ in range(400):
         code, data = random_program(rng), rng.randbytes(50)
-        fast, stock = outcomes(ledgers, code, data)
+        fast, stock = outcomes(chains, code, data)
         assert fast == stock, code.hex()
         if stock[0]:
             successes += 1
             for gas in (stock[1], stock[1] - 1):
-                fast, stock = outcomes(ledgers, code, data, gas)
+                fast, stock = outcomes(chains, code, data, gas)
                 assert fast == stock, code.hex()
     assert 100 < successes < 400
 
@@ -102,8 +102,8 @@ def test_random_programs(ledgers):
     ],
     ids=lambda value: value[-3:].hex() if isinstance(value, bytes) else None,
 )
-def test_edge_programs(ledgers, code, succeeds):
-    fast, stock = outcomes(ledgers, code)
+def test_edge_programs(chains, code, succeeds):
+    fast, stock = outcomes(chains, code)
     assert fast == stock
     assert fast[0] == succeeds
 

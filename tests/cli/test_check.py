@@ -13,7 +13,8 @@ from typer.testing import CliRunner
 from themis_client.cli.app import app
 
 EXAMPLE = [
-    str(files("themis_client") / "example" / name) for name in ("ads.csv", "interactions.csv")
+    str(files("themis_client") / "simulation" / "example" / name)
+    for name in ("ads.csv", "interactions.csv")
 ]
 BANDIT = Path(__file__).resolve().parents[3] / "shared/data/open-bandit"
 HEADER = "ad,advertiser,event,reward,impressions\n"

@@ -11,7 +11,7 @@ import themis_client
 from themis_client.cli.app import app
 from themis_client.devnet.anvil import anvil
 
-EXAMPLE = Path(themis_client.__file__).parent / "example"
+EXAMPLE = Path(themis_client.__file__).parent / "simulation" / "example"
 FILES = [EXAMPLE / "ads.csv", EXAMPLE / "interactions.csv"]
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the outside data is absent")

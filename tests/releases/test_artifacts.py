@@ -5,7 +5,8 @@ import json
 import pytest
 
 from pinning.artifacts import digest
-from themis_client.chain.artifact import load_artifact, shipped_names
+from themis_client.chain.artifact import load_artifact
+from themis_client.contracts.generations import artifact_folder, artifact_of
 
 
 @pytest.fixture
@@ -34,12 +35,13 @@ def interface(abi):
 
 def test_its_artifacts_never_change(pinned):
     generation = pinned["generation"]
-    today = {name: digest(load_artifact(name, generation)) for name in shipped_names(generation)}
+    names = [path.stem for path in artifact_folder(generation).glob("*.json")]
+    today = {name: digest(artifact_of(name, generation)) for name in names}
     assert today == pinned["artifacts"]
 
 
 def test_the_newest_generation_has_its_functions_and_events(pinned):
-    old = {n: interface(load_artifact(n, pinned["generation"]).abi) for n in pinned["artifacts"]}
+    old = {n: interface(artifact_of(n, pinned["generation"]).abi) for n in pinned["artifacts"]}
     lost = {name: entries - interface(load_artifact(name).abi) for name, entries in old.items()}
     assert old["Fund"]
     assert {name: entries for name, entries in lost.items() if entries} == {}
@@ -55,7 +57,7 @@ def test_the_newest_generation_has_its_functions_and_events(pinned):
     ],
 )
 def test_a_changed_type_is_noticed(pinned, name, side, change):
-    abi = load_artifact("Fund", pinned["generation"]).abi
+    abi = artifact_of("Fund", pinned["generation"]).abi
     changed = json.loads(json.dumps(abi))
     next(entry for entry in changed if entry.get("name") == name)[side][0].update(change)
     assert [entry[1] for entry in interface(abi) - interface(changed)] == [name]

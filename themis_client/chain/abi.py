@@ -8,6 +8,8 @@ from typing import Any
 import eth_abi
 import rlp
 from eth_abi.exceptions import DecodingError, EncodingError
+from eth_utils.abi import collapse_if_tuple
+from eth_utils.address import to_checksum_address
 
 from themis_client.crypto.curve import keccak
 from themis_client.errors import DecodeError, InputError
@@ -20,14 +22,10 @@ def checksum(address: str) -> str:
     """The EIP-55 form of an address. Mixed case that is not that form is a typing mistake."""
     if not (isinstance(address, str) and re.fullmatch(r"0x[0-9a-fA-F]{40}", address)):
         raise InputError("An address must be 0x followed by 40 hexadecimal digits.")
-    digits = address[2:].lower()
-    cased = "".join(
-        digit.upper() if nibble >= "8" else digit
-        for digit, nibble in zip(digits, keccak(digits.encode()).hex(), strict=False)
-    )
-    if address[2:] not in (cased, digits, digits.upper()):
+    digits, cased = address[2:], to_checksum_address(address)
+    if address != cased and digits not in (digits.lower(), digits.upper()):
         raise InputError(f"The address {address} fails its checksum. Check it for a typing error.")
-    return "0x" + cased
+    return cased
 
 
 def created_address(creator: str, nonce: int) -> str:
@@ -36,10 +34,7 @@ def created_address(creator: str, nonce: int) -> str:
 
 
 def type_of(parameter: Json) -> str:
-    kind: str = parameter["type"]
-    if not kind.startswith("tuple"):
-        return kind
-    return f"({','.join(map(type_of, parameter['components']))}){kind.removeprefix('tuple')}"
+    return collapse_if_tuple(parameter)
 
 
 def _with_checksums(parameter: Json, value: Any) -> Any:

@@ -8,9 +8,6 @@ from themis_client.chain.abi import Entry, Json
 from themis_client.errors import InputError, UntrustedError
 
 FORMAT_VERSION = 1
-# Each has a folder of artifacts. The last is what `contracts/` compiles to; the others are
-# released, so they never change.
-GENERATIONS = (1, 2)
 _SHIPPED = Path(__file__).parents[1] / "contracts" / "artifacts"
 
 # The errors of every artifact loaded so far: a revert can come from any contract down the stack.
@@ -87,24 +84,28 @@ class Artifact:
         return f"<Artifact {self.name}>"
 
 
-def shipped_names(generation: int = GENERATIONS[-1]) -> list[str]:
-    return sorted(path.stem for path in (_SHIPPED / str(generation)).glob("*.json"))
+@functools.cache
+def _default_folder() -> Path:
+    """The package's artifacts come in numbered folders. A bare name means the highest."""
+    return max(_SHIPPED.glob("[0-9]*"), key=lambda folder: int(folder.name))
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in _default_folder().glob("*.json"))
 
 
 @functools.cache
-def _load_shipped(name: str, generation: int) -> Artifact:
-    if name not in (known := shipped_names(generation)):
-        raise InputError(f"No contract named {name} ships here. Known: {known}.")
-    return Artifact.from_path(_SHIPPED / str(generation) / f"{name}.json")
+def _load_shipped(name: str) -> Artifact:
+    if name not in shipped_names():
+        raise InputError(f"No contract named {name} ships here. Known: {shipped_names()}.")
+    return Artifact.from_path(_default_folder() / f"{name}.json")
 
 
-def load_artifact(source: str | Path | Artifact, generation: int = GENERATIONS[-1]) -> Artifact:
+def load_artifact(source: str | Path | Artifact) -> Artifact:
     """A shipped artifact by its name, or any other by its Path."""
     if isinstance(source, Artifact):
         return source
-    if isinstance(source, Path):
-        return Artifact.from_path(source)
-    return _load_shipped(source, generation)
+    return Artifact.from_path(source) if isinstance(source, Path) else _load_shipped(source)
 
 
 def find_error(selector: bytes, preferred: Artifact | None) -> tuple[Entry, str] | None:

@@ -1,34 +1,41 @@
 """A handle on one deployed contract."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 from themis_client.chain import abi
-from themis_client.chain.artifact import Artifact
+from themis_client.chain.artifact import Artifact, load_artifact
 from themis_client.chain.logs import ANY_EVENT, read_pages
 from themis_client.chain.records import Call, Event, Log, Receipt
+from themis_client.chain.transacting import TransactingNode
 from themis_client.crypto.curve import keccak
 from themis_client.errors import ChainError, DecodeError, InputError
 
-if TYPE_CHECKING:
-    from themis_client.chain.connection import Chain
+__all__ = ["Block", "Call", "Contract", "Event"]
 
-__all__ = ["Call", "Contract", "Event"]
+# A number, or a tag such as "latest".
+Block = int | str
 
 
 class Contract:
     """Functions and events are named as in Solidity, or by full signature when overloaded."""
 
     def __init__(
-        self, chain: "Chain", artifact: Artifact, address: str, receipt: Receipt | None = None
+        self,
+        chain: TransactingNode,
+        artifact: str | Path | Artifact,
+        address: str,
+        receipt: Receipt | None = None,
     ) -> None:
         self.chain = chain
-        self.artifact = artifact
+        self.artifact = load_artifact(artifact)
         self.address = abi.checksum(address)
         # Set on the handle that `Chain.deploy` returns.
         self.receipt = receipt
 
     def prepare(self, function: str, *args: Any) -> Call:
+        """The call of a function. It sends nothing."""
         entry = self.artifact.entry("function", function, len(args))
         return Call(self.address, entry.selector + entry.encode(args), artifact=self.artifact)
 
@@ -81,6 +88,7 @@ class Contract:
                     yield decode_event(entries[log.topics[0]], log)
 
     def events_in(self, receipt: Receipt, name: str) -> list[Event]:
+        """This contract's events of that name in one transaction."""
         entry = self.artifact.entry("event", name)
         return [
             decode_event(entry, log)

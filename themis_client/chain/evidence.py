@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from themis_client.chain.abi import Json
 from themis_client.chain.journal import Intent
+from themis_client.chain.node import Node
+from themis_client.chain.records import Call
+from themis_client.chain.reverts import explain_revert
 from themis_client.chain.rpc import RefusedError, to_bytes, to_int
-
-if TYPE_CHECKING:
-    from themis_client.chain.connection import Chain
+from themis_client.errors import ChainError, RevertError
 
 _BLOCKS_PER_LOOK = 256
 # Stands for a transaction that used the nonce before the intent was signed.
@@ -23,7 +23,7 @@ def to_hex(value: str | bytes) -> str:
 class Evidence:
     """Its caller looks again and again, so a request that may well fail is tried only once."""
 
-    def __init__(self, chain: "Chain", address: str) -> None:
+    def __init__(self, chain: Node, address: str) -> None:
         self._chain, self._rpc, self._address = chain, chain.rpc, address
         self._searched: dict[tuple[str, int], int] = {}
 
@@ -93,3 +93,21 @@ class Evidence:
             return self.next_nonce(hex(block), attempts=1) > intent.nonce
         except RefusedError:
             return None
+
+
+def explain_receipt(chain: Node, receipt: Json, call: Call, gas: int) -> RevertError:
+    """Few receipts carry revert data, so the call is replayed after, then before, its block."""
+    if str(receipt.get("revertReason")).startswith("0x"):
+        return explain_revert(to_bytes(receipt["revertReason"]), call.artifact)
+    number = to_int(receipt["blockNumber"])
+    for block in (number, number - 1):
+        try:
+            chain.simulate(call, receipt["from"], block=block, gas=gas)
+        except RevertError as error:
+            if error.name:
+                return error
+        except ChainError:
+            continue
+    exhausted = to_int(receipt["gasUsed"]) >= gas * 0.95
+    cause = f"ran out of its {gas:,} gas" if exhausted else "reverted"
+    return RevertError(f"Transaction 0x{to_bytes(receipt['transactionHash']).hex()} {cause}.")

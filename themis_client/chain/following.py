@@ -4,21 +4,18 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from themis_client.chain.abi import Json, checksum
 from themis_client.chain.evidence import Evidence, to_hex
 from themis_client.chain.fees import Fees, Market, replacing, serves_for
 from themis_client.chain.journal import Intent, Journal
+from themis_client.chain.node import Node
 from themis_client.chain.records import Call, check_size
 from themis_client.chain.reverts import explain_refusal
 from themis_client.chain.rpc import RefusedError, UnreachableError, to_bytes, to_int
 from themis_client.chain.signer import Signer
 from themis_client.crypto.curve import keccak
 from themis_client.errors import ChainError, PendingError, RevertError
-
-if TYPE_CHECKING:
-    from themis_client.chain.connection import Chain
 
 # Raises of an offer that blocks pass over although it is at the market's price.
 _BLIND_RAISES = 6
@@ -51,7 +48,7 @@ class Watch:
         return self.taken or next(reversed(self.intent.versions))
 
 
-def sign(chain: "Chain", signer: Signer, call: Call, gas: int, nonce: int, fees: Fees) -> bytes:
+def sign(chain: Node, signer: Signer, call: Call, gas: int, nonce: int, fees: Fees) -> bytes:
     fields: Json = {"chainId": chain.chain_id, "nonce": nonce, "gas": gas, **fees}
     fields |= {"value": call.value, "data": call.data}
     if call.to is not None:
@@ -70,7 +67,7 @@ class Follower:
 
     def __init__(
         self,
-        chain: "Chain",
+        chain: Node,
         signer: Signer,
         journal: Journal,
         held_nonces: Callable[[], set[int]],

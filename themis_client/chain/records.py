@@ -5,10 +5,10 @@ from typing import Any
 
 from themis_client.chain.abi import Json, checksum
 from themis_client.chain.artifact import Artifact
+from themis_client.chain.limits import MAX_TRANSACTION_BYTES as MAX_TRANSACTION_BYTES
+from themis_client.chain.limits import MAX_TRANSACTION_GAS as MAX_TRANSACTION_GAS
 from themis_client.chain.rpc import to_bytes, to_int
 from themis_client.errors import InputError
-from themis_client.planning.limits import MAX_TRANSACTION_BYTES as MAX_TRANSACTION_BYTES
-from themis_client.planning.limits import MAX_TRANSACTION_GAS as MAX_TRANSACTION_GAS
 
 
 def calldata_floor(data: bytes) -> int:
@@ -31,10 +31,12 @@ class Call:
     label: str = field(default="", compare=False, repr=False)
 
     def same_as(self, other: "Call") -> bool:
+        """Whether the two have the same callee, value and calldata."""
         same_callee = (self.to or "").lower() == (other.to or "").lower()
         return same_callee and (self.value, self.data) == (other.value, other.data)
 
     def to_request(self, sender: str | None = None, gas: int | None = None) -> Json:
+        """The call as `eth_call` and `eth_estimateGas` take it."""
         request = {"data": "0x" + self.data.hex()}
         if self.to is not None:
             request["to"] = checksum(self.to)
@@ -116,6 +118,7 @@ class Receipt:
 
     @classmethod
     def from_reply(cls, reply: Json, size: int) -> "Receipt":
+        """From a node's JSON receipt."""
         created = reply.get("contractAddress")
         return cls(
             to_bytes(reply["transactionHash"]),

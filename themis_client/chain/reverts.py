@@ -1,15 +1,10 @@
 """Revert data as a sentence."""
 
-from typing import TYPE_CHECKING
-
 from themis_client.chain import abi
 from themis_client.chain.artifact import Artifact, find_error
 from themis_client.chain.records import MAX_TRANSACTION_GAS, Call
-from themis_client.chain.rpc import HALTED, OUT_OF_GAS, RefusedError, to_bytes, to_int
+from themis_client.chain.rpc import HALTED, OUT_OF_GAS, RefusedError
 from themis_client.errors import ChainError, DecodeError, RevertError
-
-if TYPE_CHECKING:
-    from themis_client.chain.connection import Chain
 
 _ERROR = abi.Entry({"type": "error", "name": "Error", "inputs": [{"type": "string"}]})
 _PANIC = abi.Entry({"type": "error", "name": "Panic", "inputs": [{"type": "uint256"}]})
@@ -72,21 +67,3 @@ def explain_refusal(error: RefusedError, call: Call) -> ChainError:
     if HALTED.search(error.reason):
         return RevertError(f"The contract stopped: {error.reason}.")
     return error
-
-
-def explain_receipt(chain: "Chain", receipt: abi.Json, call: Call, gas: int) -> RevertError:
-    """Few receipts carry revert data, so the call is replayed after, then before, its block."""
-    if str(receipt.get("revertReason")).startswith("0x"):
-        return explain_revert(to_bytes(receipt["revertReason"]), call.artifact)
-    number = to_int(receipt["blockNumber"])
-    for block in (number, number - 1):
-        try:
-            chain.simulate(call, receipt["from"], block=block, gas=gas)
-        except RevertError as error:
-            if error.name:
-                return error
-        except ChainError:
-            continue
-    exhausted = to_int(receipt["gasUsed"]) >= gas * 0.95
-    cause = f"ran out of its {gas:,} gas" if exhausted else "reverted"
-    return RevertError(f"Transaction 0x{to_bytes(receipt['transactionHash']).hex()} {cause}.")

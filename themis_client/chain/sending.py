@@ -11,21 +11,17 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
-from themis_client.chain.evidence import to_hex
+from themis_client.chain.evidence import explain_receipt, to_hex
 from themis_client.chain.fees import USUAL_FEE_CAP, Market
 from themis_client.chain.following import Follower, Watch, restart, sign
 from themis_client.chain.journal import Intent, Journal, JournalledSigner
+from themis_client.chain.node import Node
 from themis_client.chain.records import Call, Receipt, check_limits
-from themis_client.chain.reverts import explain_receipt
 from themis_client.chain.rpc import to_int
 from themis_client.chain.signer import Signer
 from themis_client.crypto.curve import keccak
 from themis_client.errors import InputError, RevertError, ThemisError
-
-if TYPE_CHECKING:
-    from themis_client.chain.connection import Chain
 
 # Pools keep few transactions of one sender (geth guarantees 16).
 _MAX_IN_FLIGHT = 16
@@ -34,7 +30,7 @@ REPEAT_SECONDS = 86_400
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CallOutcome:
     """What came of a call: a `receipt`, an `error`, or neither if it has not been carried out."""
 
     call: Call
@@ -42,7 +38,7 @@ class Outcome:
     error: ThemisError | None = None
 
 
-class Account:
+class SharedAccount:
     """What the threads that send from one address on one chain share."""
 
     def __init__(self, address: str) -> None:
@@ -59,7 +55,7 @@ class Account:
 class Sender:
     """One caller's use of an account."""
 
-    def __init__(self, chain: "Chain", account: Account, signer: Signer) -> None:
+    def __init__(self, chain: Node, account: SharedAccount, signer: Signer) -> None:
         self._chain, self._account, self._signer = chain, account, signer
         self._journal: Journal = (
             signer.journal if isinstance(signer, JournalledSigner) else chain.journal
@@ -80,10 +76,10 @@ class Sender:
             and not (intent.genesis and chain.genesis and intent.genesis != chain.genesis)
         ]
 
-    def try_all(self, calls: Sequence[Call], limits: Sequence[int | None]) -> list[Outcome]:
+    def try_all(self, calls: Sequence[Call], limits: Sequence[int | None]) -> list[CallOutcome]:
         for call, gas in zip(calls, limits, strict=True):
             check_limits(call, gas)
-        outcomes = [Outcome(call) for call in calls]
+        outcomes = [CallOutcome(call) for call in calls]
         with self._session():
             with self._account.lock:
                 earlier = self._forget_old(self.unfinished())
@@ -97,7 +93,7 @@ class Sender:
                     try:
                         own[i] = self._start(call, gas)
                     except (RevertError, InputError) as error:
-                        outcomes[i] = Outcome(call, error=error)
+                        outcomes[i] = CallOutcome(call, error=error)
                         break
             self._follower.follow()
             sent = {i: watch for i, watch in own.items() if watch}
@@ -111,7 +107,7 @@ class Sender:
     def await_earlier(self) -> None:
         self._await(self.unfinished())
 
-    def resume(self) -> list[Outcome]:
+    def resume(self) -> list[CallOutcome]:
         self._moves_displaced = False
         with self._session():
             with self._account.lock:
@@ -226,18 +222,18 @@ class Sender:
                 return
         self._place(intent.call, intent.gas, watch)
 
-    def _outcome(self, watch: Watch) -> Outcome:
+    def _outcome(self, watch: Watch) -> CallOutcome:
         intent, reply = watch.intent, watch.receipt
         if reply is None:
-            return Outcome(intent.call, error=watch.error)
+            return CallOutcome(intent.call, error=watch.error)
         if not to_int(reply["status"]):
             error = explain_receipt(self._chain, reply, intent.call, intent.gas)
-            return Outcome(intent.call, error=error)
+            return CallOutcome(intent.call, error=error)
         fees = intent.versions.get(watch.tx_hash) or next(iter(intent.versions.values()))
         raw = watch.signed.get(watch.tx_hash) or sign(
             self._chain, self._signer, intent.call, intent.gas, intent.nonce, fees
         )
-        return Outcome(intent.call, Receipt.from_reply(reply, len(raw)))
+        return CallOutcome(intent.call, Receipt.from_reply(reply, len(raw)))
 
 
 def _has_failed(watch: Watch) -> bool:

@@ -12,6 +12,8 @@ class Signer(Protocol):
     """Signs transactions locally, in a hardware module or through a key service."""
 
     @property
-    def address(self) -> str: ...
+    def address(self) -> str:
+        """The account that pays for the gas."""
 
-    def sign_transaction(self, transaction: dict[str, Any], /) -> SignedTransaction: ...
+    def sign_transaction(self, transaction: dict[str, Any], /) -> SignedTransaction:
+        """Sign these fields, which are those that eth_account takes."""

@@ -85,12 +85,11 @@ def refund(
     Withdrawing a refund as plain tokens shows the bill to everyone. --to-wallet does not.
     """
     from themis_client.contracts.terms import Phase
-    from themis_client.protocol.ending import has_ended
 
     advertiser, rows, total = open_advertiser(deployment, keystore), [], 0
     for campaign, _ in advertiser.campaigns(options.load_listing(listing)):
         phase = campaign.phase()
-        ended = has_ended(campaign, phase)
+        ended = campaign.has_ended(phase)
         if ended and to_wallet and phase != Phase.SETTLED and campaign.owed(advertiser.address):
             raise InputError(f"{campaign.address} repays in plain tokens. Leave out --to-wallet.")
         if ended and to_wallet and phase == Phase.SETTLED:

@@ -7,7 +7,7 @@ from themis_client.cli.output import JsonFlag, console, print_json, table
 from themis_client.common.amounts import format_amount
 
 if TYPE_CHECKING:
-    from themis_client.simulation.run import Outcome
+    from themis_client.simulation.run import RunOutcome
     from themis_client.simulation.scenario import Scenario
 
 
@@ -46,7 +46,7 @@ def demo(json: JsonFlag = False) -> None:
     )
 
 
-def _users(s: "Scenario", outcome: "Outcome", users: Any) -> list[tuple[str, str, str]]:
+def _users(s: "Scenario", outcome: "RunOutcome", users: Any) -> list[tuple[str, str, str]]:
     c, rows = s.campaign, []
     for name, wallet in s.wallets.items():
         payout = wallet.payout_address(c)
@@ -63,7 +63,7 @@ def _users(s: "Scenario", outcome: "Outcome", users: Any) -> list[tuple[str, str
     return rows
 
 
-def _advertisers(s: "Scenario", outcome: "Outcome") -> list[tuple[str, str, str]]:
+def _advertisers(s: "Scenario", outcome: "RunOutcome") -> list[tuple[str, str, str]]:
     from themis_client.crypto.encoding import coordinates
 
     c, rows = s.campaign, []
@@ -84,7 +84,7 @@ def _advertisers(s: "Scenario", outcome: "Outcome") -> list[tuple[str, str, str]
 
 def _others(s: "Scenario") -> list[tuple[str, str, str]]:
     c = s.campaign
-    claims, shares = c.claim_count(), c.pool.read("shareCount")
+    claims, shares = c.claim_count(), c.pool.share_count()
     return [
         (
             "Facilitator, validator",

@@ -73,7 +73,8 @@ def deploy(
     on this machine.
     """
     from themis_client.chain.abi import checksum
-    from themis_client.chain.connection import Chain, check_confirmations
+    from themis_client.chain.connection import Chain
+    from themis_client.chain.node import check_confirmations
     from themis_client.contracts.deployment import (
         ChainEntry,
         Deployment,
@@ -150,7 +151,7 @@ def faucet(
         [entry.url for entry in read_entries(deployment)], [v.chain for v in system.vaults]
     )
     for vault in system.vaults:
-        mints = [vault.token.prepare("mint", to, amount) for to in addresses if amount]
+        mints = [vault.token.mint_call(to, amount) for to in addresses if amount]
         try:
             for mint in mints[:1]:
                 vault.chain.simulate(mint, account.address)

@@ -8,7 +8,7 @@ from themis_client.cli.output import console, note, print_table
 from themis_client.common.amounts import format_amount
 
 if TYPE_CHECKING:
-    from themis_client.simulation.run import Outcome, Progress
+    from themis_client.simulation.run import Progress, RunOutcome
 
 
 @contextmanager
@@ -31,7 +31,7 @@ def progress_bars() -> Iterator["Progress"]:
         yield start
 
 
-def as_json(outcome: "Outcome") -> dict[str, object]:
+def as_json(outcome: "RunOutcome") -> dict[str, object]:
     campaigns = outcome.scenario.campaigns if outcome.scenario else []
     document: dict[str, object] = {
         "campaign": campaigns[0].address if campaigns else None,
@@ -55,7 +55,7 @@ def as_json(outcome: "Outcome") -> dict[str, object]:
     return document
 
 
-def print_tables(outcome: "Outcome") -> None:
+def print_tables(outcome: "RunOutcome") -> None:
     console().print()
     if outcome.scenario:
         rows = [
@@ -100,7 +100,7 @@ def print_tables(outcome: "Outcome") -> None:
     print_table("Summary", ["", ""], summary)
 
 
-def note_overruns(outcome: "Outcome") -> None:
+def note_overruns(outcome: "RunOutcome") -> None:
     for name, amounts in outcome.advertisers.items():
         if amounts["top_up"]:
             note(f"{name} ran over its budget and topped up {format_amount(amounts['top_up'])}")
@@ -109,7 +109,7 @@ def note_overruns(outcome: "Outcome") -> None:
                 f"{name} ran {format_amount(amounts['unpaid'])} over its budget and did not top up"
             )
     for campaign in outcome.scenario.campaigns if outcome.scenario else ():
-        fee_used, missing = campaign.fund.read("overrun")
+        fee_used, missing = campaign.fund.overrun()
         if fee_used:
             note(f"the facilitator's fee covered {format_amount(fee_used)} of the overrun")
         if missing:

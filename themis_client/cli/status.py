@@ -39,7 +39,6 @@ def status(
 
 
 def _chain(registry: "Registry") -> dict[str, Any]:
-    from themis_client.contracts.deployment import token_decimals
 
     chain = registry.chain
     return {
@@ -49,7 +48,7 @@ def _chain(registry: "Registry") -> dict[str, Any]:
         "confirmations": chain.confirmations,
         "registry": registry.address,
         "token": registry.token,
-        "decimals": token_decimals(registry.vault()),
+        "decimals": registry.vault().token.decimals(),
         "vault": registry.vault().address,
         "validators": list(registry.validators),
         "minimum_windows": registry.windows._asdict(),
@@ -58,14 +57,13 @@ def _chain(registry: "Registry") -> dict[str, Any]:
 
 def _describe(campaign: "Campaign") -> dict[str, Any]:
     from themis_client.common.amounts import format_amount
-    from themis_client.contracts.deployment import token_decimals
     from themis_client.contracts.terms import Phase, PoolStage
 
     terms, phase, stage = campaign.terms, campaign.phase(), campaign.pool_stage()
-    decimals = token_decimals(campaign.vault)
+    decimals = campaign.vault.token.decimals()
     deadlines = {name: options.moment(getattr(terms.schedule, name)) for name in _DEADLINES}
     if phase == Phase.FAILED:
-        deadlines["complain_by"] = options.moment(campaign.fund.read("complainBy"))
+        deadlines["complain_by"] = options.moment(campaign.fund.complain_by())
     accounts = [campaign.account(a) for a in range(len(campaign.bookings))]
     return {
         **options.place(campaign),
@@ -73,7 +71,7 @@ def _describe(campaign: "Campaign") -> dict[str, Any]:
         "parts": terms.parts,
         "phase": phase.name.lower(),
         "policy": "sealed" if terms.sealed else "open",
-        "policy_frozen": campaign.policy.read("frozen"),
+        "policy_frozen": campaign.policy.is_frozen(),
         "token": terms.token,
         "issuer": terms.issuer if campaign.ticketed else None,
         "slots": campaign.slots,
@@ -89,12 +87,12 @@ def _describe(campaign: "Campaign") -> dict[str, Any]:
         "pool": {
             "stage": stage.name.lower(),
             "stage_ends": (
-                options.moment(campaign.pool.read("stageEnd")) if stage < PoolStage.READY else None
+                options.moment(campaign.pool.stage_end()) if stage < PoolStage.READY else None
             ),
             "threshold": terms.threshold,
-            "registered": campaign.pool.read("registered"),
+            "registered": campaign.pool.registered(),
             "seated": len(campaign.seats()),
-            "shares": campaign.pool.read("shareCount"),
+            "shares": campaign.pool.share_count(),
         },
         "deadlines": deadlines,
         "facilitator": {

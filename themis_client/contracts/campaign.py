@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from themis_client.chain.contract import Contract
+from themis_client.chain.contract import Block, Contract
 from themis_client.chain.logs import counted
 from themis_client.chain.records import Event
+from themis_client.contracts.fund import FundContract
+from themis_client.contracts.policy import PolicyContract
+from themis_client.contracts.pool import PoolContract
+from themis_client.contracts.registry_view import RegistryView
 from themis_client.contracts.terms import (
     Booking,
     FundAccount,
@@ -21,20 +25,16 @@ from themis_client.crypto.curve import G2Point, Point
 from themis_client.crypto.encoding import ZERO_ADDRESS, pack, point_at
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import NotYetError
-
-if TYPE_CHECKING:
-    from themis_client.contracts.registry import Registry
-
-Block = int | str
+from themis_client.planning.limits import most_events
 
 
 class Campaign:
     """Attributes never change and are read once. Methods ask the chain each time."""
 
-    def __init__(self, registry: "Registry", address: str, created_at: int | None = None) -> None:
+    def __init__(self, registry: RegistryView, address: str, created_at: int | None = None) -> None:
         self.registry = registry
         self.chain = registry.chain
-        self.policy = self.chain.contract("Policy", address)
+        self.policy = PolicyContract(self.chain, address)
         self.address = self.policy.address
         self.domain = Domain(self.chain.chain_id, self.address)
         self._ticket_keys: dict[bytes, G2Point] = {}
@@ -43,49 +43,59 @@ class Campaign:
 
     @cached_property
     def created_at(self) -> int:
-        return self.registry.campaign(self.address).created_at
+        """The number of the block that created it."""
+        return self.registry.created_at(self.address)
 
     @cached_property
-    def fund(self) -> Contract:
-        return self.chain.contract("Fund", self.policy.read("fund"))
+    def fund(self) -> FundContract:
+        """The contract that holds its money."""
+        return FundContract(self.chain, self.policy.read("fund"))
 
     @cached_property
-    def pool(self) -> Contract:
-        return self.chain.contract("Pool", self.policy.read("pool"))
+    def pool(self) -> PoolContract:
+        """The contract of its draw and threshold key."""
+        return PoolContract(self.chain, self.policy.read("pool"))
 
     @cached_property
     def vault(self) -> Vault:
+        """The vault of its token."""
         return self.registry.vault(self.terms.token)
 
     @cached_property
     def terms(self) -> Terms:
-        return Terms.from_struct(self.policy.read("terms"))
+        """What it was created with."""
+        return self.policy.terms()
 
     @cached_property
     def bookings(self) -> tuple[Booking, ...]:
+        """Each advertiser's account, slots, budget and fee, in slot order."""
         return tuple(Booking(*booking) for booking in self.policy.read("bookings"))
 
     @cached_property
     def facilitator(self) -> str:
+        """The address that created it."""
         return str(self.policy.read("facilitator"))
 
     @cached_property
     def parameters(self) -> bytes:
+        """The hash of its terms, bookings and facilitator, to which every proof is bound."""
         return bytes(self.policy.read("parameters"))
 
     @property
     def slots(self) -> int:
+        """The length of its price and count vectors."""
         return sum(booking.slots for booking in self.bookings)
 
     @property
     def ticketed(self) -> bool:
+        """Whether claims and pool members need an issuer's ticket."""
         return self.terms.issuer != ZERO_ADDRESS
 
     @property
     def reward_threshold(self) -> int:
         """The most that one claim can earn, in reward units."""
         t = self.terms
-        return t.max_price * min(t.max_interactions, self.slots * t.max_per_ad)
+        return t.max_price * most_events(self.slots, t.max_per_ad, t.max_interactions)
 
     @property
     def worst_case_overrun(self) -> int:
@@ -93,37 +103,51 @@ class Campaign:
         t = self.terms
         per_event = t.unit * t.max_price * t.max_claims
         return sum(
-            max(0, per_event * min(t.max_interactions, b.slots * t.max_per_ad) - b.budget)
+            max(0, per_event * most_events(b.slots, t.max_per_ad, t.max_interactions) - b.budget)
             for b in self.bookings
         )
 
     def slots_of(self, advertiser: int) -> range:
+        """The positions of an advertiser's slots, by its index among the bookings."""
         first = sum(booking.slots for booking in self.bookings[:advertiser])
         return range(first, first + self.bookings[advertiser].slots)
 
     def phase(self, block: Block = "latest") -> Phase:
+        """Its phase in a block, by default the latest."""
         if isinstance(block, int) and block < self.created_at:
             return Phase.SETUP
         return Phase(self.fund.read("phase", block=block))
 
     def confirmed_phase(self) -> Phase:
+        """The phase in the newest block that is relied on."""
         return self.phase(self.chain.confirmed_block())
 
+    def has_ended(self, phase: Phase) -> bool:
+        """Whether, in that phase, its money has been divided."""
+        if phase == Phase.FAILED:
+            return self.fund.complaints_closed()
+        return phase in (Phase.SETTLED, Phase.CANCELLED)
+
     def pool_stage(self) -> PoolStage:
+        """How far the pool has come toward its key."""
         return PoolStage(self.pool.read("stage"))
 
     def seats(self) -> tuple[str, ...]:
+        """The pool members' addresses. Final once the reveal stage is over."""
         return tuple(self.pool.read("seats"))
 
     def claim_count(self, block: Block = "latest") -> int:
+        """How many claims have been accepted."""
         return int(self.policy.read("claimCount", block=block))
 
     def has_claimed(self, payout: str, block: Block = "latest") -> bool:
+        """Whether a claim of that payout address has been accepted."""
         if isinstance(block, int) and block < self.created_at:
             return False
         return bool(self.policy.read("hasClaimed", payout, block=block))
 
     def payment(self, payout: str, block: Block = "latest") -> Payment:
+        """How far a payout address's reward has come."""
         if isinstance(block, int) and block < self.created_at:
             return Payment.NONE
         return Payment(self.fund.read("paymentOf", payout, block=block))
@@ -141,18 +165,22 @@ class Campaign:
         return int(self.fund.read("owed", owner))
 
     def entry(self, advertiser: int) -> PolicyEntry:
+        """An advertiser's slots and commitments, by its index among the bookings."""
         first, slots, stored, prices, bill_key = self.policy.read("entry", advertiser)
         return PolicyEntry(first, slots, stored, point_at(prices), point_at(bill_key))
 
     def account(self, advertiser: int) -> FundAccount:
+        """An advertiser's deposit, bill and top-up, by its index among the bookings."""
         fields: list[Any] = list(self.fund.read("account", advertiser))
         fields[5] = point_at(fields[5])
         return FundAccount(*fields)
 
     def pool_key(self) -> Point:
+        """T. Raises RevertError until the pool is ready."""
         return point_at(self.pool.read("poolKey"))
 
     def ticket_key(self, kind: int) -> G2Point:
+        """The issuer's key for claim (0) or pool (1) tickets. Raises NotYetError without it."""
         encoded = pack(self.policy.read("ticketKey", int(kind)))
         if not any(encoded):
             raise NotYetError("The issuer has not published this campaign's ticket keys yet.")

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from themis_client.chain.abi import checksum
-from themis_client.chain.connection import Chain, Confirmations, check_confirmations
+from themis_client.chain.connection import Chain
+from themis_client.chain.node import Confirmations, check_confirmations
 from themis_client.common.documents import (
     decode_document,
     encode_document,
@@ -18,7 +19,7 @@ from themis_client.common.saving import save
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.vault import Vault
-from themis_client.errors import InputError, RevertError, UntrustedError
+from themis_client.errors import InputError, UntrustedError
 
 if TYPE_CHECKING:
     from web3 import Web3
@@ -63,15 +64,9 @@ def write_entries(path: str | Path, entries: Sequence[ChainEntry]) -> None:
     save(path, encode_document("deployment", version, chains=chains))
 
 
-def token_decimals(vault: Vault) -> int:
-    """ERC-20 makes `decimals` optional. A token without it is counted in base units."""
-    try:
-        return int(vault.token.read("decimals"))
-    except RevertError:
-        return 0
-
-
 class Deployment:
+    """One registry on each of its chains. Safe to share between threads and wallets."""
+
     def __init__(self, registries: Sequence[Registry]) -> None:
         if not registries:
             raise InputError("A deployment needs at least one chain. Run `themis deploy`.")
@@ -81,6 +76,7 @@ class Deployment:
 
     @property
     def registries(self) -> tuple[Registry, ...]:
+        """In the order of the deployment file."""
         return self._registries
 
     @property
@@ -132,7 +128,7 @@ class Deployment:
     @cached_property
     def decimals(self) -> int:
         """The token's. One catalog's prices hold on all chains, so their tokens must agree."""
-        found = {token_decimals(vault) for vault in self.vaults}
+        found = {vault.token.decimals() for vault in self.vaults}
         if len(found) > 1:
             raise InputError(
                 "The deployment's tokens have different decimals. Give each a deployment file."
@@ -154,9 +150,11 @@ class Deployment:
         return found[0]
 
     def campaigns(self) -> list[Campaign]:
+        """All its registries' campaigns, chain by chain and oldest first."""
         return [campaign for registry in self.registries for campaign in registry.campaigns()]
 
     def vault(self, address: str, chain_id: int | None = None) -> Vault:
+        """Raises UntrustedError unless that is the vault of one of the deployment's tokens."""
         for registry in self._on(chain_id):
             if registry.vault().address == checksum(address):
                 return registry.vault()

@@ -33,6 +33,7 @@ class Listing:
     parts: tuple[Part, ...]
 
     def to_bytes(self) -> bytes:
+        """A versioned JSON document."""
         parts = [
             {
                 "chain_id": p.chain_id,
@@ -45,6 +46,7 @@ class Listing:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Listing":
+        """Raises DecodeError unless it is a valid listing."""
         with decode_document(data, "listing", FORMAT_VERSION) as document:
             return cls(
                 tuple(
@@ -59,9 +61,11 @@ class Listing:
 
     @classmethod
     def load(cls, path: str | Path) -> "Listing":
+        """Read a file that `save` wrote."""
         return cls.from_bytes(read_document(path))
 
     def save(self, path: str | Path) -> None:
+        """Write a file, replacing any in one step."""
         save(path, self.to_bytes())
 
     def resolve(self, deployment: Deployment) -> list[tuple[Campaign, Catalog]]:

@@ -8,6 +8,8 @@ from themis_client.crypto.curve import Point
 
 
 class Phase(IntEnum):
+    """A campaign's phase. The last three are its endings."""
+
     SETUP = 0
     OPEN = 1
     TALLYING = 2
@@ -18,6 +20,8 @@ class Phase(IntEnum):
 
 
 class PoolStage(IntEnum):
+    """The steps by which a pool is drawn and builds its key."""
+
     REGISTERING = 0
     SEEDING = 1
     REVEALING = 2
@@ -28,6 +32,8 @@ class PoolStage(IntEnum):
 
 
 class Payment(IntEnum):
+    """How far a reward has come: not requested, waiting in the fund, or minted as a note."""
+
     NONE = 0
     QUEUED = 1
     RELEASED = 2
@@ -66,6 +72,8 @@ class Schedule(NamedTuple):
 
 
 class Terms(NamedTuple):
+    """What a campaign is created with. `part` of `parts` is its place in its `series`."""
+
     token: str
     unit: int
     issuer: str
@@ -87,10 +95,13 @@ class Terms(NamedTuple):
 
     @classmethod
     def from_struct(cls, struct: Any) -> "Terms":
+        """From the tuple that the contract returns."""
         return cls._make([*struct[:-1], Schedule(*struct[-1])])
 
 
 class Booking(NamedTuple):
+    """One advertiser's part of a campaign. Its fee comes on top of its budget."""
+
     account: str
     slots: int
     budget: int

@@ -3,16 +3,19 @@
 from functools import cached_property
 
 from themis_client.chain.connection import Chain
-from themis_client.chain.contract import Contract
 from themis_client.chain.records import Call, Receipt
 from themis_client.chain.signer import Signer
+from themis_client.contracts.token import TokenContract
 from themis_client.crypto.curve import Point, keccak
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import StateError
+from themis_client.proofs.join_split import JoinSplit
 
 
 class Vault:
+    """The contract that holds one token's notes on one chain."""
+
     def __init__(self, chain: Chain, address: str, first_block: int) -> None:
         self.chain = chain
         self.contract = chain.contract("Vault", address)
@@ -22,9 +25,9 @@ class Vault:
         self.first_block = first_block
 
     @cached_property
-    def token(self) -> Contract:
-        """The ERC-20 token. The test token's ABI serves for any."""
-        return self.chain.contract("TestToken", self.contract.read("token"))
+    def token(self) -> TokenContract:
+        """The ERC-20 token that backs the notes."""
+        return TokenContract(self.chain, self.contract.read("token"))
 
     def note_count(self, block: int) -> int:
         """How many notes had been made by then. They are numbered from 0."""
@@ -40,6 +43,18 @@ class Vault:
         stored = self.contract.read("noteHash", note_id, block=block)
         return bool(stored == keccak(pack(owner, commitment)))
 
+    def is_unspent(self, note_id: int) -> bool:
+        """Whether a note of that number exists and is unspent, whoever owns it."""
+        return any(self.contract.read("noteHash", note_id))
+
+    def holdings(self) -> int:
+        """The base units that back the notes, by the vault's own count."""
+        return int(self.contract.read("holdings"))
+
+    def join_split_call(self, split: JoinSplit) -> Call:
+        """The transaction of a deposit, transfer, merge or withdrawal. It sends nothing."""
+        return self.contract.prepare("joinSplit", *split.arguments)
+
     def pay_with(self, call: Call, amount: int, payer: Signer) -> Receipt:
         """Send a call that pulls `amount` of the token, or follow it if it is pending."""
         assert call.to is not None
@@ -50,17 +65,17 @@ class Vault:
 
     def allow(self, spender: str, amount: int, payer: Signer) -> None:
         """Let the vault or a fund pull `amount` of the token."""
-        balance = self.token.read("balanceOf", payer.address)
+        balance = self.token.balance_of(payer.address)
         if balance < amount:
             raise StateError(
                 f"{payer.address} holds {balance} base units of the token and needs {amount}. "
                 "Send it the difference."
             )
-        allowance = self.token.read("allowance", payer.address, spender)
+        allowance = self.token.allowance(payer.address, spender)
         if allowance < amount:
             # Some tokens refuse to change one allowance straight into another.
             for value in (0, amount) if allowance else (amount,):
-                self.chain.send(self.token.prepare("approve", spender, value), payer)
+                self.chain.send(self.token.approve_call(spender, value), payer)
 
     def __repr__(self) -> str:
         return f"<Vault {self.address} on chain {self.domain.chain_id}>"

@@ -30,7 +30,7 @@ def _native_vm() -> Any:
 
 
 @dataclass(frozen=True)
-class Block:
+class MinedBlock:
     header: Any
     # Differs from the header's once a balance has been set by hand.
     state_root: bytes
@@ -40,7 +40,7 @@ class Block:
     created: bytes | None = None
 
 
-class Ledger:
+class EmbeddedBlocks:
     """Starts from eth-tester's genesis, then keeps its own list of blocks.
 
     eth-tester finds a receipt by decoding blocks from the head down, and checks each block that
@@ -52,19 +52,19 @@ class Ledger:
         self._chain = PyEVMBackend(vm_configuration=((0, vm),)).chain
         self._chain.chain_id = self.chain_id = chain_id
         genesis = self._chain.get_canonical_head()
-        self.blocks = [Block(genesis, genesis.state_root)]
-        self.by_transaction: dict[bytes, Block] = {}
+        self.mined = [MinedBlock(genesis, genesis.state_root)]
+        self.by_transaction: dict[bytes, MinedBlock] = {}
         self._clock_offset = 0
-        self._snapshots: list[tuple[Block, int]] = []
+        self._snapshots: list[tuple[MinedBlock, int]] = []
 
     def _clock(self) -> int:
         return int(time.time()) + self._clock_offset
 
-    def vm_at(self, block: Block) -> Any:
+    def vm_at(self, block: MinedBlock) -> Any:
         return self._chain.get_vm(block.header.copy(state_root=block.state_root))
 
     def next_vm(self) -> Any:
-        head = self.blocks[-1]
+        head = self.mined[-1]
         header = self._chain.create_header_from_parent(head.header).copy(
             timestamp=max(head.header.timestamp + 1, self._clock()),
             state_root=head.state_root,
@@ -93,10 +93,10 @@ class Ledger:
         )
         created = computation.msg.storage_address if computation.msg.is_create else None
         header = self._seal(vm, filled)
-        block = Block(
+        block = MinedBlock(
             header, header.state_root, transaction, receipt, computation.is_success, created
         )
-        self.blocks.append(block)
+        self.mined.append(block)
         self.by_transaction[transaction.hash] = block
 
     def mine(self, timestamp: int | None = None) -> None:
@@ -104,7 +104,7 @@ class Ledger:
             self._clock_offset += timestamp - self._clock()
         vm = self.next_vm()
         header = self._seal(vm, vm.get_block())
-        self.blocks.append(Block(header, header.state_root))
+        self.mined.append(MinedBlock(header, header.state_root))
 
     def _seal(self, vm: Any, block: Any) -> Any:
         vm.state.persist()
@@ -113,13 +113,13 @@ class Ledger:
         return header
 
     def set_balance(self, address: bytes, wei: int) -> None:
-        state = self.vm_at(self.blocks[-1]).state
+        state = self.vm_at(self.mined[-1]).state
         state.set_balance(address, wei)
         state.persist()
-        self.blocks[-1] = replace(self.blocks[-1], state_root=state.state_root)
+        self.mined[-1] = replace(self.mined[-1], state_root=state.state_root)
 
     def snapshot(self) -> int:
-        self._snapshots.append((self.blocks[-1], self._clock()))
+        self._snapshots.append((self.mined[-1], self._clock()))
         return len(self._snapshots) - 1
 
     def revert(self, snapshot: int) -> bool:
@@ -129,9 +129,9 @@ class Ledger:
         head, clock = self._snapshots[snapshot]
         del self._snapshots[snapshot:]
         number = head.header.block_number
-        for block in self.blocks[number + 1 :]:
+        for block in self.mined[number + 1 :]:
             if block.transaction is not None:
                 del self.by_transaction[block.transaction.hash]
-        self.blocks[number:] = [head]
+        self.mined[number:] = [head]
         self._clock_offset += clock - self._clock()
         return True

@@ -4,7 +4,8 @@ import itertools
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from themis_client.chain.abi import checksum
-from themis_client.chain.connection import Chain, Confirmations
+from themis_client.chain.connection import Chain
+from themis_client.chain.node import Confirmations
 from themis_client.chain.rpc import RefusedError, UnreachableError
 from themis_client.errors import ChainError, InputError
 
@@ -40,6 +41,7 @@ class DevelopmentChain(Chain):
 
     @classmethod
     def connect(cls, url: str, *, confirmations: Confirmations = 0, **settings: Any) -> Self:
+        """Raises ChainError unless the node lets its time and balances be set."""
         chain = super().connect(url, confirmations=confirmations, **settings)
         try:
             chain._control("evm_snapshot")
@@ -77,6 +79,7 @@ class DevelopmentChain(Chain):
         return account
 
     def mine(self, n: int = 1) -> None:
+        """Mine `n` blocks."""
         for _ in range(n):
             self._control("evm_mine", *([1] if self._tester else []))
 
@@ -97,6 +100,7 @@ class DevelopmentChain(Chain):
                 raise self._not_for_development("evm_mine") from None
 
     def snapshot(self) -> int:
+        """Save the chain as it is, for `revert`."""
         snapshot = next(self._snapshot_ids)
         self._snapshots[snapshot] = self._control("evm_snapshot")
         return snapshot

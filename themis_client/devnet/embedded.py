@@ -13,7 +13,7 @@ from themis_client.chain.abi import Json
 from themis_client.chain.logs import matches
 from themis_client.chain.records import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS, calldata_floor
 from themis_client.chain.rpc import to_bytes, to_int
-from themis_client.devnet.blocks import Block, Ledger
+from themis_client.devnet.blocks import EmbeddedBlocks, MinedBlock
 
 DEFAULT_CHAIN_ID = 1337
 _TIP = 1
@@ -41,15 +41,15 @@ class EmbeddedProvider(BaseProvider):
 
     def __init__(self, *, stock_precompiles: bool = False, chain_id: int | None = None) -> None:
         super().__init__()
-        ledger = self._ledger = Ledger(chain_id or DEFAULT_CHAIN_ID, stock_precompiles)
+        blocks = self._blocks = EmbeddedBlocks(chain_id or DEFAULT_CHAIN_ID, stock_precompiles)
         self._lock = threading.Lock()
         self._methods: dict[str, Callable[..., Any]] = {
             "web3_clientVersion": lambda: "themis-embedded",
-            "net_version": lambda: str(ledger.chain_id),
+            "net_version": lambda: str(blocks.chain_id),
             "eth_accounts": list,
-            "eth_chainId": lambda: ledger.chain_id,
-            "eth_blockNumber": lambda: len(ledger.blocks) - 1,
-            "eth_gasPrice": lambda: ledger.blocks[-1].header.base_fee_per_gas + _TIP,
+            "eth_chainId": lambda: blocks.chain_id,
+            "eth_blockNumber": lambda: len(blocks.mined) - 1,
+            "eth_gasPrice": lambda: blocks.mined[-1].header.base_fee_per_gas + _TIP,
             "eth_maxPriorityFeePerGas": lambda: _TIP,
             "eth_getBalance": lambda who, at: self._state(at).get_balance(to_bytes(who)),
             "eth_getCode": lambda who, at: self._state(at).get_code(to_bytes(who)),
@@ -62,10 +62,10 @@ class EmbeddedProvider(BaseProvider):
             "eth_call": self._call,
             "eth_estimateGas": self._estimate,
             "eth_sendRawTransaction": self._send,
-            "evm_mine": lambda time=None: ledger.mine(None if time is None else to_int(time)),
-            "evm_snapshot": ledger.snapshot,
-            "evm_revert": lambda snapshot: ledger.revert(to_int(snapshot)),
-            "hardhat_setBalance": lambda who, wei: ledger.set_balance(to_bytes(who), to_int(wei)),
+            "evm_mine": lambda time=None: blocks.mine(None if time is None else to_int(time)),
+            "evm_snapshot": blocks.snapshot,
+            "evm_revert": lambda snapshot: blocks.revert(to_int(snapshot)),
+            "hardhat_setBalance": lambda who, wei: blocks.set_balance(to_bytes(who), to_int(wei)),
         }
 
     def is_connected(self, show_traceback: bool = False) -> bool:
@@ -91,14 +91,14 @@ class EmbeddedProvider(BaseProvider):
 
     def _number(self, tag: str | int) -> int:
         if tag in ("latest", "pending", "safe", "finalized"):
-            return len(self._ledger.blocks) - 1
+            return len(self._blocks.mined) - 1
         return 0 if tag == "earliest" else to_int(tag)
 
     def _vm(self, tag: str | int) -> Any:
         number = self._number(tag)
-        if not 0 <= number < len(self._ledger.blocks):
+        if not 0 <= number < len(self._blocks.mined):
             raise ValidationError("header not found")
-        return self._ledger.vm_at(self._ledger.blocks[number])
+        return self._blocks.vm_at(self._blocks.mined[number])
 
     def _state(self, tag: str | int) -> Any:
         return self._vm(tag).state
@@ -107,8 +107,8 @@ class EmbeddedProvider(BaseProvider):
         return self._state(tag).get_storage(to_bytes(address), to_int(slot)).to_bytes(32)
 
     def _run(self, request: Json, tag: str, gas: int) -> Any:
-        computation, intrinsic_gas = self._ledger.run(
-            self._ledger.next_vm() if tag == "pending" else self._vm(tag),
+        computation, intrinsic_gas = self._blocks.run(
+            self._blocks.next_vm() if tag == "pending" else self._vm(tag),
             to_bytes(request.get("from") or bytes(20)),
             to_bytes(request.get("to") or b""),
             to_bytes(request.get("data") or request.get("input") or b""),
@@ -134,21 +134,21 @@ class EmbeddedProvider(BaseProvider):
         raw = to_bytes(encoded)
         if len(raw) > MAX_TRANSACTION_BYTES:
             raise ValidationError("oversized data")
-        transaction = self._ledger.decode(raw)
-        if transaction.hash in self._ledger.by_transaction:
+        transaction = self._blocks.decode(raw)
+        if transaction.hash in self._blocks.by_transaction:
             raise ValidationError("already known")
-        if transaction.chain_id not in (None, self._ledger.chain_id):
+        if transaction.chain_id not in (None, self._blocks.chain_id):
             raise ValidationError("invalid chain id")
         if not calldata_floor(transaction.data) <= transaction.gas <= MAX_TRANSACTION_GAS:
             raise ValidationError("gas limit below the calldata floor or above the cap")
-        self._ledger.apply(transaction)
+        self._blocks.apply(transaction)
         return transaction.hash
 
     def _header(self, tag: str, full: bool = False) -> Json | None:
         number = self._number(tag)
-        if not 0 <= number < len(self._ledger.blocks):
+        if not 0 <= number < len(self._blocks.mined):
             return None
-        block = self._ledger.blocks[number]
+        block = self._blocks.mined[number]
         header = block.header
         hashes = [] if block.transaction is None else [_hex(block.transaction.hash)]
         return _reply(
@@ -167,7 +167,7 @@ class EmbeddedProvider(BaseProvider):
         )
 
     def _transaction(self, tx_hash: str) -> Json | None:
-        if (block := self._ledger.by_transaction.get(to_bytes(tx_hash))) is None:
+        if (block := self._blocks.by_transaction.get(to_bytes(tx_hash))) is None:
             return None
         transaction = block.transaction
         return _envelope(block) | _reply(
@@ -179,7 +179,7 @@ class EmbeddedProvider(BaseProvider):
         )
 
     def _receipt(self, tx_hash: str) -> Json | None:
-        if (block := self._ledger.by_transaction.get(to_bytes(tx_hash))) is None:
+        if (block := self._blocks.by_transaction.get(to_bytes(tx_hash))) is None:
             return None
         transaction = block.transaction
         price = block.header.base_fee_per_gas + transaction.max_priority_fee_per_gas
@@ -197,24 +197,24 @@ class EmbeddedProvider(BaseProvider):
         first, last = (self._number(query.get(end, "latest")) for end in ("fromBlock", "toBlock"))
         return [
             log
-            for block in self._ledger.blocks[first : last + 1]
+            for block in self._blocks.mined[first : last + 1]
             if block.receipt is not None
             for log in _logs_of(block, query.get("address"), query.get("topics") or [])
         ]
 
 
-def _position(block: Block) -> Json:
+def _position(block: MinedBlock) -> Json:
     return _reply(
         blockNumber=block.header.block_number, blockHash=block.header.hash, transactionIndex=0
     )
 
 
-def _envelope(block: Block) -> Json:
+def _envelope(block: MinedBlock) -> Json:
     parties = {"from": block.transaction.sender, "to": block.transaction.to or None}
     return _position(block) | _reply(**parties, type=block.transaction.type_id or 0)
 
 
-def _logs_of(block: Block, address: Any, topics: list[Any]) -> list[Json]:
+def _logs_of(block: MinedBlock, address: Any, topics: list[Any]) -> list[Json]:
     found = []
     for index, log in enumerate(block.receipt.logs):
         words = [topic.to_bytes(32) for topic in log.topics]

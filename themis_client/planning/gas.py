@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from themis_client.planning.limits import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS
+from themis_client.chain.limits import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS
 
 PAYMENT_REQUEST = 168_000
 PAYMENT_REQUEST_LIMIT = 260_000

@@ -14,8 +14,11 @@ MIN_UNIT = 100
 MAX_UNIT = 2**96 - 1
 MAX_BUDGET = 2**120 - 1
 MAX_IMPRESSIONS = 2**63 - 1
-MAX_TRANSACTION_GAS = 16_777_216  # EIP-7825
-MAX_TRANSACTION_BYTES = 131_072  # geth's transaction pool
+
+
+def most_events(slots: int, max_per_ad: int, max_interactions: int) -> int:
+    """How many events one claim can count in so many slots."""
+    return min(max_interactions, slots * max_per_ad)
 
 
 def trim_counts(counts: Sequence[int], max_per_ad: int, max_interactions: int) -> list[int]:

@@ -48,16 +48,19 @@ class CampaignPlan:
 
     @property
     def reward_threshold(self) -> int:
-        """The bound on one claim's reward, in reward units."""
-        return self.max_interactions * self.max_price
+        """The most that one claim can earn, in reward units."""
+        return self.max_price * self._most_events(len(self.prices))
 
     def worst_case_overrun(self, max_claims: int) -> tuple[int, ...]:
         """By how many base units each bill could pass its budget, going by public values alone."""
         per_event = self.unit * self.max_price * max_claims
         return tuple(
-            max(0, per_event * min(self.max_interactions, slots * self.max_per_ad) - budget)
+            max(0, per_event * self._most_events(slots) - budget)
             for slots, budget in zip(self.catalog.slot_counts, self.budgets, strict=True)
         )
+
+    def _most_events(self, slots: int) -> int:
+        return limits.most_events(slots, self.max_per_ad, self.max_interactions)
 
 
 def plan_campaigns(

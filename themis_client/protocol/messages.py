@@ -40,6 +40,7 @@ class Envelope:
 
     @classmethod
     def to(cls, target: Domain, kind: Kind, payload: bytes) -> "Envelope":
+        """Address a payload to a campaign or a vault."""
         return cls(kind, target.chain_id, target.address, payload)
 
 
@@ -106,7 +107,7 @@ def to_call(deployment: Deployment, envelope: Envelope) -> tuple[Chain, Call]:
         )
         if split.operation.amount_in:
             raise InputError("A deposit cannot be relayed. Send it from the paying account.")
-        op, call = split.operation, vault.contract.prepare("joinSplit", *split.arguments)
+        op, call = split.operation, vault.join_split_call(split)
         return vault.chain, replace(call, gas_cap=join_split_cap(len(op.inputs), len(op.outputs)))
 
     campaign = deployment.campaign(envelope.address, envelope.chain_id)
@@ -114,18 +115,16 @@ def to_call(deployment: Deployment, envelope: Envelope) -> tuple[Chain, Call]:
     if kind == Kind.CLAIM:
         if campaign.terms.sealed:
             raise InputError("A sealed campaign's claims go to its facilitator or a validator.")
-        call = policy.prepare("computeAggregate", [(data, b"")])
+        call = policy.compute_aggregate_call([(data, b"")])
     elif kind == Kind.PAYMENT_REQUEST:
-        r = PaymentRequest.from_bytes(data)
-        call = policy.prepare("paymentRequest", r.payout, r.proof.to_bytes(), r.signature)
+        call = policy.payment_request_call(PaymentRequest.from_bytes(data))
     elif kind == Kind.RELEASE:
         release = Release.from_bytes(data)
-        call = fund.prepare("release", [(release.payout, coordinates(release.commitment))])
+        call = fund.release_call([(release.payout, coordinates(release.commitment))])
     elif kind == Kind.COMPLAINT:
-        c = Complaint.from_bytes(data)
-        call = fund.prepare("raiseComplaint", c.payout, c.reward, c.proof, c.signature)
+        call = fund.raise_complaint_call(Complaint.from_bytes(data))
     else:
         w = Withdrawal.from_bytes(data)
-        call = fund.prepare("withdrawFor", w.owner, w.recipient, w.signature)
+        call = fund.withdraw_for_call(w.owner, w.recipient, w.signature)
         call = replace(call, gas_cap=WITHDRAWAL_CAP)
     return campaign.chain, call

@@ -32,6 +32,7 @@ class Note:
     owner_secret: int = field(repr=False)
 
     def as_input(self) -> Input:
+        """What the vault knows of it, as an operation names it."""
         owner = SigningKey(self.owner_secret).address
         return Input(self.id, owner, commit(self.value, self.blinding))
 

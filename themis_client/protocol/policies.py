@@ -9,7 +9,7 @@ from themis_client.contracts.campaign import Campaign
 from themis_client.crypto import sealing
 from themis_client.crypto.curve import ORDER, G
 from themis_client.crypto.derive import derive_bytes, derive_scalar
-from themis_client.crypto.encoding import Reader, coordinates, pack
+from themis_client.crypto.encoding import Reader, pack
 from themis_client.crypto.generators import commit_vector
 from themis_client.crypto.sealing import SealingKey
 from themis_client.errors import DecodeError, NotYetError, UntrustedError
@@ -22,7 +22,7 @@ _SLOT = struct.Struct(">HQ")  # a price and its ordered impressions
 
 
 @dataclass(frozen=True, repr=False)
-class Policy(BillWitness):
+class OpenedPolicy(BillWitness):
     """The opening of P_a and K_a. An open policy has zero blindings and no impressions."""
 
     impressions: Sequence[int] = ()
@@ -32,7 +32,7 @@ class Policy(BillWitness):
         return pack(FORMAT_VERSION, self.price_blinding, self.bill_blinding, slots)
 
     @classmethod
-    def from_bytes(cls, data: bytes, slots: int) -> "Policy":
+    def from_bytes(cls, data: bytes, slots: int) -> "OpenedPolicy":
         with Reader(data, "policy") as r:
             if r.scalar() != FORMAT_VERSION:
                 raise DecodeError("The policy is of a newer format. Upgrade themis-client.")
@@ -70,14 +70,14 @@ def shared_key(own: SealingKey, other: bytes, campaign: Campaign, advertiser: in
 
 def read_policy(
     campaign: Campaign, advertiser: int, unlock: Callable[[SealedEntry], bytes]
-) -> Policy:
+) -> OpenedPolicy:
     """Decrypt with the key that `unlock` finds, and check the result against P_a and K_a."""
     entry = campaign.entry(advertiser)
     if entry.slots_stored < entry.slots or (campaign.terms.sealed and entry.bill_key.is_identity):
         raise NotYetError("The facilitator has not stored this policy yet. Try again later.")
     if not campaign.terms.sealed:
-        prices = campaign.policy.read("openPrices")
-        return Policy(prices[entry.first_slot : entry.first_slot + entry.slots], 0, 0)
+        prices = campaign.policy.open_prices()
+        return OpenedPolicy(prices[entry.first_slot : entry.first_slot + entry.slots], 0, 0)
 
     (logged,) = campaign.counted_events(
         campaign.policy, "EncryptedKeysStored", 1, advertiser=advertiser
@@ -86,7 +86,7 @@ def read_policy(
     sealed = SealedEntry(*(logged.args[name] for name in names))
     try:
         plain = sealing.decrypt(unlock(sealed), sealed.ciphertext, context(campaign, advertiser))
-        policy = Policy.from_bytes(plain, entry.slots)
+        policy = OpenedPolicy.from_bytes(plain, entry.slots)
     except DecodeError as error:
         raise UntrustedError(f"Policy {advertiser} of {campaign.address}: {error}") from None
     commitment = commit_vector(policy.prices, policy.price_blinding, entry.first_slot)
@@ -101,7 +101,7 @@ def read_policy(
 def open_policy_calls(campaign: Campaign, advertiser: int, prices: Sequence[int]) -> list[Call]:
     """The transactions that are still needed to store an open policy."""
     return [
-        campaign.policy.prepare("storeOpenPolicy", advertiser, first, list(page))
+        campaign.policy.store_open_policy_call(advertiser, first, page)
         for first, page in _missing_pages(campaign, advertiser, prices)
     ]
 
@@ -131,18 +131,17 @@ def sealed_policy_calls(
         s = price_statement(campaign, advertiser, first, len(page))
         witness = price_proof.make_witness(page, s.max_price, blindings[first])
         proof = price_proof.prove(s, price_proof.commit(s, witness), witness).to_bytes()
-        calls.append(campaign.policy.prepare("storePolicy", advertiser, first, len(page), proof))
+        calls.append(campaign.policy.store_policy_call(advertiser, first, len(page), proof))
 
     if campaign.entry(advertiser).bill_key.is_identity:
         bill_blinding = derive_scalar(key, "bill-blinding", bound)
-        policy = Policy(prices, sum(blindings.values()) % ORDER, bill_blinding, impressions)
+        policy = OpenedPolicy(prices, sum(blindings.values()) % ORDER, bill_blinding, impressions)
         aead_key = encryption_key(key)
         registry = campaign.registry
         calls.append(
-            campaign.policy.prepare(
-                "storeEncryptedKeys",
+            campaign.policy.store_encrypted_keys_call(
                 advertiser,
-                coordinates(G * bill_blinding),
+                G * bill_blinding,
                 advertiser_key,
                 own.public,
                 sealing.encrypt(aead_key, policy.to_bytes(), bound),

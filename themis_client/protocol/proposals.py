@@ -34,6 +34,7 @@ class Proposal:
     def seal(
         cls, account: str, own_key: bytes, facilitator_key: bytes, orders: Sequence[Order]
     ) -> "Proposal":
+        """Encrypt one advertiser's orders to the facilitator."""
         _require_one_advertiser(orders)
         plain = encode_document("orders", FORMAT_VERSION, orders=[asdict(o) for o in orders])
         return cls(
@@ -41,6 +42,7 @@ class Proposal:
         )
 
     def orders(self, facilitator: SealingKey) -> list[Order]:
+        """Open the orders with the facilitator's key."""
         plain = facilitator.unseal(self.sealed_orders, _context(self.account, self.encryption_key))
         with decode_document(plain, "orders", FORMAT_VERSION) as document:
             rows = document["orders"]
@@ -49,6 +51,7 @@ class Proposal:
         return orders
 
     def to_bytes(self) -> bytes:
+        """A versioned JSON document."""
         return encode_document(
             "proposal",
             FORMAT_VERSION,
@@ -59,15 +62,18 @@ class Proposal:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Proposal":
+        """Raises DecodeError unless it is a valid proposal."""
         with decode_document(data, "proposal", FORMAT_VERSION) as d:
             key, orders = bytes.fromhex(d["encryption_key"]), bytes.fromhex(d["sealed_orders"])
             return cls(checksum(d["account"]), key, orders)
 
     @classmethod
     def load(cls, path: str | Path) -> "Proposal":
+        """Read a file that `save` wrote."""
         return cls.from_bytes(read_document(path))
 
     def save(self, path: str | Path) -> None:
+        """Write a file, replacing any in one step."""
         save(path, self.to_bytes())
 
 

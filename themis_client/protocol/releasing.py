@@ -6,17 +6,15 @@ from themis_client.chain.logs import USUAL_SPAN, missing_logs
 from themis_client.chain.records import Receipt
 from themis_client.chain.signer import Signer
 from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.fund import QueuedPayment
 from themis_client.contracts.terms import Payment
 
 RELEASES_PER_TRANSACTION = 250
 # Upper bounds on a release's gas. They spare the node the many runs of an estimate.
 _RELEASE_BASE_GAS, _RELEASE_GAS = 150_000, 56_000
 
-# A payout address, and the coordinates of its commitment.
-Queued = tuple[str, tuple[int, int]]
 
-
-def queued_payments(campaign: Campaign, first: int | None, last: int) -> list[Queued]:
+def queued_payments(campaign: Campaign, first: int | None, last: int) -> list[QueuedPayment]:
     """Those that these blocks queued and did not release. Without `first`, all up to `last`."""
     if first is None:
         queued, settled_at = _until_settled(campaign, last)
@@ -26,16 +24,16 @@ def queued_payments(campaign: Campaign, first: int | None, last: int) -> list[Qu
     return _unreleased(campaign, _logged(campaign, first, last), first, last)
 
 
-def queued_by_settlement(campaign: Campaign, last: int) -> list[Queued]:
+def queued_by_settlement(campaign: Campaign, last: int) -> list[QueuedPayment]:
     """Those that were queued when it settled. Later blocks add nothing to the work."""
     queued, settled_at = _until_settled(campaign, last)
     return _unreleased(campaign, queued, settled_at, min(last, settled_at + USUAL_SPAN - 1))
 
 
-def release(campaign: Campaign, due: Sequence[Queued], signer: Signer) -> list[Receipt]:
+def release(campaign: Campaign, due: Sequence[QueuedPayment], signer: Signer) -> list[Receipt]:
     size = RELEASES_PER_TRANSACTION
     batches = [due[i : i + size] for i in range(0, len(due), size)]
-    calls = [campaign.fund.prepare("release", batch) for batch in batches]
+    calls = [campaign.fund.release_call(batch) for batch in batches]
     gas = [_RELEASE_BASE_GAS + _RELEASE_GAS * len(batch) for batch in batches]
     outcomes = campaign.chain.try_all(calls, signer, gas=gas)
     # If this chain prices gas differently, let it estimate.
@@ -43,7 +41,7 @@ def release(campaign: Campaign, due: Sequence[Queued], signer: Signer) -> list[R
     return [outcome.receipt for outcome in outcomes if outcome.receipt] + again
 
 
-def _until_settled(campaign: Campaign, last: int) -> tuple[list[Queued], int]:
+def _until_settled(campaign: Campaign, last: int) -> tuple[list[QueuedPayment], int]:
     """The deposits come before all payments, so a node that has both ends has what is between."""
     queued, deposits = [], 0
     names = "FundsStored", "PaymentQueued", "Settled"
@@ -59,12 +57,14 @@ def _until_settled(campaign: Campaign, last: int) -> tuple[list[Queued], int]:
     raise missing_logs(f"the deposits or the settlement of campaign {campaign.address}")
 
 
-def _logged(campaign: Campaign, first: int, last: int) -> list[Queued]:
+def _logged(campaign: Campaign, first: int, last: int) -> list[QueuedPayment]:
     events = campaign.events(campaign.fund, "PaymentQueued", from_block=first, to_block=last)
     return [(event.args["payout"], event.args["commitment"]) for event in events]
 
 
-def _unreleased(campaign: Campaign, queued: list[Queued], first: int, last: int) -> list[Queued]:
+def _unreleased(
+    campaign: Campaign, queued: list[QueuedPayment], first: int, last: int
+) -> list[QueuedPayment]:
     """The contract skips a repeat at the sender's cost, so the logs are held against the state."""
     if not queued:
         return []
@@ -75,7 +75,7 @@ def _unreleased(campaign: Campaign, queued: list[Queued], first: int, last: int)
     done = {event.args["owner"] for event in minted} - advertisers
     due = [payment for payment in dict(queued).items() if payment[0] not in done]
 
-    def waits(payment: Queued) -> bool:
+    def waits(payment: QueuedPayment) -> bool:
         return campaign.payment(payment[0]) == Payment.QUEUED
 
     sample = [*due[:: RELEASES_PER_TRANSACTION // 2], *(p for p in due if p[0] in advertisers)]

@@ -53,6 +53,7 @@ class CampaignSettings:
                 raise InputError(f"{name} must be from one second to ten years.")
 
     def schedule(self, now: int) -> Schedule:
+        """The deadlines of a campaign that is created at that time."""
         register_by = now + self.registration_window
         open_by = register_by + 3 * self.pool_window + self.opening_window
         claim_by = open_by + self.claim_window

@@ -3,13 +3,12 @@
 from themis_client.chain.contract import Contract
 from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.curve import G2Point
-from themis_client.crypto.encoding import point_at
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import NotYetError
 from themis_client.proofs.bill import BillStatement
 from themis_client.proofs.claim import ClaimStatement
 from themis_client.proofs.deal import DealStatement
-from themis_client.proofs.payment import Aggregate, RewardStatement
+from themis_client.proofs.payment import RewardStatement
 from themis_client.proofs.pool import PoolContext
 from themis_client.proofs.prices import PriceStatement
 from themis_client.proofs.ticket import TicketKind
@@ -25,7 +24,7 @@ def price_statement(c: Campaign, advertiser: int, first_slot: int, slots: int) -
 
 def claim_statement(c: Campaign) -> ClaimStatement:
     limits = c.slots, c.terms.max_per_ad, c.terms.max_interactions
-    prices = point_at(c.policy.read("priceCommitment"))
+    prices = c.policy.price_commitment()
     return ClaimStatement(c.domain, c.parameters, *limits, c.pool_key(), prices)
 
 
@@ -35,7 +34,7 @@ def claim_ticket_key(c: Campaign) -> G2Point | None:
 
 def reward_statement(c: Campaign, payout: str, verifier: Contract) -> RewardStatement:
     """`verifier` is the policy for a payment request, and the fund for a complaint."""
-    aggregate = Aggregate(*map(point_at, c.policy.read("getAggregate", payout)))
+    aggregate = c.policy.aggregate(payout)
     return RewardStatement(domain_of(verifier), c.parameters, payout, aggregate)
 
 

@@ -12,6 +12,8 @@ from themis_client.proofs.ticket import TicketKind
 
 @dataclass(frozen=True)
 class TicketRequest:
+    """What an issuer is asked to sign. It does not show the address that the ticket is for."""
+
     chain_id: int
     campaign: str
     kind: TicketKind

@@ -62,8 +62,8 @@ def collect_report(
             for c in campaigns
             for finding in Auditor(c.chain).audit(c.address, registry=c.registry.address)
         ),
-        decimals=token.read("decimals"),
-        symbol=token.read("symbol"),
+        decimals=token.decimals(),
+        symbol=token.symbol(),
     )
 
 
@@ -88,12 +88,12 @@ def _amounts(advertiser: Advertiser, campaign: Campaign) -> dict[str, int]:
     if phase == Phase.SETTLED:
         refund = advertiser.refund(campaign)
     fee_returned = 0
-    if phase == Phase.FAILED and campaign.fund.read("complaintsClosed"):
+    if phase == Phase.FAILED and campaign.fund.complaints_closed():
         credited = Counter[str]()
         for event in campaign.events(campaign.fund, "Credited"):
             credited[event.args["owner"]] += event.args["amount"]
         fees = sum(booking.fee for booking in campaign.bookings)
-        members = len(campaign.pool.read("punctualMembers"))
+        members = len(campaign.pool.punctual_members())
         paid_out = campaign.terms.pool_fee // members * members if members else 0
         fee_returned = (fees - paid_out) * account.fee // fees if fees else 0
         refund = credited[advertiser.address] - fee_returned

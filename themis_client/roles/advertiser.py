@@ -20,10 +20,11 @@ from themis_client.planning.plan import Order
 from themis_client.proofs.bill import refund_opening
 from themis_client.protocol import bills, notes, policies
 from themis_client.protocol.notes import Note, VaultAddress
-from themis_client.protocol.policies import Policy, SealedEntry
+from themis_client.protocol.policies import OpenedPolicy, SealedEntry
 from themis_client.protocol.proposals import Proposal
 from themis_client.protocol.statements import bill_statement
-from themis_client.roles.keeper import Keeper, attempt
+from themis_client.protocol.steps import attempt
+from themis_client.roles.keeper import Keeper
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +51,7 @@ class Advertiser:
         self._key = policies.sealing_key(bytes(account.key))
 
     def propose(self, orders: Sequence[Order], facilitator: str) -> Proposal:
+        """Seal its orders to a facilitator. This binds it to nothing."""
         key = self.deployment.registries[0].encryption_key(facilitator)
         return Proposal.seal(self.address, self._key.public, key, orders)
 
@@ -62,6 +64,7 @@ class Advertiser:
         return own
 
     def index(self, campaign: Campaign) -> int:
+        """Its place among a campaign's bookings. Raises UntrustedError unless it has one."""
         places = [a for a, b in enumerate(campaign.bookings) if b.account == self.address]
         if len(places) != 1:
             raise UntrustedError(
@@ -79,7 +82,7 @@ class Advertiser:
         """Raises UntrustedError unless the campaigns hold exactly these orders, within limits."""
         remaining = {order.slot: order for order in orders}
         for campaign, catalog in self.campaigns(listing):
-            if not campaign.policy.read("frozen"):
+            if not campaign.policy.is_frozen():
                 raise NotYetError("The campaign still lacks policies or ticket keys. Try later.")
             a = self.index(campaign)
             agreed = [remaining.pop(catalog.slots[i], None) for i in campaign.slots_of(a)]
@@ -106,7 +109,8 @@ class Advertiser:
             a = self.index(campaign)
             account = campaign.account(a)
             if not account.deposited:
-                self._pay(campaign, account.budget + account.fee, "storeFunds", a)
+                call = campaign.fund.store_funds_call(a)
+                campaign.vault.pay_with(call, account.budget + account.fee, self._account)
                 paid += account.budget + account.fee
         return paid
 
@@ -130,7 +134,8 @@ class Advertiser:
         campaign.chain.await_pending(self._account)
         amount = self.shortfall(campaign) if amount is None else amount
         if amount:
-            self._pay(campaign, amount, "topUp", self.index(campaign), amount)
+            call = campaign.fund.top_up_call(self.index(campaign), amount)
+            campaign.vault.pay_with(call, amount, self._account)
         return amount
 
     def refund(self, campaign: Campaign) -> int:
@@ -149,9 +154,7 @@ class Advertiser:
             return amount
         party = recipient or self.address
         split = notes.spend(campaign.vault.domain, [note], [], amount_out=note.value, party=party)
-        campaign.chain.send(
-            campaign.vault.contract.prepare("joinSplit", *split.arguments), self._account
-        )
+        campaign.chain.send(campaign.vault.join_split_call(split), self._account)
         return amount + note.value
 
     def transfer_refund(self, campaign: Campaign, to: str) -> int:
@@ -162,9 +165,7 @@ class Advertiser:
         if note is None:
             return 0
         split = notes.spend(campaign.vault.domain, [note], [(address, note.value)])
-        campaign.chain.send(
-            campaign.vault.contract.prepare("joinSplit", *split.arguments), self._account
-        )
+        campaign.chain.send(campaign.vault.join_split_call(split), self._account)
         return note.value
 
     def claim_insufficient_refund(self, campaign: Campaign) -> None:
@@ -172,7 +173,7 @@ class Advertiser:
         if campaign.phase() != Phase.FAILED:
             raise StateError("A bill is opened only after the campaign has failed.")
         a, own = self.index(campaign), self._policy(campaign)
-        call = bills.opened_bill_call(campaign, a, own, "claimInsufficientRefund")
+        call = campaign.fund.claim_insufficient_refund_call(a, *bills.opened_bill(campaign, a, own))
         campaign.chain.send(call, self._account)
 
     def _problem(self, campaign: Campaign, orders: list[Order], limits: AdvertiserLimits) -> str:
@@ -203,10 +204,7 @@ class Advertiser:
             return f"its worst-case overrun of {worst} tokens is above your limit"
         return ""
 
-    def _pay(self, campaign: Campaign, amount: int, function: str, *arguments: int) -> None:
-        campaign.vault.pay_with(campaign.fund.prepare(function, *arguments), amount, self._account)
-
-    def _policy(self, campaign: Campaign) -> Policy:
+    def _policy(self, campaign: Campaign) -> OpenedPolicy:
         a = self.index(campaign)
         return policies.read_policy(campaign, a, partial(self._unlock, campaign, a))
 

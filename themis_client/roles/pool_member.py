@@ -13,15 +13,14 @@ from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.terms import Phase, PoolStage
 from themis_client.crypto.curve import IDENTITY, ORDER, G, Point, keccak
 from themis_client.crypto.derive import derive_scalar
-from themis_client.crypto.encoding import coordinates, pack, point_at
+from themis_client.crypto.encoding import pack
 from themis_client.errors import InputError, RevertError, StateError
 from themis_client.proofs import deal
 from themis_client.proofs.deal import Deal
 from themis_client.proofs.ticket import TicketKind
-from themis_client.protocol.ending import has_ended
 from themis_client.protocol.statements import deal_statement, pool_context
+from themis_client.protocol.steps import attempt
 from themis_client.protocol.tickets import TicketSource, obtain_ticket
-from themis_client.roles.keeper import attempt
 
 _MIGRATIONS = [["CREATE TABLE decrypted (campaign BLOB PRIMARY KEY, sums BLOB NOT NULL)"]]
 
@@ -39,7 +38,8 @@ class PoolMember:
         self._db = Database(path, "pool-member", _MIGRATIONS)
 
     def is_registered(self, campaign: Campaign) -> bool:
-        return not self._candidate(campaign, self.address)[0].is_identity
+        """Whether it is a candidate for the campaign's pool."""
+        return not campaign.pool.candidate(self.address).key.is_identity
 
     def seat(self, campaign: Campaign) -> int | None:
         """Counted from 1. Final once the reveal stage is over."""
@@ -52,12 +52,13 @@ class PoolMember:
             campaign
             for campaign in deployment.campaigns()
             if self.is_registered(campaign)
-            and (campaign.owed(self.address) or not has_ended(campaign, campaign.phase()))
+            and (campaign.owed(self.address) or not campaign.has_ended(campaign.phase()))
         ]
 
     def register(
         self, campaign: Campaign, issuer: TicketSource | None = None, credential: str = ""
     ) -> bool:
+        """Become a candidate, with a ticket from `issuer` where the campaign needs one."""
         if self.is_registered(campaign):
             return False
         ticket = IDENTITY
@@ -70,25 +71,27 @@ class PoolMember:
             )
         z = self._key(campaign)
         proof = pool_context(campaign).registration(self.address, G * z).prove(z)
-        call = campaign.pool.prepare("register", coordinates(G * z), proof, coordinates(ticket))
+        call = campaign.pool.register_call(G * z, proof, ticket)
         return self._attempt(campaign, call)
 
     def reveal(self, campaign: Campaign) -> bool:
-        key, output = self._candidate(campaign, self.address)
-        if campaign.pool_stage() != PoolStage.REVEALING or key.is_identity or any(output):
+        """Show its output in the draw."""
+        key, has_revealed = campaign.pool.candidate(self.address)
+        if campaign.pool_stage() != PoolStage.REVEALING or key.is_identity or has_revealed:
             return False
-        z, seed, pool = self._key(campaign), campaign.pool.read("seed"), pool_context(campaign)
+        z, seed, pool = self._key(campaign), campaign.pool.seed(), pool_context(campaign)
         gamma = pool.draw_base(seed) * z
         proof = pool.draw(self.address, key, seed, gamma).prove(z)
-        return self._attempt(campaign, campaign.pool.prepare("reveal", coordinates(gamma), proof))
+        return self._attempt(campaign, campaign.pool.reveal_call(gamma, proof))
 
     def deal(self, campaign: Campaign) -> bool:
+        """If it has a seat, share a secret among the seats."""
         if campaign.pool_stage() != PoolStage.DEALING:
             return False
         seat = self.seat(campaign)
-        if seat is None or any(campaign.pool.read("dealHash", seat)):
+        if seat is None or campaign.pool.deal_hash(seat):
             return False
-        keys = [self._candidate(campaign, member)[0] for member in campaign.seats()]
+        keys = [campaign.pool.candidate(member).key for member in campaign.seats()]
         # Bound to the seating: if a reorganisation changes it, no member gets a second share.
         seating = keccak(pack(keys))
         s = deal_statement(campaign, seat, len(keys))
@@ -97,7 +100,7 @@ class PoolMember:
         dealt = deal.prove(
             s, deal.share_out(s, keys, polynomial, ephemeral), polynomial[0], ephemeral
         )
-        return self._attempt(campaign, campaign.pool.prepare("postDeal", dealt.to_bytes()))
+        return self._attempt(campaign, campaign.pool.post_deal_call(dealt.to_bytes()))
 
     def dispute(self, campaign: Campaign) -> bool:
         """Check every share dealt to this member, and have the dealers of bad ones dropped."""
@@ -112,9 +115,7 @@ class PoolMember:
             proof = (
                 pool_context(campaign).dispute(dealer, seat, G * z, ephemeral_key, shared).prove(z)
             )
-            call = campaign.pool.prepare(
-                "dispute", dealer, dealt.to_bytes(), coordinates(shared), proof
-            )
+            call = campaign.pool.dispute_call(dealer, dealt.to_bytes(), shared, proof)
             try:
                 dropped |= self._attempt(campaign, call)
             except RevertError as error:
@@ -128,16 +129,16 @@ class PoolMember:
         if campaign.phase(block) not in (Phase.TALLYING, Phase.BILLING):
             return False
         seat = self.seat(campaign)
-        if seat is None or campaign.pool.read("hasShared", seat):
+        if seat is None or campaign.pool.has_shared(seat):
             return False
         if campaign.claim_count(block) < campaign.terms.min_claims:
             return False
         secret = self._secret_share(campaign, seat)
-        sums = [point_at(xy) for xy in campaign.policy.read("escrowSums", block=block)]
+        sums = campaign.policy.escrow_sums(block)
         self._record_decryption(campaign, sums)
         share = [total * secret for total in sums]
         proof = pool_context(campaign).share(seat, G * secret, sums, share).prove(secret)
-        call = campaign.pool.prepare("postShare", [coordinates(point) for point in share], proof)
+        call = campaign.pool.post_share_call(share, proof)
         return self._attempt(campaign, call)
 
     def step(self, campaign: Campaign) -> list[str]:
@@ -149,11 +150,12 @@ class PoolMember:
         return [*done, "advance_pool"] if self._advance(campaign) else done
 
     def close(self) -> None:
+        """Close its database."""
         self._db.close()
 
     def _advance(self, campaign: Campaign) -> bool:
         waiting = campaign.pool_stage() < PoolStage.READY
-        return waiting and self._attempt(campaign, campaign.pool.prepare("advance"))
+        return waiting and self._attempt(campaign, campaign.pool.advance_call())
 
     def _secret_share(self, campaign: Campaign, seat: int) -> int:
         shares = [share for _, _, share in self._received(campaign, seat)]
@@ -171,10 +173,9 @@ class PoolMember:
         standing = (
             event.args
             for event in campaign.events(campaign.pool, "Dealt", to_block=block)
-            if campaign.pool.read("dealHash", event.args["seat"], block=block)
-            == keccak(event.args["deal"])
+            if campaign.pool.deal_hash(event.args["seat"], block) == keccak(event.args["deal"])
         )
-        for logged in counted(standing, campaign.pool.read("dealers", block=block), "some deals"):
+        for logged in counted(standing, campaign.pool.dealers(block), "some deals"):
             s = deal_statement(campaign, logged["seat"], seats)
             dealt = Deal.from_bytes(logged["deal"], s)
             share = deal.open_share(s, dealt.body, seat, dealt.body.ephemeral_key * z)
@@ -189,10 +190,6 @@ class PoolMember:
                 "The claims changed after this member decrypted their sum, and a second "
                 "decryption would expose the difference. Raise the number of confirmations."
             )
-
-    def _candidate(self, campaign: Campaign, member: str) -> tuple[Point, bytes]:
-        key, output = campaign.pool.read("candidate", member)
-        return point_at(key), output
 
     def _key(self, campaign: Campaign) -> int:
         return self._derive(campaign, "pool-key")

@@ -44,6 +44,7 @@ class _Client:
         )
 
     def close(self) -> None:
+        """Close its connections."""
         self._http.close()
 
     def __enter__(self) -> Self:
@@ -147,6 +148,7 @@ class IssuerClient(_Client):
     """A `TicketSource` through an issuer's service. Safe to share between threads."""
 
     def sign(self, request: TicketRequest) -> bytes:
+        """The issuer's blind signature. A repeat gets the same one."""
         fields = {
             "chain_id": request.chain_id,
             "campaign": request.campaign,

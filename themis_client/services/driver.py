@@ -8,7 +8,6 @@ from functools import partial
 
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Phase
-from themis_client.protocol.ending import has_ended
 from themis_client.protocol.messages import Kind
 from themis_client.roles.operator.operator import Operator
 from themis_client.services.tasks import LONGEST_RETRY_PAUSE, Tasks, log
@@ -24,7 +23,7 @@ _STEPS_AT_ONCE = 8
 
 
 @dataclass
-class _Watch:
+class _Followed:
     address: str
     pause: float
     due: float = 0.0
@@ -42,7 +41,7 @@ class ChainDriver:
         self._operator, self._registry, self._tasks = operator, registry, tasks
         self._linger, self._poll = linger, poll
         self._chain_id = registry.chain.chain_id
-        self._watches: dict[str, _Watch] = {}
+        self._watches: dict[str, _Followed] = {}
         self._claims_since: float | None = None
         # Backing off would let one campaign's failing queue slow down all the others.
         name = f"sending on chain {self._chain_id}"
@@ -84,7 +83,7 @@ class ChainDriver:
         for listing in self._operator.listings():  # Another process may have added one.
             for part in listing.parts:
                 if part.chain_id == self._chain_id and part.campaign not in self._watches:
-                    self._watches[part.campaign] = _Watch(part.campaign, self._poll)
+                    self._watches[part.campaign] = _Followed(part.campaign, self._poll)
         now, watches = time.monotonic(), list(reversed(self._watches.values()))
         running = [watch for watch in watches if watch.running]
         due = [watch for watch in watches if not watch.running and watch.due <= now]
@@ -96,17 +95,17 @@ class ChainDriver:
                 running.append(watch)
                 threading.Thread(target=self._run, args=(watch,), daemon=True).start()
 
-    def _run(self, watch: _Watch) -> None:
+    def _run(self, watch: _Followed) -> None:
         name = f"campaign {watch.address} on chain {self._chain_id}"
         if not self._tasks.attempt(name, partial(self._step, watch, name)):
             watch.pause = min(2 * watch.pause, max(LONGEST_RETRY_PAUSE, self._poll))
         # The next round of `_start_steps` is one pause away already.
         watch.due, watch.running = time.monotonic() + watch.pause - self._poll, False
 
-    def _step(self, watch: _Watch, name: str) -> None:
+    def _step(self, watch: _Followed, name: str) -> None:
         campaign = self._registry.campaign(watch.address)
         phase = campaign.phase()
-        ended = has_ended(campaign, phase)
+        ended = campaign.has_ended(phase)
         watch.live = not ended
         done = [] if phase == Phase.OPEN else self._operator.step(campaign)
         if done:

@@ -60,11 +60,9 @@ class _KeyPublisher:
     def _publish(self, address: str, name: str) -> None:
         campaign = self._registry.campaign(address)
         if campaign.terms.issuer == self._issuer.address and campaign.phase() == Phase.SETUP:
-            if not any(campaign.policy.read("ticketKey", 0)) and self._issuer.publish_keys(
-                campaign
-            ):
+            if not campaign.policy.has_ticket_keys() and self._issuer.publish_keys(campaign):
                 log.info("%s: published", name)
-            if not any(campaign.policy.read("ticketKey", 0, block=self._confirmed())):
+            if not campaign.policy.has_ticket_keys(self._confirmed()):
                 return
         del self._addresses[address]
 

@@ -15,7 +15,6 @@ from themis_client.errors import (
     StateError,
     ThemisError,
 )
-from themis_client.protocol.ending import has_ended
 from themis_client.protocol.tickets import TicketSource
 from themis_client.roles.keeper import Keeper
 from themis_client.roles.pool_member import PoolMember
@@ -23,7 +22,7 @@ from themis_client.services.tasks import Tasks, describe, log
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MemberOutcome:
     """`fee` is what this run withdrew, in base units. `error` is what no repeat could mend."""
 
     campaign: Campaign
@@ -41,10 +40,10 @@ class Membership:
     issuer: TicketSource | None = None
     credential: str = ""
 
-    def run(self, campaigns: Sequence[Campaign], poll_interval: float = 1.0) -> list[Outcome]:
+    def run(self, campaigns: Sequence[Campaign], poll_interval: float = 1.0) -> list[MemberOutcome]:
         """Serve each campaign, side by side, until nothing is left to do in any."""
         tasks, finished = Tasks(), threading.Event()
-        outcomes: dict[Campaign, Outcome] = {}
+        outcomes: dict[Campaign, MemberOutcome] = {}
 
         def serve(campaign: Campaign, report: Callable[[str], None]) -> None:
             if campaign not in outcomes and (outcome := self._try(campaign, report)):
@@ -63,21 +62,21 @@ class Membership:
             tasks.stop()
         return [outcomes[campaign] for campaign in campaigns]
 
-    def _try(self, campaign: Campaign, report: Callable[[str], None]) -> Outcome | None:
+    def _try(self, campaign: Campaign, report: Callable[[str], None]) -> MemberOutcome | None:
         try:
             return self._step(campaign, report)
         except NotYetError:
             raise
         except (IdentityError, InputError, ProofError, StateError) as error:
             report(f"gave up: {describe(error)}")
-            return Outcome(campaign, "gave up", error=error)
+            return MemberOutcome(campaign, "gave up", error=error)
 
-    def _step(self, campaign: Campaign, report: Callable[[str], None]) -> Outcome | None:
+    def _step(self, campaign: Campaign, report: Callable[[str], None]) -> MemberOutcome | None:
         member = self.member
         if not member.is_registered(campaign):
             if campaign.chain.now() > campaign.terms.schedule.register_by:
                 raise StateError(f"Registration for {campaign.address} has closed. Join the next.")
-            keys_are_due = campaign.ticketed and not any(campaign.policy.read("ticketKey", 0))
+            keys_are_due = campaign.ticketed and not campaign.policy.has_ticket_keys()
             if not keys_are_due and member.register(campaign, self.issuer, self.credential):
                 report("register")
             return None
@@ -86,11 +85,11 @@ class Membership:
         block = campaign.chain.confirmed_block()
         phase = campaign.phase(block)
         if phase == Phase.CANCELLED:
-            return Outcome(campaign, "cancelled")
+            return MemberOutcome(campaign, "cancelled")
         if phase != Phase.SETUP and member.seat(campaign) is None:
-            return Outcome(campaign, "not drawn")
-        if has_ended(campaign, phase):
-            return Outcome(campaign, phase.name.lower(), self.keeper.withdraw(campaign))
+            return MemberOutcome(campaign, "not drawn")
+        if campaign.has_ended(phase):
+            return MemberOutcome(campaign, phase.name.lower(), self.keeper.withdraw(campaign))
         if done := self._end_if_abandoned(campaign, phase):
             report(", ".join(done))
         return None

@@ -24,7 +24,7 @@ _GAS_KINDS = {
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutcome:
     """Amounts are in base units. Without a chain there is no scenario, count or bill."""
 
     claims: int
@@ -44,7 +44,7 @@ def run_campaign(
     *,
     top_up: bool = True,
     **settings: Any,
-) -> Outcome:
+) -> RunOutcome:
     def stage(title: str, *steps: Callable[[], object]) -> None:
         tick = progress(title, len(steps))
         for step in steps:
@@ -65,7 +65,7 @@ def run_campaign(
     return _read_outcome(s, orders)
 
 
-def run_centralized(plans: Sequence[CampaignPlan], users: Users, progress: Progress) -> Outcome:
+def run_centralized(plans: Sequence[CampaignPlan], users: Users, progress: Progress) -> RunOutcome:
     managers = [CampaignManager(plan) for plan in plans]
     rewards, carried_over = dict.fromkeys(users, 0), 0
     tick = progress("Encrypt, aggregate, decrypt, pay", len(users))
@@ -78,10 +78,10 @@ def run_centralized(plans: Sequence[CampaignPlan], users: Users, progress: Progr
             counts = user.carried_over
         carried_over += sum(counts.values())
         tick()
-    return Outcome(len(users) * len(managers), rewards, carried_over)
+    return RunOutcome(len(users) * len(managers), rewards, carried_over)
 
 
-def _read_outcome(s: Scenario, orders: Sequence[Order]) -> Outcome:
+def _read_outcome(s: Scenario, orders: Sequence[Order]) -> RunOutcome:
     counts: dict[Slot, int] = {}
     for campaign, part in zip(s.campaigns, s.listing.parts, strict=True):
         counts.update(zip(part.catalog.slots, campaign.counts(), strict=True))
@@ -97,7 +97,7 @@ def _read_outcome(s: Scenario, orders: Sequence[Order]) -> Outcome:
                 unpaid=account.shortfall - account.top_up,
                 fee=account.fee,
             )
-    return Outcome(
+    return RunOutcome(
         claims=sum(campaign.claim_count() for campaign in s.campaigns),
         rewards={name: wallet.balance() for name, wallet in s.wallets.items()},
         carried_over=sum(sum(wallet.unclaimed().values()) for wallet in s.wallets.values()),

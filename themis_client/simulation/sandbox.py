@@ -1,57 +1,24 @@
-"""A deployed system with a validator, a facilitator, an issuer and pool members."""
+"""Deploying a system on development chains, and launching campaigns in it."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
-
-from eth_account import Account
-from eth_account.signers.local import LocalAccount
+from typing import Any
 
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.registry import Registry
-from themis_client.contracts.terms import Role
 from themis_client.devnet.development import DevelopmentChain
 from themis_client.planning.plan import Order
-from themis_client.roles.issuer.identity import EnrolmentCodes
-from themis_client.roles.issuer.issuer import Issuer
-from themis_client.roles.keeper import Keeper
-from themis_client.roles.operator.facilitator import Facilitator
-from themis_client.roles.operator.validator import Validator
-from themis_client.roles.relayer import Relayer
-from themis_client.roles.wallet.trust import Trust
-from themis_client.roles.wallet.wallet import Wallet
-
-if TYPE_CHECKING:
-    from themis_client.simulation.scenario import Scenario
-
-_GAS_MONEY = 10_000 * 10**18
+from themis_client.simulation.cast import Cast, funded_account
+from themis_client.simulation.scenario import Scenario
 
 
-class Sandbox:
+class Sandbox(Cast):
     """Each role is an object of its own with a fresh key; `accounts` holds the keys by role."""
-
-    def __init__(
-        self, chains: Sequence[DevelopmentChain], deployment: Deployment, validator: LocalAccount
-    ) -> None:
-        self.chains, self.deployment = tuple(chains), deployment
-        self.accounts = {name: self.new_account() for name in ("facilitator", "issuer", "relayer")}
-        self.accounts["validator"] = validator
-        self.codes = EnrolmentCodes()
-        self.issuer = Issuer(deployment, self.accounts["issuer"], self.codes)
-        self.facilitator = Facilitator(deployment, self.accounts["facilitator"])
-        self.validator = Validator(deployment, validator)
-        self.relayer = Relayer(deployment, self.accounts["relayer"])
-        self.keeper = Keeper(self.accounts["relayer"])
-        self.trust = Trust(issuers=[self.issuer.address], min_threshold=2, min_claims=2)
-        self.validator.publish_key()
-        self.validator.approve(Role.FACILITATOR, self.facilitator.address)
-        self.validator.approve(Role.ISSUER, self.issuer.address)
-        self.facilitator.publish_key()
 
     @classmethod
     def deploy(cls, *chains: DevelopmentChain) -> "Sandbox":
         """Deploy the contracts and a test token on each chain; by default on an embedded one."""
         chains = chains or (DevelopmentChain.embedded(),)
-        validator = _funded(chains)
+        validator = funded_account(chains)
         registries = [Registry.deploy(chain, validator, [validator.address]) for chain in chains]
         return cls(chains, Deployment(registries), validator)
 
@@ -60,50 +27,11 @@ class Sandbox:
         registries = [Registry(r.chain, r.address, r.token) for r in self.deployment.registries]
         return Sandbox(self.chains, Deployment(registries), self.accounts["validator"])
 
-    def new_account(self, tokens: int = 0) -> LocalAccount:
-        """A fresh key with gas money, and test tokens, on every chain."""
-        account = _funded(self.chains)
-        if tokens:
-            self.mint(account.address, tokens)
-        return account
-
-    def mint(self, recipient: str, amount: int) -> None:
-        for vault in self.deployment.vaults:
-            vault.chain.send(
-                vault.token.prepare("mint", recipient, amount), self.accounts["relayer"]
-            )
-
-    def token_balance(self, address: str) -> int:
-        """Plain tokens, over all chains."""
-        return sum(vault.token.read("balanceOf", address) for vault in self.deployment.vaults)
-
-    def new_wallet(self) -> Wallet:
-        """In memory, and trusting this sandbox's issuer."""
-        return Wallet.create(None, "", self.deployment, trust=self.trust)
-
-    def new_code(self) -> str:
-        """An enrolment code of one more verified person."""
-        return self.codes.create()[0]
-
-    def travel(self, seconds: int) -> None:
-        """Move every chain's clock forward."""
-        for chain in self.chains:
-            chain.advance_to(chain.now() + seconds)
-
     def launch(
         self,
         orders: Sequence[Order],
         users: Mapping[str, Mapping[tuple[str, str], int]] | None = None,
         **settings: Any,
-    ) -> "Scenario":
+    ) -> Scenario:
         """Create campaigns and store their policies. Keywords are `CampaignSettings` fields."""
-        from themis_client.simulation.scenario import Scenario
-
         return Scenario(self, orders, users or {}, settings)
-
-
-def _funded(chains: Sequence[DevelopmentChain]) -> LocalAccount:
-    account: LocalAccount = Account.create()
-    for chain in chains:
-        chain.set_balance(account.address, _GAS_MONEY)
-    return account

@@ -1,7 +1,7 @@
 """One catalog's campaigns, played step by step by honest roles."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.terms import Phase
@@ -13,9 +13,7 @@ from themis_client.roles.advertiser import Advertiser, AdvertiserLimits
 from themis_client.roles.pool_member import PoolMember
 from themis_client.roles.wallet.status import ClaimStatus
 from themis_client.roles.wallet.trust import Trust
-
-if TYPE_CHECKING:
-    from themis_client.simulation.sandbox import Sandbox
+from themis_client.simulation.cast import Cast
 
 Tick = Callable[[], object]
 _ANY_CAMPAIGN = AdvertiserLimits(
@@ -35,7 +33,7 @@ class Scenario:
 
     def __init__(
         self,
-        sandbox: "Sandbox",
+        sandbox: Cast,
         orders: Sequence[Order],
         users: Mapping[str, Mapping[tuple[str, str], int]],
         settings: Mapping[str, Any],
@@ -83,14 +81,17 @@ class Scenario:
             _travel_past(campaign, getattr(campaign.terms.schedule, name))
 
     def pass_pool_window(self) -> None:
+        """Travel to just after the window of the pool's present stage."""
         for campaign in self.campaigns:
-            _travel_past(campaign, campaign.pool.read("stageEnd"))
+            _travel_past(campaign, campaign.pool.stage_end())
 
     def pass_complaint_window(self) -> None:
+        """Travel to just after a failed campaign's complaints close."""
         for campaign in self.campaigns:
-            _travel_past(campaign, campaign.fund.read("complainBy"))
+            _travel_past(campaign, campaign.fund.complain_by())
 
     def deposit(self) -> None:
+        """Each advertiser gets the tokens that it needs, and deposits them."""
         for name, advertiser in self.advertisers.items():
             for campaign, _ in advertiser.campaigns(self.listing):
                 account = campaign.account(advertiser.index(campaign))
@@ -99,6 +100,7 @@ class Scenario:
             advertiser.deposit(self.listing, self.orders[name], _ANY_CAMPAIGN)
 
     def register_pool(self) -> None:
+        """Each member gets a ticket and registers."""
         for member in self.members:
             code = self.sandbox.new_code()
             for campaign in self.campaigns:
@@ -116,6 +118,7 @@ class Scenario:
             self.sandbox.keeper.advance_pool(campaign)
 
     def generate_pool_key(self) -> None:
+        """From the start of dealing until the pool is ready."""
         for campaign in self.campaigns:
             for member in self.members:
                 member.deal(campaign)
@@ -127,6 +130,7 @@ class Scenario:
             self.sandbox.keeper.advance_pool(campaign)
 
     def open(self) -> None:
+        """Start the claims in every part."""
         for campaign in self.campaigns:
             self.sandbox.keeper.open(campaign)
 
@@ -150,6 +154,7 @@ class Scenario:
         return statuses
 
     def tally(self) -> None:
+        """Close the claims, post the members' shares, and store the counts."""
         self.pass_deadline("claim_by")
         for campaign in self.campaigns:
             for member in self.members:
@@ -164,7 +169,7 @@ class Scenario:
             for campaign, _ in advertiser.campaigns(self.listing):
                 self._mint(campaign, advertiser, advertiser.shortfall(campaign))
                 advertiser.top_up(campaign)
-        if not all(campaign.fund.read("canSettle") for campaign in self.campaigns):
+        if not all(campaign.fund.can_settle() for campaign in self.campaigns):
             self.pass_deadline("top_up_by")
         for campaign in self.campaigns:
             self.sandbox.facilitator.step(campaign)
@@ -205,7 +210,7 @@ class Scenario:
 
     def _mint(self, campaign: Campaign, advertiser: Advertiser, amount: int) -> None:
         if amount:
-            call = campaign.vault.token.prepare("mint", advertiser.address, amount)
+            call = campaign.vault.token.mint_call(advertiser.address, amount)
             campaign.chain.send(call, self.sandbox.accounts["relayer"])
 
 

@@ -7,13 +7,14 @@ from typing import Literal
 from themis_client.chain.abi import checksum
 from themis_client.chain.connection import Chain
 from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.policy import PolicyContract
 from themis_client.contracts.registry import Registry
-from themis_client.contracts.terms import Phase, Terms
+from themis_client.contracts.terms import Phase
 from themis_client.errors import ChainError, RevertError, ThemisError, UntrustedError
 from themis_client.roles.auditor import bills, claims, code, money, pool, vault
-from themis_client.roles.auditor.record import PinnedChain, Record
+from themis_client.roles.auditor.record import History, PinnedChain
 
-_CHECKS: dict[str, Callable[[Record], str]] = {
+_CHECKS: dict[str, Callable[[History], str]] = {
     "code": code.check_code,
     "terms": code.check_terms,
     "policies": claims.check_policies,
@@ -49,7 +50,7 @@ class Auditor:
     def audit(self, campaign: str, *, registry: str | None = None) -> Iterator[Finding]:
         """Yields one finding a check. With `registry`, that one must have made the campaign."""
         try:
-            record = Record(self._find(checksum(campaign), registry and checksum(registry)))
+            record = History(self._find(checksum(campaign), registry and checksum(registry)))
         except UntrustedError as error:
             findings = [Finding("code", "failed", str(error))]
         else:
@@ -65,9 +66,9 @@ class Auditor:
         chain = PinnedChain(self.chain, self.chain.confirmed_block())
         if not chain.code(address).startswith(code.CLONE_HEAD):
             raise UntrustedError(f"There is no campaign at {address}. Check the address and chain.")
-        policy = chain.contract("Policy", address)
+        policy = PolicyContract(chain, address)
         try:
-            registry, terms = policy.read("registry"), Terms.from_struct(policy.read("terms"))
+            registry, terms = policy.registry(), policy.terms()
         except RevertError:
             raise UntrustedError(f"{address} is not a campaign's Policy. Check it.") from None
         found = Registry(chain, expected or registry, terms.token)
@@ -75,7 +76,7 @@ class Auditor:
         return found.campaign(address)
 
 
-def _run(name: str, record: Record) -> Finding:
+def _run(name: str, record: History) -> Finding:
     record.gaps.clear()
     try:
         detail = _CHECKS[name](record)

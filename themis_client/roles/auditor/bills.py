@@ -5,10 +5,10 @@ from themis_client.proofs import bill, decryption
 from themis_client.proofs.bill import BillProof
 from themis_client.proofs.decryption import Complaint
 from themis_client.protocol.statements import bill_statement, domain_of, reward_statement
-from themis_client.roles.auditor.record import Record, expect, item
+from themis_client.roles.auditor.record import History, expect, item
 
 
-def check_bills(record: Record) -> str:
+def check_bills(record: History) -> str:
     c, billed, overruns = record.campaign, [], 0
     accounts = [c.account(a) for a in range(len(c.bookings))]
     stored = [a for a, account in enumerate(accounts) if account.billed]
@@ -34,18 +34,18 @@ def check_bills(record: Record) -> str:
                     shortfall == s.unit * call["amount"] - s.budget > 0, "its shortfall is wrong"
                 )
     expect(sorted(billed) == stored, "the fund stores other bills than the logs")
-    totals = record.events(c.fund, "TotalStored", int(c.fund.read("total") > 0))
+    totals = record.events(c.fund, "TotalStored", int(c.fund.total() > 0))
     for _, call in record.calls(c.fund, totals, "storeTotal"):
         if call is not None:
             with item("the total of the bills"):
-                bills, total = [account.bill for account in accounts], c.fund.read("total")
+                bills, total = [account.bill for account in accounts], c.fund.total()
                 bill.total_statement(domain_of(c.fund), c.parameters, bills, total).verify(
                     call["proof"]
                 )
     return f"{len(billed)} of {len(accounts)} bills, {overruns} above budget"
 
 
-def check_complaints(record: Record) -> str:
+def check_complaints(record: History) -> str:
     c, payouts, opened = record.campaign, set(), 0
     for event, call in record.calls(c.fund, record.complaints, "raiseComplaint"):
         payout = event.args["payout"]

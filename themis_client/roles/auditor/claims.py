@@ -13,14 +13,14 @@ from themis_client.proofs.prices import PriceProof
 from themis_client.proofs.sigma import Batch
 from themis_client.proofs.signed_claim import SignedClaim
 from themis_client.protocol import statements
-from themis_client.roles.auditor.record import Record, expect, expect_logs, item
-from themis_client.roles.keeper import compute_tally
+from themis_client.protocol.steps import compute_tally
+from themis_client.roles.auditor.record import History, expect, expect_logs, item
 
 
-def check_policies(record: Record) -> str:
+def check_policies(record: History) -> str:
     c, pages = record.campaign, 0
     sums = [IDENTITY] * len(c.bookings)
-    open_prices = c.policy.read("openPrices")
+    open_prices = c.policy.open_prices()
     logged = list(record.events(c.policy, "PolicyStored"))
     slots = sum(c.entry(a).slots_stored for a in range(len(sums)))
     expect_logs(sum(event.args["slots"] for event in logged) >= slots, "some pages of prices")
@@ -40,12 +40,12 @@ def check_policies(record: Record) -> str:
                 sums[a] += proof.commitment
     stored = [c.entry(a).prices for a in range(len(sums))]
     expect(record.gaps or sums == stored, "a price commitment is not the sum of its pages")
-    total = point_at(c.policy.read("priceCommitment"))
+    total = c.policy.price_commitment()
     expect(sum(stored, IDENTITY) == total, "P is not the sum of the advertisers' commitments")
     return f"{pages} pages, each within the maximum price and on its own slots"
 
 
-def check_claims(record: Record) -> str:
+def check_claims(record: History) -> str:
     c = record.campaign
     if not c.claim_count():
         return "no claims"
@@ -73,12 +73,12 @@ def check_claims(record: Record) -> str:
             added = m.count_commitment, *m.escrow_keys
             sums = [total + point for total, point in zip(sums, added, strict=True)]
     expect(len(payouts) <= c.terms.max_claims, "the claim count is above the campaign's limit")
-    stored_sums = pack(c.policy.read("commitmentSum"), c.policy.read("escrowSums"))
+    stored_sums = pack(c.policy.commitment_sum(), c.policy.escrow_sums())
     expect(record.gaps or pack(sums) == stored_sums, "the running sums are not those of the claims")
     return f"{len(payouts)} claims, with their signatures, aggregates" + " and tickets" * c.ticketed
 
 
-def check_payment_requests(record: Record) -> str:
+def check_payment_requests(record: History) -> str:
     c, payouts = record.campaign, set()
     for event in record.queued_payments:
         payout, call = event.args["payout"], record.call(c.policy, event, "paymentRequest")
@@ -95,7 +95,7 @@ def check_payment_requests(record: Record) -> str:
     return f"{len(payouts)} requests, each for its claim's hidden reward"
 
 
-def check_tally(record: Record) -> str:
+def check_tally(record: History) -> str:
     c, counts = record.campaign, record.campaign.counts()
     if not counts:
         return "no tally"
@@ -110,7 +110,7 @@ def check_tally(record: Record) -> str:
             i for i, pair in enumerate(zip(counts, recomputed, strict=True)) if len(set(pair)) > 1
         ]
         expect(not wrong, f"the counts of slots {wrong[:8]} are not what the claims add up to")
-        commitments = point_at(c.policy.read("commitmentSum"))
+        commitments = c.policy.commitment_sum()
         tally.verify(commitments, c.claim_count() * c.terms.max_per_ad, counts, key_sum)
     return f"{sum(counts):,} events, recomputed from the claims and the pool's shares"
 
@@ -119,7 +119,7 @@ def _aggregate(
     c: Campaign, s: ClaimStatement, batch: Batch, claim: SignedClaim, data: bytes
 ) -> tuple[Point, ...]:
     if not c.terms.sealed:
-        return s.prices, multiexp(claim.proof.commitments.ciphertexts, c.policy.read("openPrices"))
+        return s.prices, multiexp(claim.proof.commitments.ciphertexts, c.policy.open_prices())
     proof = AggregateProof.from_bytes(data, s.slots)
     aggregate.check(s, batch, claim, proof)
     return proof.result

@@ -3,28 +3,29 @@
 from eth_abi.abi import encode
 
 from themis_client.chain.abi import Json, checksum, created_address, type_of
-from themis_client.chain.artifact import load_artifact
 from themis_client.chain.contract import Contract
 from themis_client.chain.logs import missing_logs
 from themis_client.chain.rpc import to_bytes, to_int
+from themis_client.contracts.generations import artifact_of
+from themis_client.contracts.generators import GeneratorsContract
 from themis_client.crypto.curve import keccak
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.generators import J, slot_bases
 from themis_client.errors import UntrustedError
 from themis_client.planning.limits import MAX_SLOTS
-from themis_client.roles.auditor.record import MismatchError, Record, expect
+from themis_client.roles.auditor.record import History, MismatchError, expect
 
 # EIP-1167: the code of a clone, before and after its implementation's address.
 CLONE_HEAD = bytes.fromhex("363d3d373d3d3d363d73")
 CLONE_TAIL = bytes.fromhex("5af43d82803e903d91602b57fd5bf3")
 
 
-def check_code(record: Record) -> str:
+def check_code(record: History) -> str:
     c = record.campaign
     chain, generation = c.chain, c.registry.generation
 
     def released(name: str, address: str) -> Contract:
-        return chain.contract(load_artifact(name, generation), address)
+        return chain.contract(artifact_of(name, generation), address)
 
     registry = released("Registry", c.registry.address)
     code = _immutables(registry)
@@ -34,11 +35,12 @@ def check_code(record: Record) -> str:
         expected = CLONE_HEAD + implementation + CLONE_TAIL
         expect(chain.code(clone.address) == expected, f"{name} is not the registry's clone")
         helpers = _immutables(released(name, _address(implementation)))
-        _check_generators(released("Generators", _address(helpers["GENERATORS"])))
+        generators = artifact_of("Generators", generation), _address(helpers["GENERATORS"])
+        _check_generators(GeneratorsContract(chain, *generators))
         if name == "Policy":
             _immutables(released("PriceVerifier", _address(helpers["PRICE_VERIFIER"])))
     _immutables(released("BlockHashOracle", c.registry.default_oracle))
-    expect(c.fund.read("vault") == c.vault.address, "the fund does not use the token's vault")
+    expect(c.fund.vault() == c.vault.address, "the fund does not use the token's vault")
 
     # Other creation code could leave the same runtime code with doctored storage.
     block = c.registry.deployed_at
@@ -51,7 +53,7 @@ def check_code(record: Record) -> str:
     return f"generation {generation} of the contracts, under registry {registry.address}"
 
 
-def check_terms(record: Record) -> str:
+def check_terms(record: History) -> str:
     c = record.campaign
     inputs = c.registry.contract.artifact.entry("function", "createCampaign").inputs
     encoded = encode([*map(type_of, inputs), "address"], [c.terms, c.bookings, c.facilitator])
@@ -64,7 +66,7 @@ def check_terms(record: Record) -> str:
     return f"{kind} policy, {c.slots} slots, {len(c.bookings)} advertisers"
 
 
-def _creation(record: Record, registry: Contract, block: int) -> Json | None:
+def _creation(record: History, registry: Contract, block: int) -> Json | None:
     """Other creation code could leave the log out, so the block is asked when there is none."""
     for event in record.events(registry, "RegistryDeployed", from_block=block, to_block=block):
         return record.transaction(event)
@@ -84,9 +86,9 @@ def _immutables(contract: Contract) -> dict[str, bytes]:
         raise MismatchError(f"{contract.address} does not hold the released {name}") from None
 
 
-def _check_generators(generators: Contract) -> None:
+def _check_generators(generators: GeneratorsContract) -> None:
     _immutables(generators)
-    stored = pack(generators.read("blindingBase"), generators.read("slotBases", 0, MAX_SLOTS))
+    stored = generators.packed(MAX_SLOTS)
     expect(stored == pack(J, slot_bases(MAX_SLOTS)), "the generators are not the derived ones")
 
 

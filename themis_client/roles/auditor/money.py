@@ -9,13 +9,13 @@ from themis_client.contracts.terms import Payment, Phase
 from themis_client.crypto.curve import G
 from themis_client.crypto.encoding import point_at
 from themis_client.roles.auditor.pool import shares
-from themis_client.roles.auditor.record import Record, expect, expect_logs
+from themis_client.roles.auditor.record import History, expect, expect_logs
 
 # Each owner and amount, in the order in which the fund credits them.
 Credits = list[tuple[str, int]]
 
 
-def check_money(record: Record) -> str:
+def check_money(record: History) -> str:
     c, phase = record.campaign, record.campaign.phase()
     accounts = [c.account(a) for a in range(len(c.bookings))]
     stored = record.events(c.fund, "FundsStored", sum(account.deposited for account in accounts))
@@ -34,7 +34,7 @@ def check_money(record: Record) -> str:
         credits += [(c.bookings[a].account, amount) for a, amount in deposits.items()]
     elif phase == Phase.SETTLED:
         to_vault = _settle(record, credits)
-    elif phase == Phase.FAILED and c.fund.read("complaintsClosed"):
+    elif phase == Phase.FAILED and c.fund.complaints_closed():
         rewards = _close_complaints(record, credits)
     due = sum((Counter({owner: amount}) for owner, amount in credits), Counter[str]())
     logged = list(record.events(c.fund, "Credited"))
@@ -60,19 +60,19 @@ def check_money(record: Record) -> str:
     expect(
         not (due or to_vault) or taken_in == to_vault + due.total(), "some tokens are due to nobody"
     )
-    held = c.vault.token.read("balanceOf", c.fund.address)
+    held = c.vault.token.balance_of(c.fund.address)
     expect(held >= taken_in - to_vault - withdrawn.total(), "the fund holds less than it owes")
     return f"{len(deposits)} deposits, {len(credited)} credits and {notes} notes, each as is due"
 
 
-def _settle(record: Record, credits: Credits) -> int:
+def _settle(record: History, credits: Credits) -> int:
     """Fills `credits`, and returns what the vault must have been paid."""
     c, unit = record.campaign, record.campaign.terms.unit
     accounts = [c.account(a) for a in range(len(c.bookings))]
     expect(all(account.billed for account in accounts), "it settled without every bill")
     fee = sum(account.fee for account in accounts) - c.terms.pool_fee
     uncovered = sum(account.shortfall - account.top_up for account in accounts)
-    fee_used, total = min(fee, uncovered), c.fund.read("total")
+    fee_used, total = min(fee, uncovered), c.fund.total()
     missing = uncovered - fee_used
     expect(not missing or total, "money is missing and the total was never opened")
     rate, remainder = divmod(unit * total - missing, total) if missing else (unit, 0)
@@ -81,7 +81,7 @@ def _settle(record: Record, credits: Credits) -> int:
     return int(sum(account.budget + account.top_up for account in accounts) + fee_used - remainder)
 
 
-def _close_complaints(record: Record, credits: Credits) -> Counter[str]:
+def _close_complaints(record: History, credits: Credits) -> Counter[str]:
     """Fills `credits`, and returns what each complaint earned."""
     c = record.campaign
     accounts = [c.account(a) for a in range(len(c.bookings))]
@@ -100,7 +100,7 @@ def _close_complaints(record: Record, credits: Credits) -> Counter[str]:
     return Counter({payout: rate * reward for payout, reward in rewards.items()})
 
 
-def _pay_pool(record: Record, credits: Credits) -> int:
+def _pay_pool(record: History, credits: Credits) -> int:
     c, seats = record.campaign, record.campaign.seats()
     punctual = [
         seats[event.args["seat"] - 1]
@@ -112,7 +112,7 @@ def _pay_pool(record: Record, credits: Credits) -> int:
     return c.terms.pool_fee - each * len(punctual)
 
 
-def _check_notes(record: Record, phase: Phase) -> int:
+def _check_notes(record: History, phase: Phase) -> int:
     """Each minted note is a refund or rate·W, and none is minted twice."""
     c = record.campaign
     minted = Counter(

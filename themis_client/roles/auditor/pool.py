@@ -11,10 +11,10 @@ from themis_client.proofs.deal import Deal
 from themis_client.proofs.pool import draw_output
 from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.statements import deal_statement, pool_context
-from themis_client.roles.auditor.record import Record, expect, expect_logs, item
+from themis_client.roles.auditor.record import History, expect, expect_logs, item
 
 
-def check_registrations(record: Record) -> str:
+def check_registrations(record: History) -> str:
     c, keys = record.campaign, []
     for event, call in record.calls(c.pool, _registrations(record), "register"):
         member = event.args["member"]
@@ -30,10 +30,10 @@ def check_registrations(record: Record) -> str:
     return f"{len(keys)} candidates, each with a key of its own" + " and a ticket" * c.ticketed
 
 
-def check_draw(record: Record) -> str:
-    c, keys, seed = record.campaign, _keys(record), record.campaign.pool.read("seed")
+def check_draw(record: History) -> str:
+    c, keys, seed = record.campaign, _keys(record), record.campaign.pool.seed()
     stages = {e.args["stage"]: e.block_number for e in record.events(c.pool, "StageEntered")}
-    revealed = c.pool.read("revealed")
+    revealed = c.pool.revealed()
     if not (revealed or c.pool_stage() == PoolStage.REVEALING or PoolStage.REVEALING in stages):
         return "no draw has taken place"
     expect_logs(PoolStage.SEEDING in stages, "the request for the seed")
@@ -57,7 +57,7 @@ def check_draw(record: Record) -> str:
     return f"the {len(lowest)} lowest of {len(outputs)} outputs are seated"
 
 
-def check_pool_key(record: Record) -> str:
+def check_pool_key(record: History) -> str:
     c, keys, seats = record.campaign, _keys(record), record.campaign.seats()
     deals, drops = _deals(record)
     for dealer, dealt in deals.items():
@@ -85,9 +85,9 @@ def check_pool_key(record: Record) -> str:
     return f"{summary}; those that stand add up to the pool key"
 
 
-def check_shares(record: Record) -> str:
+def check_shares(record: History) -> str:
     c, commitments = record.campaign, _commitments(record)
-    sums, count = [point_at(xy) for xy in c.policy.read("escrowSums")], 0
+    sums, count = c.policy.escrow_sums(), 0
     for event, call in record.calls(c.pool, shares(record), "postShare"):
         seat, count = event.args["seat"], count + 1
         with item(f"the share of seat {seat}"):
@@ -101,34 +101,34 @@ def check_shares(record: Record) -> str:
     return f"{count} shares, each of the sums alone"
 
 
-def shares(record: Record) -> Iterator[Event]:
+def shares(record: History) -> Iterator[Event]:
     pool = record.campaign.pool
-    return record.events(pool, "SharePosted", pool.read("shareCount"))
+    return record.events(pool, "SharePosted", pool.share_count())
 
 
-def _registrations(record: Record) -> Iterator[Event]:
+def _registrations(record: History) -> Iterator[Event]:
     pool = record.campaign.pool
-    return record.events(pool, "Registered", pool.read("registered"))
+    return record.events(pool, "Registered", pool.registered())
 
 
-def _keys(record: Record) -> dict[str, Point]:
+def _keys(record: History) -> dict[str, Point]:
     return {event.args["member"]: point_at(event.args["key"]) for event in _registrations(record)}
 
 
-def _deals(record: Record) -> tuple[dict[int, Deal], list[Event]]:
+def _deals(record: History) -> tuple[dict[int, Deal], list[Event]]:
     """All that were posted, and the events that dropped some."""
     c, seats, deals = record.campaign, len(record.campaign.seats()), {}
     drops = list(record.events(c.pool, "DealerDropped"))
-    for event in record.events(c.pool, "Dealt", c.pool.read("dealers") + len(drops)):
+    for event in record.events(c.pool, "Dealt", c.pool.dealers() + len(drops)):
         seat = event.args["seat"]
         with item(f"the deal of seat {seat}"):
             deals[seat] = Deal.from_bytes(event.args["deal"], deal_statement(c, seat, seats))
     standing = set(deals) - {event.args["seat"] for event in drops}
-    expect_logs(all(any(c.pool.read("dealHash", seat)) for seat in standing), "some disputes")
+    expect_logs(all(c.pool.deal_hash(seat) for seat in standing), "some disputes")
     return deals, drops
 
 
-def _commitments(record: Record) -> list[Point]:
+def _commitments(record: History) -> list[Point]:
     c = record.campaign
     deals, drops = _deals(record)
     dropped = {event.args["seat"] for event in drops}

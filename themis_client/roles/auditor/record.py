@@ -67,7 +67,7 @@ class PinnedChain(Chain):
         return super().simulate(call, sender_address, block=pinned, gas=gas)
 
 
-class Record:
+class History:
     """`gaps` collects what the check in hand could not see."""
 
     def __init__(self, campaign: Campaign) -> None:
@@ -101,7 +101,7 @@ class Record:
         fund = self.campaign.fund
         events = list(self.events(fund, "ComplaintRaised"))
         unlogged = self._payouts_without(events)
-        expect_logs(not any(fund.read("complaints", p)[0] for p in unlogged), "some complaints")
+        expect_logs(not any(fund.has_complained(p) for p in unlogged), "some complaints")
         return events
 
     @cached_property

@@ -4,15 +4,16 @@ from collections import Counter
 
 from themis_client.chain.records import Event
 from themis_client.contracts.note_log import Position, read_notes
+from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Phase
 from themis_client.proofs import join_split
 from themis_client.proofs.join_split import JoinSplit, Operation
-from themis_client.roles.auditor.record import Record, expect, expect_logs, item
+from themis_client.roles.auditor.record import History, expect, expect_logs, item
 
 _SIGNS = {"FundPaidIn": 1, "Deposited": 1, "Withdrawn": -1}
 
 
-def check_vault(record: Record) -> str:
+def check_vault(record: History) -> str:
     vault = record.campaign.vault
     contract, first, last = vault.contract, vault.first_block, vault.chain.block_number()
     for _ in read_notes(vault, Position(first - 1, 0, first - 1), last):
@@ -34,19 +35,20 @@ def check_vault(record: Record) -> str:
     expect_logs(paid_out <= set(operations), "some spent notes")
     spent = Counter(event.args["id"] for event in events if event.name == "NoteSpent")
     expect(spent.total() == len(spent), "a note was spent twice")
-    holdings = contract.read("holdings")
+    holdings = vault.holdings()
     if holdings != sum(_SIGNS[e.name] * e.args["amount"] for e in events if e.name in _SIGNS):
         _require_all_movements(record, events, set(spent))
         expect(record.gaps, "its holdings are not what went in and out")
-    expect(vault.token.read("balanceOf", vault.address) >= holdings, "it holds less than it owes")
+    expect(vault.token.balance_of(vault.address) >= holdings, "it holds less than it owes")
     return f"{len(operations)} operations; its tokens cover its holdings"
 
 
-def _require_all_movements(record: Record, events: list[Event], spent: set[int]) -> None:
+def _require_all_movements(record: History, events: list[Event], spent: set[int]) -> None:
     """Tokens can move without a new note, which no counter shows. This asks about each note."""
     c, vault = record.campaign, record.campaign.vault
-    unspent = set(range(vault.contract.read("noteCount"))) - spent
-    expect_logs(all(any(vault.contract.read("noteHash", n)) for n in unspent), "some spent notes")
-    paying = [o for o in c.registry.campaigns() if o.terms.token == c.terms.token]
+    unspent = set(range(vault.note_count(vault.chain.block_number()))) - spent
+    expect_logs(all(map(vault.is_unspent, unspent)), "some spent notes")
+    registry = Registry(c.chain, c.registry.address, c.registry.token)
+    paying = [o for o in registry.campaigns() if o.terms.token == c.terms.token]
     settled = sum(other.phase() == Phase.SETTLED for other in paying)
     expect_logs(sum(e.name == "FundPaidIn" for e in events) >= settled, "some settlements")

@@ -23,6 +23,8 @@ _MIGRATIONS = [
 
 
 class IdentityCheck(Protocol):
+    """How an issuer tells people apart. `EnrolmentCodes` is one way."""
+
     def identify(self, request: TicketRequest) -> str:
         """An id that is always the same for one person. Raises IdentityError for a stranger."""
 
@@ -38,6 +40,7 @@ class EnrolmentCodes:
         self._db = Database(path, "enrolment", _MIGRATIONS)
 
     def create(self, count: int = 1) -> list[str]:
+        """Make new codes. They cannot be shown again."""
         if not 1 <= count <= MAX_NEW_CODES:
             raise InputError(f"Create from 1 to {MAX_NEW_CODES:,} codes at a time.")
         codes = [base64.b32encode(secrets.token_bytes(20)).decode() for _ in range(count)]
@@ -47,6 +50,7 @@ class EnrolmentCodes:
         return codes
 
     def identify(self, request: TicketRequest) -> str:
+        """The person behind a request. Raises IdentityError for an unknown or used code."""
         holder, kind = hashlib.sha256(request.holder_token).digest(), int(request.kind)
         with self._db.transaction():
             known = "SELECT code FROM enrolments WHERE holder = ? AND kind = ?"
@@ -65,6 +69,7 @@ class EnrolmentCodes:
             return code.hex()
 
     def close(self) -> None:
+        """Close its database."""
         self._db.close()
 
 

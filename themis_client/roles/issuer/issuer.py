@@ -13,9 +13,9 @@ from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.encoding import Reader
 from themis_client.errors import InputError, StateError
 from themis_client.proofs.ticket import TicketKind
+from themis_client.protocol.steps import attempt
 from themis_client.protocol.tickets import TicketRequest
 from themis_client.roles.issuer.identity import IdentityCheck
-from themis_client.roles.keeper import attempt
 
 _MIGRATIONS = [
     [
@@ -44,9 +44,8 @@ class Issuer:
     def publish_keys(self, campaign: Campaign) -> bool:
         """Put the campaign's two ticket keys on chain. False if they were there."""
         self._require_own(campaign)
-        encoded = [(G2 * self._secret(campaign, kind)).to_bytes() for kind in TicketKind]
-        keys = [[int.from_bytes(key[i : i + 32]) for i in range(0, 128, 32)] for key in encoded]
-        call = campaign.policy.prepare("storeTicketKeys", *keys)
+        keys = [G2 * self._secret(campaign, kind) for kind in TicketKind]
+        call = campaign.policy.store_ticket_keys_call(*keys)
         return attempt(campaign, call, self._account) is not None
 
     def sign(self, request: TicketRequest) -> bytes:
@@ -75,11 +74,12 @@ class Issuer:
             campaign
             for campaign in self.deployment.campaigns()
             if campaign.terms.issuer == self.address
-            and not any(campaign.policy.read("ticketKey", 0))
+            and not campaign.policy.has_ticket_keys()
             and campaign.phase() == Phase.SETUP
         ]
 
     def close(self) -> None:
+        """Close its database."""
         self._db.close()
 
     def _secret(self, campaign: Campaign, kind: TicketKind) -> int:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from themis_client.chain.connection import Chain
 from themis_client.chain.records import MAX_TRANSACTION_GAS, Call
-from themis_client.chain.sending import Outcome
+from themis_client.chain.sending import CallOutcome
 from themis_client.chain.signer import Signer
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
@@ -152,13 +152,13 @@ class Dispatcher:
         if envelope.kind == Kind.CLAIM:
             policy = self._deployment.campaign(envelope.address, envelope.chain_id).policy
             submissions = [(message.envelope.payload, message.result) for message in messages]
-            call = policy.prepare("computeAggregate", submissions)
+            call = policy.compute_aggregate_call(submissions)
         else:
             call = to_call(self._deployment, envelope)[1]
         names = [message.name.hex() for message in messages]
         return replace(call, label=" ".join([envelope.kind, envelope.address, *names]))
 
-    def _record(self, chain: Chain, outcome: Outcome) -> int:
+    def _record(self, chain: Chain, outcome: CallOutcome) -> int:
         receipt = outcome.receipt
         if receipt is None or not outcome.call.label:
             return 0

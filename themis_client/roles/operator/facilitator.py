@@ -20,6 +20,8 @@ from themis_client.roles.operator.operator import Operator
 
 
 class Facilitator(Operator):
+    """Creates campaigns, and then evaluates claims, relays, bills and settles for them."""
+
     def create(self, proposals: Sequence[Proposal], settings: CampaignSettings) -> Listing:
         """Create the campaigns, one chain after another in turn, and store their policies.
 
@@ -127,7 +129,7 @@ class Facilitator(Operator):
             catalog_hash=plan.catalog.hash,
             schedule=settings.schedule(registry.chain.now()),
         )
-        call = registry.contract.prepare("createCampaign", terms, bookings)
+        call = registry.create_campaign_call(terms, bookings)
         receipt = registry.chain.send(call, self._signer)
         (created,) = registry.contract.events_in(receipt, "CampaignCreated")
         return registry.campaign(created.args["campaign"])

@@ -30,8 +30,9 @@ from themis_client.proofs.payment import PaymentRequest
 from themis_client.proofs.signed_claim import payout_of
 from themis_client.protocol import bills, releasing, statements
 from themis_client.protocol.messages import Envelope, Kind, to_call
-from themis_client.protocol.policies import Policy, SealedEntry, read_policy, sealing_key
-from themis_client.roles.keeper import Keeper, attempt
+from themis_client.protocol.policies import OpenedPolicy, SealedEntry, read_policy, sealing_key
+from themis_client.protocol.steps import attempt
+from themis_client.roles.keeper import Keeper
 from themis_client.roles.operator.allowances import RelayLimits, signed_by_owner
 from themis_client.roles.operator.anchors import Course
 from themis_client.roles.operator.dispatch import Dispatcher
@@ -64,7 +65,7 @@ class Operator(ABC):
         self.keeper = Keeper(self._signer)
         self._dispatcher = Dispatcher(deployment, self._inbox, self._signer)
         self._listings: dict[bytes, Listing] = {}
-        self._policies: dict[Domain, list[Policy]] = {}
+        self._policies: dict[Domain, list[OpenedPolicy]] = {}
         self._evaluators: dict[Domain, Evaluator] = {}
         self._behind_since: dict[Registry, float] = {}
         self._prune_at: dict[Registry, float] = {}
@@ -96,8 +97,8 @@ class Operator(ABC):
     def publish_key(self) -> None:
         """Put this role's encryption key in each chain's registry."""
         for registry in self.deployment.registries:
-            if registry.contract.read("encryptionKey", self.address) != self._key.public:
-                call = registry.contract.prepare("setEncryptionKey", self._key.public)
+            if not registry.publishes_key(self.address, self._key.public):
+                call = registry.set_encryption_key_call(self._key.public)
                 registry.chain.send(call, self._signer)
 
     def add_listing(self, listing: Listing) -> None:
@@ -113,6 +114,7 @@ class Operator(ABC):
         return [self._listings[name] for name in names]
 
     def campaigns(self) -> list[Campaign]:
+        """Those of all its listings, oldest first."""
         parts = [part for listing in self.listings() for part in listing.parts]
         return [self.deployment.campaign(part.campaign, part.chain_id) for part in parts]
 
@@ -135,6 +137,7 @@ class Operator(ABC):
         return b""
 
     def waiting_count(self, chain_id: int | None = None, kind: Kind | None = None) -> int:
+        """How many acknowledged messages are not on chain yet."""
         return self._inbox.waiting_count(chain_id, kind)
 
     def claim_deadline(self, chain_id: int) -> int | None:
@@ -204,7 +207,7 @@ class Operator(ABC):
     def post_total(self, campaign: Campaign) -> bool:
         """Open the sum of the bills, if money is missing and no top-up can come any more."""
         fund = campaign.fund
-        if campaign.phase() != Phase.BILLING or not fund.read("overrun")[1] or fund.read("total"):
+        if campaign.phase() != Phase.BILLING or not fund.overrun().missing or fund.total():
             return False
         # The call itself shows the total, so it does not reach the node before it is needed.
         if campaign.chain.now() <= campaign.terms.schedule.top_up_by:
@@ -229,6 +232,7 @@ class Operator(ABC):
         return done
 
     def close(self) -> None:
+        """Close its database."""
         self._inbox.close()
 
     def _take_claim(self, envelope: Envelope, workers: Executor | None) -> bytes:
@@ -314,7 +318,7 @@ class Operator(ABC):
             )
         return evaluator
 
-    def _open_policies(self, campaign: Campaign) -> list[Policy]:
+    def _open_policies(self, campaign: Campaign) -> list[OpenedPolicy]:
         policies = self._policies.get(campaign.domain)
         if policies is None:
             policies = self._policies[campaign.domain] = [

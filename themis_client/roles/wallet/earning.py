@@ -191,13 +191,13 @@ class Earnings:
 def _after_failure(campaign: Campaign, payout: str) -> tuple[ClaimStatus, int]:
     """The status, and the rate that the reward is due at. It takes no log, so no node hides it."""
     fund, unit = campaign.fund, campaign.terms.unit
-    if not (deadline := fund.read("complainBy")):
+    if not (deadline := fund.complain_by()):
         raise NotYetError("The node has not caught up with the campaign's failure. Try again.")
-    if not fund.read("complaints", payout)[0]:
+    if not fund.has_complained(payout):
         if campaign.chain.now() > deadline:
             return ClaimStatus(campaign, ClaimState.CLOSED), 0
         return ClaimStatus(campaign, ClaimState.FAILED, deadline=deadline), unit
-    if not fund.read("complaintsClosed"):
+    if not fund.complaints_closed():
         return ClaimStatus(campaign, ClaimState.COMPLAINED, deadline=deadline), unit
     state = ClaimState.COMPLAINED if campaign.owed(payout) else ClaimState.CLOSED
     return ClaimStatus(campaign, state), campaign.rate()

@@ -108,7 +108,7 @@ class Payments:
                 mark = earlier[1] if earlier else self._store_new(vault, request, [])
                 entry = self._touch(mark)
             if self._state(vault, mark, entry) == "waiting":
-                call = vault.contract.prepare("joinSplit", *_operation(entry).arguments)
+                call = vault.join_split_call(_operation(entry))
                 signer = JournalledSigner(payer, self._store.journal)
                 try:
                     vault.pay_with(call, request[2], signer)
@@ -125,7 +125,7 @@ class Payments:
             if (entry := self._entries().get(mark)) is None:
                 raise StateError("That payment is no longer pending. Check the balance.")
             if self._state(vault, mark, entry) == "waiting" and not entry["inputs"]:
-                data = vault.contract.prepare("joinSplit", *_operation(entry).arguments).data
+                data = vault.join_split_call(_operation(entry)).data
                 if any(intent.call.data == data for intent in self._store.journal.intents()):
                     raise StateError("A deposit that was sent cannot be called back. Repeat it.")
             elif self._state(vault, mark, entry) == "waiting":

@@ -8,6 +8,8 @@ from themis_client.errors import ThemisError
 
 
 class ClaimState(StrEnum):
+    """The steps from a claim to its reward, and the ways in which it can end otherwise."""
+
     SENT = "sent"  # stored and handed to a relay, not yet confirmed on chain
     ACCEPTED = "accepted"  # on chain, and an error kept its payment from being requested
     REQUESTED = "requested"  # its payment is requested and awaits the settlement

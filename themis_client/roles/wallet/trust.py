@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from themis_client.chain.abi import checksum
 from themis_client.common.amounts import format_amount
 from themis_client.contracts.campaign import Campaign
-from themis_client.contracts.deployment import token_decimals
 from themis_client.errors import InputError, UntrustedError
 
 
@@ -29,6 +28,7 @@ class Trust:
         object.__setattr__(self, "issuers", frozenset(map(checksum, self.issuers)))
 
     def check(self, campaign: Campaign) -> None:
+        """Raises UntrustedError, with the reason, unless the campaign meets these demands."""
         problem = self._problem(campaign) if self.enforce else ""
         if problem:
             raise UntrustedError(
@@ -53,6 +53,6 @@ class Trust:
         if terms.token != campaign.registry.token:
             return f"it pays in {terms.token}, which is not the deployment's token"
         if self.max_overrun is not None and campaign.worst_case_overrun > self.max_overrun:
-            worst = format_amount(campaign.worst_case_overrun, token_decimals(campaign.vault))
+            worst = format_amount(campaign.worst_case_overrun, campaign.vault.token.decimals())
             return f"its worst-case overrun of {worst} tokens is above the limit"
         return ""

@@ -81,6 +81,7 @@ class Wallet:
         *,
         trust: Trust | None = None,
     ) -> Self:
+        """An existing wallet file. Raises StorageError if the passphrase is wrong."""
         return cls(Store.open(path, passphrase), deployment, trust)
 
     @classmethod
@@ -110,6 +111,7 @@ class Wallet:
         return str(self._store.read("seed")["mnemonic"])
 
     def payout_address(self, campaign: Campaign) -> str:
+        """The one-time address under which it claims in that campaign."""
         return self._earnings.keys(campaign).address
 
     def has_claim(self, campaign: Campaign) -> bool:
@@ -118,9 +120,11 @@ class Wallet:
         return "claim" in entry or bool(entry.get("accepted"))
 
     def record_view(self, ad: str, count: int = 1) -> None:
+        """Count views of an ad, by its id in the catalog."""
         self.record({(ad, "view"): count})
 
     def record_click(self, ad: str, count: int = 1) -> None:
+        """Count clicks on an ad, by its id in the catalog."""
         self.record({(ad, "click"): count})
 
     def record(self, counts: Mapping[tuple[str, str], int]) -> None:
@@ -201,7 +205,7 @@ class Wallet:
             raise StateError(
                 "The campaign has not failed, so the reward can stay hidden. Collect it."
             )
-        if campaign.chain.now() > campaign.fund.read("complainBy"):
+        if campaign.chain.now() > campaign.fund.complain_by():
             raise StateError("The campaign's complaint window has closed.")
         relay.submit(self._earnings.reward(campaign).complaint())
 
@@ -214,7 +218,7 @@ class Wallet:
         if amount:
             submit_now(relay, self._earnings.reward(campaign).withdrawal(recipient))
             _wait(lambda: not campaign.owed(payout), campaign.vault, timeout)
-        elif campaign.phase() == Phase.FAILED and not campaign.fund.read("complaintsClosed"):
+        elif campaign.phase() == Phase.FAILED and not campaign.fund.complaints_closed():
             raise NotYetError("Complaints are not closed yet. Withdraw after their window.")
         return amount
 
@@ -289,6 +293,7 @@ class Wallet:
         return self._payments.cancel(payment, relay, timeout)
 
     def close(self) -> None:
+        """Close its file."""
         self._store.close()
 
     def __enter__(self) -> Self:

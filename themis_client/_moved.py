@@ -1,0 +1,64 @@
+"""Keeps the old paths of internal modules importable. Each gives the very module that moved.
+
+The paths that documents have taught are files of their own, so that type checkers find them too.
+"""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+_PREFIX = "themis_client."
+MOVED = {
+    "amounts": "common.amounts",
+    "catalog": "planning.catalog",
+    "chain.campaign": "contracts.campaign",
+    "chain.embedded": "devnet.embedded",
+    "chain.interpreter": "devnet.interpreter",
+    "chain.ledger": "devnet.blocks",
+    "chain.precompiles": "devnet.precompiles",
+    "chain.registry": "contracts.registry",
+    "chain.terms": "contracts.terms",
+    "chain.vault": "contracts.vault",
+    "deployment": "contracts.deployment",
+    "documents": "common.documents",
+    "example": "files.example",
+    "files.encoding": "files.charsets",
+    "gas": "planning.gas",
+    "limits": "planning.limits",
+    "listing": "contracts.listing",
+    "nesting": "common.nesting",
+    "roles.billing": "protocol.bills",
+    "roles.database": "common.database",
+    "roles.dispatch": "roles.operator.dispatch",
+    "roles.evaluation": "roles.operator.evaluation",
+    "roles.facilitator": "roles.operator.facilitator",
+    "roles.identity": "roles.issuer.identity",
+    "roles.inbox": "roles.operator.inbox",
+    "roles.messages": "protocol.messages",
+    "roles.notes": "protocol.notes",
+    "roles.policy": "protocol.policies",
+    "roles.proposal": "protocol.proposals",
+    "roles.settings": "protocol.settings",
+    "roles.statements": "protocol.statements",
+    "roles.tickets": "protocol.tickets",
+    "roles.validator": "roles.operator.validator",
+    "saving": "common.saving",
+    "services.wire": "services.refusals",
+}
+
+
+class _Mover(MetaPathFinder, Loader):
+    def find_spec(self, fullname: str, *_: object, **__: object) -> ModuleSpec | None:
+        moved = fullname.startswith(_PREFIX) and fullname.removeprefix(_PREFIX) in MOVED
+        return ModuleSpec(fullname, self) if moved else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        new_name = _PREFIX + MOVED[module.__name__.removeprefix(_PREFIX)]
+        sys.modules[module.__name__] = import_module(new_name)
+
+
+def install() -> None:
+    # Last, so that it costs other imports nothing.
+    sys.meta_path.append(_Mover())
