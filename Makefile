@@ -39,7 +39,8 @@ lint: setup
 	$(BIN)/python scripts/gas_snapshot.py --check
 
 docs: $(PYTHON_READY)
-	$(BIN)/pdoc -o build/api themis_client $(addprefix themis_client.,$(PUBLIC_MODULES))
+	$(BIN)/pdoc -o build/api -t scripts/api_reference themis_client \
+		$(addprefix themis_client.,$(PUBLIC_MODULES))
 
 coverage: setup
 	$(BIN)/coverage erase
