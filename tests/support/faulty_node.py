@@ -12,7 +12,7 @@ from web3 import Web3
 from web3.providers import BaseProvider
 
 from themis_client import Chain
-from themis_client.chain import connection, following, rpc
+from themis_client.chain import following, node, rpc
 from themis_client.roles.wallet import payments
 
 GWEI = 10**9
@@ -26,7 +26,7 @@ class Crash(BaseException):
 class Clock:
     def __init__(self, monkeypatch):
         self.now, self.time = 1.0, time.time
-        for module in (connection, following, rpc, payments):
+        for module in (node, following, rpc, payments):
             monkeypatch.setattr(module, "time", self)
 
     def monotonic(self):
