@@ -2,28 +2,35 @@
 
 import json
 from collections import Counter
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from typing import Literal
+from typing import Any, Literal
 
 from sha3 import keccak_256
 
 from themis_client.common.nesting import load_json
 from themis_client.errors import DecodeError, InputError
+from themis_client.planning import delivery
 from themis_client.planning.limits import MAX_SLOTS
 
 Event = Literal["view", "click"]
 EVENTS: tuple[Event, ...] = ("view", "click")
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_LENGTHS = {"ad": 256, "advertiser": 256, "title": 512, "text": 2048, "link": 2048}
-MAX_CATALOG_BYTES = 16 * 2**20  # holds any valid catalog, even with every character escaped
+MAX_CATALOG_BYTES = 24 * 2**20  # holds any valid catalog, even with every character escaped
 
 
 @dataclass(frozen=True)
 class Slot:
-    """One thing a user can be paid for: viewing an ad, or clicking it."""
+    """One thing a user can be paid for: viewing an ad, or clicking it.
+
+    The last four fields describe the ad, so either of its slots may give them. `segments` are
+    the interests that it is meant for, `image` is an address, `daily_cap` limits one wallet's
+    views in a UTC day, and `share` is the chance that a wallet shows the ad at all.
+    """
 
     ad: str
     advertiser: str
@@ -31,6 +38,10 @@ class Slot:
     title: str = ""
     text: str = ""
     link: str = ""
+    segments: tuple[str, ...] = ()
+    image: str = ""
+    daily_cap: int | None = None
+    share: float = 1.0
 
     def __post_init__(self) -> None:
         if self.event not in EVENTS:
@@ -47,6 +58,55 @@ class Slot:
                 raise InputError(f"the {name} is not valid Unicode text") from None
         if not self.ad or not self.advertiser:
             raise InputError("a slot needs both an ad and an advertiser")
+        object.__setattr__(self, "segments", delivery.checked_segments(self.segments))
+        delivery.checked_image(self.image)
+        delivery.checked_daily_cap(self.daily_cap)
+        object.__setattr__(self, "share", delivery.checked_share(self.share))
+
+
+def delivery_fields(slot: Slot) -> dict[str, Any]:
+    """Those of `segments`, `image`, `daily_cap` and `share` that a slot gives."""
+    values = {name: getattr(slot, name) for name in delivery.UNSET}
+    return {name: value for name, value in values.items() if value != delivery.UNSET[name]}
+
+
+def format_version(slots: Iterable[Slot]) -> int:
+    """The lowest version that holds these slots, so that older releases read what they can."""
+    return FORMAT_VERSION if any(map(delivery_fields, slots)) else 1
+
+
+def encode_slot(slot: Slot) -> dict[str, Any]:
+    """A slot as JSON values. Version 2 adds only the fields that are given, and no float."""
+    entry = {name: getattr(slot, name) for name in ("event", *MAX_LENGTHS)} | delivery_fields(slot)
+    if "share" in entry:
+        entry["share_ppm"] = round(entry.pop("share") * delivery.MILLION)
+    return entry
+
+
+def decode_slot(entry: Mapping[str, Any]) -> Slot:
+    """The reverse of `encode_slot`."""
+    fields = {**entry}
+    share = fields.pop("share_ppm", delivery.MILLION) / delivery.MILLION
+    return Slot(**fields, share=share)
+
+
+def combine_ads(slots: Iterable[Slot]) -> dict[str, Slot]:
+    """By ad, its view slot, or its click slot if it has only that, with what either gives.
+
+    Where both give a value, the lower cap and share hold, and the view's segments and image.
+    """
+    ads: dict[str, Slot] = {}
+    for slot in slots:
+        if (other := ads.setdefault(slot.ad, slot)) is not slot:
+            view, click = (slot, other) if slot.event == "view" else (other, slot)
+            ads[slot.ad] = replace(
+                view,
+                segments=view.segments or click.segments,
+                image=view.image or click.image,
+                daily_cap=min(filter(None, (view.daily_cap, click.daily_cap)), default=None),
+                share=min(view.share, click.share),
+            )
+    return ads
 
 
 @dataclass(frozen=True)
@@ -69,7 +129,8 @@ class Catalog:
 
     def to_bytes(self) -> bytes:
         """Encode as canonical JSON: UTF-8, sorted keys, no spaces."""
-        document = {"version": FORMAT_VERSION, "slots": [asdict(slot) for slot in self.slots]}
+        entries = [encode_slot(slot) for slot in self.slots]
+        document = {"version": format_version(self.slots), "slots": entries}
         text = json.dumps(document, sort_keys=True, separators=(",", ":"), ensure_ascii=False)
         return text.encode()
 
@@ -80,12 +141,14 @@ class Catalog:
             raise DecodeError(f"a catalog is at most {MAX_CATALOG_BYTES // 2**20} MiB")
         try:
             document = load_json(data)
-            if document["version"] != FORMAT_VERSION:
-                raise InputError(f"this release reads only catalog version {FORMAT_VERSION}")
-            catalog = cls(tuple(Slot(**entry) for entry in document["slots"][: MAX_SLOTS + 1]))
+            if document["version"] not in range(1, FORMAT_VERSION + 1):
+                raise InputError(
+                    f"this release reads catalogs up to version {FORMAT_VERSION}; upgrade it"
+                )
+            catalog = cls(tuple(map(decode_slot, document["slots"][: MAX_SLOTS + 1])))
         except InputError as error:
             raise DecodeError(f"not a valid catalog: {error}") from None
-        except (ValueError, TypeError, KeyError, RecursionError):
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
             raise DecodeError("not a catalog: expected JSON with a version and slots") from None
         if catalog.to_bytes() != data:
             raise DecodeError("the catalog is not in canonical form; fetch it again, unedited")
@@ -105,6 +168,21 @@ class Catalog:
     def slot_counts(self) -> tuple[int, ...]:
         """How many slots each advertiser has."""
         return tuple(Counter(slot.advertiser for slot in self.slots).values())
+
+    @cached_property
+    def ads(self) -> Mapping[str, Slot]:
+        """By ad, the slot to show, with the segments, image, cap and share of both its slots."""
+        return combine_ads(self.slots)
+
+    @cached_property
+    def ads_by_interest(self) -> Mapping[str, list[Slot]]:
+        """`ads` under each case-folded segment and its parent, or under "untargeted"."""
+        found: dict[str, list[Slot]] = {}
+        for slot in self.ads.values():
+            keys = set(map(delivery.segment_key, slot.segments)) or {delivery.UNTARGETED}
+            for key in keys | {key.partition("-")[0] for key in keys}:
+                found.setdefault(key, []).append(slot)
+        return found
 
     def slots_of(self, advertiser_index: int) -> range:
         """The positions of one advertiser's slots."""

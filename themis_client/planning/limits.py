@@ -21,6 +21,15 @@ def most_events(slots: int, max_per_ad: int, max_interactions: int) -> int:
     return min(max_interactions, slots * max_per_ad)
 
 
+def worst_case_bill(
+    rewards: Sequence[int], max_per_ad: int, max_interactions: int, max_claims: int
+) -> int:
+    """The most that slots with these rewards can be billed: every claim fills the dearest first."""
+    counts = trim_counts([max_per_ad] * len(rewards), max_per_ad, max_interactions)
+    dearest = sorted(rewards, reverse=True)
+    return max_claims * sum(reward * count for reward, count in zip(dearest, counts, strict=True))
+
+
 def trim_counts(counts: Sequence[int], max_per_ad: int, max_interactions: int) -> list[int]:
     """Return what fits one claim: each slot capped, then slots kept in order up to the total."""
     kept = []

@@ -1,7 +1,7 @@
 """An advertiser's orders on their way to a facilitator."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from themis_client.chain.abi import checksum
@@ -15,10 +15,11 @@ from themis_client.crypto import sealing
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.sealing import SealingKey
 from themis_client.errors import InputError
-from themis_client.planning.catalog import Slot
+from themis_client.planning.catalog import decode_slot, encode_slot, format_version
 from themis_client.planning.plan import Order
 
 FORMAT_VERSION = 1
+ORDERS_VERSION = 2  # written only for pacing, or for slots that need catalog version 2
 
 
 @dataclass(frozen=True)
@@ -32,23 +33,40 @@ class Proposal:
 
     @classmethod
     def seal(
-        cls, account: str, own_key: bytes, facilitator_key: bytes, orders: Sequence[Order]
+        cls,
+        account: str,
+        own_key: bytes,
+        facilitator_key: bytes,
+        orders: Sequence[Order],
+        *,
+        pacing: bool = False,
     ) -> "Proposal":
-        """Encrypt one advertiser's orders to the facilitator."""
+        """Encrypt one advertiser's orders to the facilitator. `pacing` lets it lower shares."""
         _require_one_advertiser(orders)
-        plain = encode_document("orders", FORMAT_VERSION, orders=[asdict(o) for o in orders])
+        rows = [
+            {"slot": encode_slot(o.slot), "reward": o.reward, "impressions": o.impressions}
+            for o in orders
+        ]
+        if pacing or format_version(order.slot for order in orders) > 1:
+            plain = encode_document("orders", ORDERS_VERSION, orders=rows, pacing=bool(pacing))
+        else:
+            plain = encode_document("orders", 1, orders=rows)
         return cls(
             account, own_key, sealing.seal(facilitator_key, plain, _context(account, own_key))
         )
 
     def orders(self, facilitator: SealingKey) -> list[Order]:
         """Open the orders with the facilitator's key."""
-        plain = facilitator.unseal(self.sealed_orders, _context(self.account, self.encryption_key))
-        with decode_document(plain, "orders", FORMAT_VERSION) as document:
+        with decode_document(self._unseal(facilitator), "orders", ORDERS_VERSION) as document:
             rows = document["orders"]
-            orders = [Order(Slot(**row["slot"]), row["reward"], row["impressions"]) for row in rows]
+            orders = [Order(decode_slot(r["slot"]), r["reward"], r["impressions"]) for r in rows]
         _require_one_advertiser(orders)
         return orders
+
+    def wants_pacing(self, facilitator: SealingKey) -> bool:
+        """Whether the advertiser asks for its shares to be lowered to fit its budget."""
+        with decode_document(self._unseal(facilitator), "orders", ORDERS_VERSION) as document:
+            return document.get("pacing") is True
 
     def to_bytes(self) -> bytes:
         """A versioned JSON document."""
@@ -75,6 +93,9 @@ class Proposal:
     def save(self, path: str | Path) -> None:
         """Write a file, replacing any in one step."""
         save(path, self.to_bytes())
+
+    def _unseal(self, facilitator: SealingKey) -> bytes:
+        return facilitator.unseal(self.sealed_orders, _context(self.account, self.encryption_key))
 
 
 def _context(account: str, key: bytes) -> bytes:

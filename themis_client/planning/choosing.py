@@ -1,0 +1,74 @@
+"""Which ad a wallet shows next. Everything that decides it stays on the device."""
+
+import secrets
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from themis_client.errors import InputError
+from themis_client.planning.catalog import Catalog, Slot
+from themis_client.planning.delivery import UNTARGETED, segment_key
+
+
+class Shelf(NamedTuple):
+    """One campaign's catalog, and the limits of a claim in it."""
+
+    catalog: Catalog
+    max_per_ad: int
+    max_interactions: int
+
+
+def choose_ad(
+    shelves: Sequence[Shelf],
+    interests: Iterable[str],
+    *,
+    unclaimed: Mapping[tuple[str, str], int],
+    viewed_today: Mapping[str, int],
+    draw: Callable[[str], float],
+    pick: Callable[[Sequence[Slot]], Slot] = secrets.choice,
+) -> Slot | None:
+    """An ad that matches an interest, or else an untargeted one, or None.
+
+    `unclaimed` is by (ad, event) and `viewed_today` by ad. `draw(ad)` is the wallet's fixed
+    secret number in [0, 1): an ad is shown only if that is below its share.
+    """
+    wanted = _keys(interests)
+    shelves_with_room = [shelf for shelf in shelves if _has_room(shelf, unclaimed)]
+    for audience in (wanted, {UNTARGETED}):
+        found = {
+            slot.ad: slot
+            for shelf in shelves_with_room
+            for slot in _meant_for(shelf.catalog, audience)
+            if unclaimed.get((slot.ad, slot.event), 0) < shelf.max_per_ad
+            and (slot.daily_cap is None or viewed_today.get(slot.ad, 0) < slot.daily_cap)
+            and (slot.event == "view" or not _has_view(shelves, slot.ad))
+            and (slot.share == 1 or draw(slot.ad) < slot.share)
+        }
+        if found:
+            return pick(list(found.values()))
+    return None
+
+
+def _keys(interests: Iterable[str]) -> set[str]:
+    if isinstance(interests, str):
+        interests = [interests]
+    names = list(interests) if isinstance(interests, Iterable) else [interests]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError("interests must be a list of names, such as ['travel', 'food']")
+    keys = {segment_key(name) for name in names}
+    parents = {key.partition("-")[0] for key in keys}
+    return (keys | parents) - {UNTARGETED, ""}
+
+
+def _has_room(shelf: Shelf, unclaimed: Mapping[tuple[str, str], int]) -> bool:
+    """Counts events as a claim would, so a surplus in one slot does not close the shelf."""
+    held = (n for key, n in unclaimed.items() if shelf.catalog.index(*key) is not None)
+    return sum(min(count, shelf.max_per_ad) for count in held) < shelf.max_interactions
+
+
+def _meant_for(catalog: Catalog, audience: set[str]) -> Iterator[Slot]:
+    for key in sorted(audience):
+        yield from catalog.ads_by_interest.get(key, ())
+
+
+def _has_view(shelves: Sequence[Shelf], ad: str) -> bool:
+    return any(shelf.catalog.index(ad, "view") is not None for shelf in shelves)
