@@ -88,7 +88,7 @@ class Reader:
     def _run(self, words, env):
         if "serve" in words:
             return self.processes.serve(*words, **env)[1]
-        if "join" in words:
+        if "join" in words or "follow" in words:
             return self.processes.themis(*words, "--poll", 0.1, **env)
         return result_of(*words, **env)
 

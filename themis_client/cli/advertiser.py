@@ -1,5 +1,7 @@
 """`themis advertiser`."""
 
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,12 +9,16 @@ import typer
 
 from themis_client.cli import advertiser_money, input_options
 from themis_client.cli import role_options as options
-from themis_client.cli.advertiser_money import open_advertiser
+from themis_client.cli.advertiser_money import open_advertiser, own_listing
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
+from themis_client.cli.serving import until_stopped, wait_forever
 from themis_client.errors import InputError
 
 if TYPE_CHECKING:
+    from themis_client.contracts.campaign import Campaign
+    from themis_client.contracts.listing import Listing
+    from themis_client.contracts.terms import FundAccount
     from themis_client.planning.plan import Order
     from themis_client.roles.advertiser import Advertiser
 
@@ -21,6 +27,26 @@ app = options.group("Propose ads, fund a campaign, get a report and a refund.")
 _Name = Annotated[
     str | None,
     typer.Option("--name", metavar="NAME", help="Use only this advertiser's rows of the file."),
+]
+_MaxFee = Annotated[
+    int, typer.Option(min=0, metavar="N", help="Most fees, in basis points of the budget.")
+]
+_AllowOpen = Annotated[
+    bool, typer.Option("--allow-open-policy", help="Accept that the prices are public.")
+]
+_AllowNoTickets = Annotated[
+    bool,
+    typer.Option("--allow-no-tickets", help="Accept claims without an issuer's ticket."),
+]
+_MaxDuration = Annotated[
+    int, options.duration_option("Longest time until the settlement deadline.")
+]
+_MaxBill = Annotated[
+    str | None,
+    typer.Option(metavar="TOKENS", help="Refuse a campaign in which your bill could be higher."),
+]
+_AllowPacing = Annotated[
+    bool, typer.Option("--pacing", help="Accept lower shares, as a proposal with --pacing asks.")
 ]
 
 
@@ -60,6 +86,9 @@ def propose(
         "proposal.json"
     ),
     force: options.Force = False,
+    pacing: Annotated[
+        bool, typer.Option("--pacing", help="Ask a programme to keep the bill within the budget.")
+    ] = False,
     name: _Name = None,
     default_reward: input_options.DefaultReward = None,
     default_impressions: input_options.DefaultImpressions = None,
@@ -79,9 +108,13 @@ def propose(
         advertiser, ads, name, default_reward, default_impressions, encoding, decimal_mark
     )
     budget = sum(sum(plan.budgets) for plan in plan_campaigns(orders))
-    advertiser.propose(orders, checksum(facilitator)).save(out)
+    advertiser.propose(orders, checksum(facilitator), pacing=pacing).save(out)
     result = {"proposal": str(out), "address": advertiser.address, "slots": len(orders)}
     show({**result, "budget": options.tokens(advertiser.deployment, budget)}, as_json)
+
+
+def _awaits_deposit(campaign: "Campaign", account: "FundAccount") -> bool:
+    return not account.deposited and not campaign.cannot_open()
 
 
 def _add_check(command: str, help: str, *, pays: bool) -> None:
@@ -89,20 +122,13 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
     def check(
         listing: options.ListingSource,
         ads: input_options.AdsFile,
-        max_fee_bps: Annotated[
-            int, typer.Option(min=0, metavar="N", help="Most fees, in basis points of the budget.")
-        ] = 500,
+        max_fee_bps: _MaxFee = 500,
         max_overrun: options.MaxOverrun = None,
-        allow_open_policy: Annotated[
-            bool, typer.Option("--allow-open-policy", help="Accept that the prices are public.")
-        ] = False,
-        allow_no_tickets: Annotated[
-            bool,
-            typer.Option("--allow-no-tickets", help="Accept claims without an issuer's ticket."),
-        ] = False,
-        max_duration: Annotated[
-            int, options.duration_option("Longest time until the settlement deadline.")
-        ] = 90 * 86_400,
+        allow_open_policy: _AllowOpen = False,
+        allow_no_tickets: _AllowNoTickets = False,
+        max_duration: _MaxDuration = 90 * 86_400,
+        max_bill: _MaxBill = None,
+        pacing: _AllowPacing = False,
         name: _Name = None,
         default_reward: input_options.DefaultReward = None,
         default_impressions: input_options.DefaultImpressions = None,
@@ -114,7 +140,8 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
     ) -> None:
         from themis_client.roles.advertiser import AdvertiserLimits
 
-        advertiser, loaded = open_advertiser(deployment, keystore), options.load_listing(listing)
+        advertiser = open_advertiser(deployment, keystore)
+        loaded = own_listing(advertiser, listing, due=_awaits_deposit, shown=lambda *_: True)
         system = advertiser.deployment
         orders = _read_orders(
             advertiser, ads, name, default_reward, default_impressions, encoding, decimal_mark
@@ -125,6 +152,8 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
             allow_open_policy=allow_open_policy,
             allow_no_tickets=allow_no_tickets,
             max_duration=max_duration,
+            max_bill=options.base_units(system, max_bill),
+            allow_pacing=pacing,
         )
         paid = 0
         if pays:
@@ -134,16 +163,113 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
         rows = []
         for campaign, _ in advertiser.campaigns(loaded):
             account = campaign.account(advertiser.index(campaign))
+            worst = advertiser.worst_case_bill(campaign)
             rows.append(
                 {
                     **options.place(campaign),
                     "budget": options.tokens(system, account.budget),
                     "fee": options.tokens(system, account.fee),
                     "deposited": account.deposited,
-                    "worst_case_overrun": options.tokens(system, campaign.worst_case_overrun),
+                    "worst_case_bill": options.tokens(system, worst),
+                    "worst_case_overrun": options.tokens(system, max(worst - account.budget, 0)),
                 }
             )
         show({"verified": True, "paid": options.tokens(system, paid), "campaigns": rows}, as_json)
+
+
+@app.command()
+def follow(
+    facilitator: Annotated[str, typer.Argument(metavar="URL", help="The facilitator's service.")],
+    ads: input_options.AdsFile,
+    reports: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="Gets each period's listing and report.")
+    ] = Path("reports"),
+    max_top_up: Annotated[
+        str | None,
+        typer.Option(metavar="TOKENS", help="In one period. By default a tenth of its budget."),
+    ] = None,
+    max_total: Annotated[
+        str | None, typer.Option(metavar="TOKENS", help="Of all periods' deposits and top-ups.")
+    ] = None,
+    min_period: Annotated[
+        int, options.duration_option("Pay for no two periods that end closer together. Default 1d.")
+    ] = 86_400,
+    to: options.Recipient = None,
+    to_wallet: advertiser_money.ToWallet = None,
+    max_fee_bps: _MaxFee = 500,
+    max_overrun: options.MaxOverrun = None,
+    allow_open_policy: _AllowOpen = False,
+    allow_no_tickets: _AllowNoTickets = False,
+    max_duration: _MaxDuration = 90 * 86_400,
+    max_bill: _MaxBill = None,
+    pacing: _AllowPacing = False,
+    name: _Name = None,
+    default_reward: input_options.DefaultReward = None,
+    default_impressions: input_options.DefaultImpressions = None,
+    encoding: input_options.Encoding = None,
+    decimal_mark: input_options.DecimalMark = None,
+    poll: options.Poll = 10.0,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    keystore: options.Keystore = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """In every period: verify, deposit, top up, take the refund and write a report.
+
+    It runs until it is stopped, and reads the ad list again before each deposit.
+    """
+    from themis_client.chain.abi import checksum
+    from themis_client.protocol.notes import VaultAddress
+    from themis_client.report import write_csv, write_html
+    from themis_client.report.collect import collect_report
+    from themis_client.roles.advertiser import AdvertiserLimits
+    from themis_client.services.clients import FacilitatorClient
+    from themis_client.services.standing_order import SpendingLimits, StandingOrder
+    from themis_client.services.tasks import Tasks
+
+    advertiser, tasks = open_advertiser(deployment, keystore), Tasks()
+    system, reading = (
+        advertiser.deployment,
+        (default_reward, default_impressions, encoding, decimal_mark),
+    )
+    orders = partial(_read_orders, advertiser, ads, name, *reading)
+    orders()
+    if not ads.is_file():
+        raise InputError("The ad list is read again in each period, so it must be a file.")
+    reports.mkdir(parents=True, exist_ok=True)
+
+    def write_report(listing: "Listing", stem: Path) -> None:
+        report = collect_report(listing, system, [advertiser])
+        write_csv(report, stem.with_suffix(".csv"))
+        write_html(report, stem.with_suffix(".html"))
+
+    limits = AdvertiserLimits(
+        max_fee_bps=max_fee_bps,
+        max_overrun=options.base_units(system, max_overrun),
+        allow_open_policy=allow_open_policy,
+        allow_no_tickets=allow_no_tickets,
+        max_duration=max_duration,
+        max_bill=options.base_units(system, max_bill),
+        allow_pacing=pacing,
+    )
+    spending = SpendingLimits(
+        max_top_up=options.base_units(system, max_top_up),
+        min_period=min_period,
+        max_total=options.base_units(system, max_total),
+    )
+    refunds = to and checksum(to), to_wallet and str(VaultAddress.parse(to_wallet))
+    # A service that is down must not keep a top-up waiting.
+    with (
+        until_stopped(),
+        FacilitatorClient(facilitator, timeout=10) as client,
+        ExitStack() as stack,
+    ):
+        order = StandingOrder(
+            advertiser, client, orders, reports, write_report, limits, spending, *refunds
+        )
+        stack.callback(tasks.stop)
+        tasks.repeat("following", partial(order.step, tasks), poll)
+        fields = {"address": advertiser.address, "reports": str(reports)}
+        wait_forever(fields, f"Following as {advertiser.address}; reports go to {reports}", as_json)
 
 
 _add_check("verify", "Check that the campaigns hold exactly this ad list.", pays=False)

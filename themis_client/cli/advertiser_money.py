@@ -1,5 +1,6 @@
 """An advertiser's commands once the claims are in: bill, top-up, report and refund."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,20 +9,64 @@ import typer
 
 from themis_client.cli import role_options as options
 from themis_client.cli.credentials import load_account
+from themis_client.cli.listings import load_listing
 from themis_client.cli.output import JsonFlag, print_json, print_table
 from themis_client.cli.results import show
 from themis_client.common.amounts import format_amount
 from themis_client.errors import InputError, NotYetError, ProofError, StateError
 
 if TYPE_CHECKING:
+    from themis_client.contracts.campaign import Campaign
+    from themis_client.contracts.listing import Listing
+    from themis_client.contracts.terms import FundAccount
     from themis_client.report import Report
     from themis_client.roles.advertiser import Advertiser
+
+ToWallet = Annotated[
+    str | None,
+    typer.Option(metavar="VAULT_ADDRESS", help="Move the refund to a wallet, still hidden."),
+]
+_Test = Callable[["Campaign", "FundAccount"], object]
 
 
 def open_advertiser(deployment: Path, keystore: Path | None) -> "Advertiser":
     from themis_client.roles.advertiser import Advertiser
 
     return Advertiser(options.load_deployment(deployment), load_account(keystore))
+
+
+def own_listing(
+    advertiser: "Advertiser", source: str, *, due: _Test | None = None, shown: _Test | None = None
+) -> "Listing":
+    """As `load_listing`, among the campaigns that book the advertiser, with its account in each."""
+
+    def own(test: _Test | None) -> Callable[["Campaign"], object]:
+        return lambda campaign: (
+            test
+            and any(booking.account == advertiser.address for booking in campaign.bookings)
+            and test(campaign, campaign.account(advertiser.index(campaign)))
+        )
+
+    return load_listing(
+        source, advertiser.deployment, due=own(due), shown=own(shown or _is_tallied)
+    )
+
+
+def _is_tallied(campaign: "Campaign", _: "FundAccount") -> bool:
+    return bool(campaign.counts())
+
+
+def _is_billing(campaign: "Campaign", _: "FundAccount") -> bool:
+    return campaign.phase().name == "BILLING"
+
+
+def _can_top_up(campaign: "Campaign", account: "FundAccount") -> bool:
+    in_time = campaign.chain.now() <= campaign.terms.schedule.top_up_by
+    return account.shortfall > account.top_up and in_time and _is_billing(campaign, account)
+
+
+def _can_open_bill(campaign: "Campaign", _: "FundAccount") -> bool:
+    return campaign.chain.now() <= campaign.fund.complain_by() and bool(campaign.counts())
 
 
 def bill(
@@ -32,7 +77,8 @@ def bill(
 ) -> None:
     """Show the bill, and post it if the facilitator has not."""
     advertiser, rows = open_advertiser(deployment, keystore), []
-    for campaign, _ in advertiser.campaigns(options.load_listing(listing)):
+    found = own_listing(advertiser, listing, due=_is_billing)
+    for campaign, _ in advertiser.campaigns(found):
         counted = bool(campaign.counts())
         spent = advertiser.spent(campaign) if counted else None
         rows.append(
@@ -61,7 +107,8 @@ def top_up(
     advertiser, rows = open_advertiser(deployment, keystore), []
     system = advertiser.deployment
     limit, total = options.base_units(system, at_most), 0
-    for campaign, _ in advertiser.campaigns(options.load_listing(listing)):
+    found = own_listing(advertiser, listing, due=_can_top_up)
+    for campaign, _ in advertiser.campaigns(found):
         short = advertiser.shortfall(campaign)
         paid = advertiser.top_up(campaign, short if limit is None else min(short, limit - total))
         total += paid
@@ -72,10 +119,7 @@ def top_up(
 def refund(
     listing: options.ListingSource,
     to: options.Recipient = None,
-    to_wallet: Annotated[
-        str | None,
-        typer.Option(metavar="VAULT_ADDRESS", help="Move the refund to a wallet, still hidden."),
-    ] = None,
+    to_wallet: ToWallet = None,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     keystore: options.Keystore = None,
     as_json: JsonFlag = False,
@@ -87,7 +131,13 @@ def refund(
     from themis_client.contracts.terms import Phase
 
     advertiser, rows, total = open_advertiser(deployment, keystore), [], 0
-    for campaign, _ in advertiser.campaigns(options.load_listing(listing)):
+    found = own_listing(
+        advertiser,
+        listing,
+        due=lambda c, _: advertiser.is_owed(c),
+        shown=lambda c, _: c.has_ended(c.phase()),
+    )
+    for campaign, _ in advertiser.campaigns(found):
         phase = campaign.phase()
         ended = campaign.has_ended(phase)
         if ended and to_wallet and phase != Phase.SETTLED and campaign.owed(advertiser.address):
@@ -115,7 +165,8 @@ def claim_insufficient_refund(
     from themis_client.contracts.terms import Phase
 
     advertiser, rows = open_advertiser(deployment, keystore), []
-    for campaign, _ in advertiser.campaigns(options.load_listing(listing)):
+    found = own_listing(advertiser, listing, due=_can_open_bill)
+    for campaign, _ in advertiser.campaigns(found):
         if campaign.phase() == Phase.FAILED and campaign.counts():
             advertiser.claim_insufficient_refund(campaign)
             cap = campaign.account(advertiser.index(campaign)).cap
@@ -142,7 +193,7 @@ def report(
     for path in filter(None, (html, csv)):
         options.require_new(path, force=True)
     advertiser = open_advertiser(deployment, keystore)
-    result = collect_report(options.load_listing(listing), advertiser.deployment, [advertiser])
+    result = collect_report(own_listing(advertiser, listing), advertiser.deployment, [advertiser])
     if html:
         write_html(result, html)
     if csv:

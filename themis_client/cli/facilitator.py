@@ -12,6 +12,7 @@ from themis_client.cli.credentials import load_account
 from themis_client.cli.output import JsonFlag
 from themis_client.cli.results import show
 from themis_client.cli.role_options import duration_option
+from themis_client.errors import InputError
 from themis_client.planning import limits
 
 if TYPE_CHECKING:
@@ -119,4 +120,33 @@ def create(
     show({"campaigns": rows}, as_json)
 
 
-operating.add_commands(app, _role, _DATABASE)
+def _left_out(database: Path, readmit: str | None) -> dict[str, Any]:
+    """It takes the database alone, so the service's key can stay where it is."""
+    from themis_client.chain.abi import checksum
+    from themis_client.roles.operator.inbox import Inbox
+
+    if not database.is_file():
+        raise InputError(f"There is no {database}. Pass the service's --database FILE.")
+    with closing(Inbox(database)) as inbox:
+        if readmit is not None:
+            inbox.periods.readmit(checksum(readmit))
+        return {"left_out": [vars(each) for each in inbox.periods.left_out()]}
+
+
+@app.command()
+def left_out(database: operating.DatabaseFile = _DATABASE, as_json: JsonFlag = False) -> None:
+    """Show the advertisers that the programme passes by, and why."""
+    show(_left_out(database, None), as_json)
+
+
+@app.command()
+def readmit(
+    address: Annotated[str, typer.Argument(metavar="ADDRESS", help="The advertiser's account.")],
+    database: operating.DatabaseFile = _DATABASE,
+    as_json: JsonFlag = False,
+) -> None:
+    """Let an advertiser back in, from the next period that is created."""
+    show({"readmitted": address, **_left_out(database, address)}, as_json)
+
+
+operating.add_commands(app, _role, _DATABASE, creates=True)

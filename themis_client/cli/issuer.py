@@ -54,6 +54,13 @@ def serve(
     max_pending: Annotated[
         int, typer.Option(min=1, metavar="N", help="Requests at once, for each chain.")
     ] = 64,
+    min_registration_window: Annotated[
+        int | None, options.duration_option("Refuse a campaign whose pool has less to register.")
+    ] = None,
+    max_abandoned_draws: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="N", help="Refuse a facilitator with more in 30 days."),
+    ] = None,
     poll: options.Poll = 1.0,
     database: Annotated[
         Path, typer.Option(metavar="FILE", help="Records who has had a ticket. Keep it.")
@@ -64,7 +71,7 @@ def serve(
 ) -> None:
     """Sign tickets, and publish keys for new campaigns."""
     from themis_client.roles.issuer.identity import EnrolmentCodes
-    from themis_client.roles.issuer.issuer import Issuer
+    from themis_client.roles.issuer.issuer import Issuer, IssuerLimits
     from themis_client.services.issuer import serve_issuer
 
     with ExitStack() as stack:
@@ -73,7 +80,11 @@ def serve(
             check = _load_check(identity)
         else:
             check = stack.enter_context(closing(EnrolmentCodes(codes_file)))
-        issuer = stack.enter_context(closing(Issuer(system, account, check, database)))
+        limits = IssuerLimits(
+            min_registration_window=min_registration_window, max_abandoned_draws=max_abandoned_draws
+        )
+        issuer = Issuer(system, account, check, database, limits=limits)
+        stack.callback(issuer.close)
         service = serve_issuer(
             issuer, host=host, port=port, poll_interval=poll, max_pending=max_pending
         )

@@ -9,6 +9,7 @@ import typer
 
 from themis_client.cli import role_options as options
 from themis_client.cli.credentials import load_account
+from themis_client.cli.listings import unfinished_listings
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.cli.serving import serve_until_stopped
@@ -27,13 +28,17 @@ DatabaseFile = Annotated[
 _Listings = Annotated[
     list[str] | None,
     typer.Option(
-        "--listing", metavar="LISTING", help="Also look after this listing: a file or a URL."
+        "--listing",
+        metavar="LISTING",
+        help="Also look after a listing file, or a URL's unfinished listings.",
     ),
 ]
 
 
-def add_commands(app: typer.Typer, role: Callable[[], type["Operator"]], database: Path) -> None:
-    """`role` imports the class, which is slow."""
+def add_commands(
+    app: typer.Typer, role: Callable[[], type["Operator"]], database: Path, *, creates: bool = False
+) -> None:
+    """`role` imports the class, which is slow. One that `creates` campaigns has a programme."""
 
     @contextmanager
     def opened(
@@ -42,7 +47,8 @@ def add_commands(app: typer.Typer, role: Callable[[], type["Operator"]], databas
         system, account = options.load_deployment(deployment), load_account(keystore)
         with closing(role()(system, account, path)) as operator:
             for source in listings or ():
-                operator.add_listing(options.load_listing(source))
+                for each in unfinished_listings(source, system):
+                    operator.add_listing(each)
             yield operator
 
     @app.command()
@@ -58,6 +64,12 @@ def add_commands(app: typer.Typer, role: Callable[[], type["Operator"]], databas
 
     @app.command()
     def serve(
+        programme: Annotated[
+            Path | None,
+            typer.Option(
+                metavar="FILE", hidden=not creates, help="Create each period of this TOML file."
+            ),
+        ] = None,
         listing: _Listings = None,
         host: options.Host = "127.0.0.1",
         port: options.Port = 8600,
@@ -87,8 +99,10 @@ def add_commands(app: typer.Typer, role: Callable[[], type["Operator"]], databas
         as_json: JsonFlag = False,
     ) -> None:
         """Serve listings, relay messages and drive campaigns."""
+        from themis_client.files.programme import read_programme
         from themis_client.services.facilitator import ServiceSettings, serve_operator
 
+        periods = read_programme(programme) if programme else None
         settings = ServiceSettings(
             linger=linger,
             poll_interval=poll,
@@ -99,7 +113,7 @@ def add_commands(app: typer.Typer, role: Callable[[], type["Operator"]], databas
             **options.given(workers=workers),
         )
         with opened(deployment, keystore, database, listing) as operator:
-            service = serve_operator(operator, settings, host=host, port=port)
+            service = serve_operator(operator, settings, host=host, port=port, programme=periods)
             serve_until_stopped(service, operator.address, as_json)
 
     @app.command()

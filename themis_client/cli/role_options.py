@@ -2,8 +2,6 @@
 
 import hashlib
 import os
-import re
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,12 +9,12 @@ import typer
 
 from themis_client.cli.output import note
 from themis_client.common.amounts import format_amount, parse_amount
+from themis_client.common.durations import parse_duration
 from themis_client.errors import InputError
 
 if TYPE_CHECKING:
     from themis_client.contracts.campaign import Campaign
     from themis_client.contracts.deployment import Deployment
-    from themis_client.contracts.listing import Listing
     from themis_client.contracts.vault import Vault
 
 DEPLOYMENT = Path("deployment.json")
@@ -38,7 +36,9 @@ Keystore = Annotated[
 ListingSource = Annotated[
     str,
     typer.Argument(
-        metavar="LISTING", help="A listing file, or a facilitator's URL for its newest listing."
+        metavar="LISTING",
+        help="A listing file; or a facilitator's URL, for the listing in which "
+        "this step is due; or URL#NUMBER.",
     ),
 ]
 CampaignAddress = Annotated[str, typer.Argument(metavar="CAMPAIGN", help="A campaign's address.")]
@@ -65,15 +65,12 @@ Poll = Annotated[
     typer.Option("--poll", min=0.01, max=3_600, metavar="SECONDS", help="Pause between polls."),
 ]
 
-_END_OF_CALENDAR = 253_402_300_799
-_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3_600, "d": 86_400}
-
 
 def _duration(text: str | int) -> int:
-    match = re.fullmatch(r"([0-9]{1,10})([smhd]?)", str(text))
-    if not match:
-        raise typer.BadParameter("write seconds, or a time such as 10m, 2h or 7d")
-    return int(match[1]) * _SECONDS[match[2]]
+    try:
+        return parse_duration(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 def duration_option(help: str) -> Any:
@@ -120,21 +117,6 @@ def journal_of(deployment: Path) -> Path | None:
     return None
 
 
-def is_url(source: str) -> bool:
-    return source.lower().startswith(("http://", "https://"))
-
-
-def load_listing(source: str) -> "Listing":
-    from themis_client.contracts.listing import Listing
-
-    if not is_url(source):
-        return Listing.load(source)
-    from themis_client.services.clients import FacilitatorClient
-
-    with FacilitatorClient(source) as client:
-        return client.listing()
-
-
 def vault_on(deployment: "Deployment", chain_id: int | None) -> "Vault | None":
     for vault in deployment.vaults:
         if vault.domain.chain_id == chain_id:
@@ -150,11 +132,6 @@ def base_units(deployment: "Deployment", text: str | None) -> int | None:
 
 def tokens(deployment: "Deployment", amount: int) -> str:
     return format_amount(amount, deployment.decimals)
-
-
-def moment(timestamp: int) -> str:
-    time = datetime.fromtimestamp(min(timestamp, _END_OF_CALENDAR), UTC)
-    return time.strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def place(campaign: "Campaign") -> dict[str, Any]:

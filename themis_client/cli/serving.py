@@ -5,6 +5,7 @@ import logging
 import signal
 import sys
 import time
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, suppress
 
 from themis_client.cli.output import printable
@@ -26,10 +27,18 @@ def log_progress() -> None:
 
 def serve_until_stopped(service: AbstractContextManager[str], address: str, as_json: bool) -> None:
     """Prints one line once the service listens. SIGTERM and SIGINT end it with status 0."""
+    with until_stopped(), service as url:
+        wait_forever({"url": url, "address": address}, f"Serving as {address} at {url}", as_json)
+
+
+def until_stopped() -> AbstractContextManager[None]:
+    """Inside it, SIGTERM and SIGINT end the block quietly."""
     log_progress()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with service as url, suppress(KeyboardInterrupt):
-        line = json.dumps({"url": url, "address": address})
-        print(line if as_json else f"Serving as {address} at {url}", flush=True)
-        while True:
-            time.sleep(3_600)
+    return suppress(KeyboardInterrupt)
+
+
+def wait_forever(fields: Mapping[str, object], sentence: str, as_json: bool) -> None:
+    print(json.dumps(fields) if as_json else printable(sentence), flush=True)
+    while True:
+        time.sleep(3_600)

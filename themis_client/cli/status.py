@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from themis_client.cli import role_options as options
-from themis_client.cli.output import JsonFlag
+from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 
 if TYPE_CHECKING:
@@ -22,11 +22,14 @@ def status(
     last: Annotated[
         int, typer.Option(min=1, metavar="N", help="How many of each chain's campaigns to show.")
     ] = 10,
+    colluders: Annotated[
+        int, typer.Option(min=0, metavar="N", help="For the chance that they capture the pool.")
+    ] = 10,
     chain_id: options.ChainId = None,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show chains and campaigns: phases, deadlines and risks."""
+    """Show chains and campaigns: phases, who must act next and by when, and risks."""
     system = options.load_deployment(deployment)
     options.vault_on(system, chain_id)
     registries = [r for r in system.registries if chain_id in (None, r.chain.chain_id)]
@@ -34,17 +37,23 @@ def status(
         campaigns = [system.campaign(campaign, chain_id)]
     else:
         campaigns = [each for registry in registries for each in registry.campaigns()[-last:]]
-    result = {"chains": list(map(_chain, registries)), "campaigns": list(map(_describe, campaigns))}
-    show(result, as_json)
+    rows = [_describe(each, colluders) for each in campaigns]
+    show({"chains": list(map(_chain, registries)), "campaigns": rows}, as_json)
+    for row in rows:
+        for duty in (duty for duty in row["next"] if duty["warning"]):
+            by = f" by {duty['by']}" if duty["by"] else ""
+            note(f"{row['campaign']}: {duty['who']} must {duty['action']}{by}: {duty['warning']}")
 
 
 def _chain(registry: "Registry") -> dict[str, Any]:
+
+    from themis_client.protocol.agenda import moment
 
     chain = registry.chain
     return {
         "chain_id": chain.chain_id,
         "block": chain.block_number(),
-        "time": options.moment(chain.now()),
+        "time": moment(chain.now()),
         "confirmations": chain.confirmations,
         "registry": registry.address,
         "token": registry.token,
@@ -55,21 +64,24 @@ def _chain(registry: "Registry") -> dict[str, Any]:
     }
 
 
-def _describe(campaign: "Campaign") -> dict[str, Any]:
+def _describe(campaign: "Campaign", colluders: int) -> dict[str, Any]:
     from themis_client.common.amounts import format_amount
     from themis_client.contracts.terms import Phase, PoolStage
+    from themis_client.protocol.agenda import duties, moment
+    from themis_client.protocol.capture import capture_risk
 
     terms, phase, stage = campaign.terms, campaign.phase(), campaign.pool_stage()
     decimals = campaign.vault.token.decimals()
-    deadlines = {name: options.moment(getattr(terms.schedule, name)) for name in _DEADLINES}
+    deadlines = {name: moment(getattr(terms.schedule, name)) for name in _DEADLINES}
     if phase == Phase.FAILED:
-        deadlines["complain_by"] = options.moment(campaign.fund.complain_by())
+        deadlines["complain_by"] = moment(campaign.fund.complain_by())
     accounts = [campaign.account(a) for a in range(len(campaign.bookings))]
     return {
         **options.place(campaign),
         "part": terms.part + 1,
         "parts": terms.parts,
         "phase": phase.name.lower(),
+        "next": [{**vars(duty), "by": duty.by and moment(duty.by)} for duty in duties(campaign)],
         "policy": "sealed" if terms.sealed else "open",
         "policy_frozen": campaign.policy.is_frozen(),
         "token": terms.token,
@@ -86,13 +98,12 @@ def _describe(campaign: "Campaign") -> dict[str, Any]:
         "worst_case_overrun": format_amount(campaign.worst_case_overrun, decimals),
         "pool": {
             "stage": stage.name.lower(),
-            "stage_ends": (
-                options.moment(campaign.pool.stage_end()) if stage < PoolStage.READY else None
-            ),
+            "stage_ends": (moment(campaign.pool.stage_end()) if stage < PoolStage.READY else None),
             "threshold": terms.threshold,
             "registered": campaign.pool.registered(),
             "seated": len(campaign.seats()),
             "shares": campaign.pool.share_count(),
+            "capture": (risk := capture_risk(campaign, colluders)) and vars(risk),
         },
         "deadlines": deadlines,
         "facilitator": {

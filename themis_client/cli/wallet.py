@@ -1,4 +1,4 @@
-"""`themis wallet`: the file, the counts and the claims."""
+"""`themis wallet`: the file and the counts."""
 
 import threading
 from contextlib import suppress
@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from themis_client.cli import role_options as options
-from themis_client.cli import wallet_money
+from themis_client.cli import wallet_claims, wallet_money
 from themis_client.cli import wallet_options as own
-from themis_client.cli.credentials import enrolment_code, read_secret
+from themis_client.cli.credentials import read_secret
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.errors import ChainError, ThemisError
@@ -113,97 +113,15 @@ def record(
 
 
 @app.command()
-def ticket(
-    issuer: Annotated[
-        str, typer.Option(envvar="THEMIS_ISSUER_URL", metavar="URL", help="The issuer's service.")
-    ],
-    facilitator: own.FacilitatorUrl = None,
-    listing: own.ListingOption = None,
-    trust_issuer: own.TrustedIssuers = None,
-    min_threshold: own.MinThreshold = 3,
-    min_claims: own.MinClaims = 10,
-    max_overrun: options.MaxOverrun = None,
-    trust_any: own.TrustAny = False,
+def unclaimed(
     file: own.WalletFile = own.WALLET,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     as_json: JsonFlag = False,
 ) -> None:
-    """Get a listing's tickets, well before claiming.
-
-    The first time needs THEMIS_ENROLMENT_CODE. After that the issuer knows the wallet.
-    """
-    from themis_client.services.clients import IssuerClient
-
-    with own.open_wallet(file, deployment) as wallet, IssuerClient(issuer) as client:
-        own.set_trust(wallet, trust_issuer, min_threshold, min_claims, max_overrun, trust_any)
-        found = own.find_listing(listing, facilitator)
-        campaigns = [campaign for campaign in wallet.check(found) if campaign.ticketed]
-        wallet.get_tickets(found, client, enrolment_code(ask=bool(campaigns)))
-    show({"tickets": list(map(options.place, campaigns))}, as_json)
+    """List the views and clicks that no claim has taken yet."""
+    with own.open_wallet(file, deployment) as wallet:
+        show({"unclaimed": wallet_claims.count_rows(wallet.unclaimed())}, as_json)
 
 
-@app.command()
-def claim(
-    facilitator: own.FacilitatorUrl = None,
-    listing: own.ListingOption = None,
-    self_relay: own.SelfRelay = False,
-    trust_issuer: own.TrustedIssuers = None,
-    min_threshold: own.MinThreshold = 3,
-    min_claims: own.MinClaims = 10,
-    max_overrun: options.MaxOverrun = None,
-    trust_any: own.TrustAny = False,
-    file: own.WalletFile = own.WALLET,
-    deployment: options.DeploymentFile = options.DEPLOYMENT,
-    keystore: options.Keystore = None,
-    as_json: JsonFlag = False,
-) -> None:
-    """Claim the counts, once a listing. A repeat is harmless."""
-    with (
-        own.open_wallet(file, deployment) as wallet,
-        own.relay(wallet, facilitator, self_relay, keystore) as relay,
-    ):
-        own.set_trust(wallet, trust_issuer, min_threshold, min_claims, max_overrun, trust_any)
-        found = own.find_listing(listing, facilitator)
-        wallet.claim(found, relay)
-        claims = []
-        for campaign in wallet.check(found):
-            if wallet.has_claim(campaign):
-                claims.append(options.place(campaign))
-            else:
-                note(f"campaign {campaign.address} takes no more claims; its counts are kept")
-        show({"claims": claims, "carried_over": sum(wallet.unclaimed().values())}, as_json)
-
-
-@app.command()
-def collect(
-    facilitator: own.FacilitatorUrl = None,
-    self_relay: own.SelfRelay = False,
-    file: own.WalletFile = own.WALLET,
-    deployment: options.DeploymentFile = options.DEPLOYMENT,
-    keystore: options.Keystore = None,
-    as_json: JsonFlag = False,
-) -> None:
-    """Move each claim one step toward payment. Run it on a timer."""
-    with (
-        own.open_wallet(file, deployment) as wallet,
-        own.relay(wallet, facilitator, self_relay, keystore) as relay,
-    ):
-        statuses = wallet.collect(relay)
-        rows = [
-            {
-                **options.place(s.campaign),
-                "state": str(s.state),
-                "reward": None if s.reward is None else options.tokens(wallet.deployment, s.reward),
-                "deadline": s.deadline and options.moment(s.deadline),
-                "error": s.error and str(s.error),
-            }
-            for s in statuses
-        ]
-    show({"claims": rows}, as_json)
-    for row in (row for row in rows if row["state"] == "failed"):
-        note(f"to be paid, run `themis wallet complain {row['campaign']}` by {row['deadline']}")
-    for error in (status.error for status in statuses if status.error):
-        raise error
-
-
+wallet_claims.add_commands(app)
 wallet_money.add_commands(app)

@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from themis_client.cli import role_options as options
 from themis_client.cli.credentials import load_account, read_secret
+from themis_client.cli.listings import Test, load_listing
 from themis_client.errors import InputError, StorageError
 
 if TYPE_CHECKING:
+    from themis_client.contracts.campaign import Campaign
     from themis_client.contracts.listing import Listing
     from themis_client.protocol.messages import Relay
     from themis_client.roles.wallet.wallet import Wallet
@@ -35,7 +37,11 @@ SelfRelay = Annotated[
 ]
 ListingOption = Annotated[
     str | None,
-    typer.Option("--listing", metavar="FILE", help="By default the facilitator's newest."),
+    typer.Option(
+        "--listing",
+        metavar="LISTING",
+        help="A file, or a number of the facilitator's. By default the one that is due.",
+    ),
 ]
 TrustedIssuers = Annotated[
     list[str] | None,
@@ -58,6 +64,37 @@ MinClaims = Annotated[
 TrustAny = Annotated[
     bool, typer.Option("--trust-any", help="Waive these checks, and with them your privacy.")
 ]
+Strict = Annotated[
+    bool,
+    typer.Option(
+        envvar="THEMIS_STRICT", help="Refuse a pool that is easy to capture, as `sync` does."
+    ),
+]
+Colluders = Annotated[
+    int | None,
+    typer.Option(
+        envvar="THEMIS_COLLUDERS",
+        min=0,
+        metavar="N",
+        help="People who may try to capture the pool. Default 10.",
+    ),
+]
+MaxCaptureChance = Annotated[
+    float | None,
+    typer.Option(
+        envvar="THEMIS_MAX_CAPTURE_CHANCE",
+        min=0,
+        max=1,
+        metavar="CHANCE",
+        help="That they do. Default 0.01.",
+    ),
+]
+MinRegistration = Annotated[
+    int | None, options.duration_option("Least time for the pool to register. Default 12h.")
+]
+MinMaxClaims = Annotated[
+    int | None, typer.Option(min=0, metavar="N", help="Least room for claims. Default 1000.")
+]
 
 
 def passphrase(*, repeat: bool = False) -> str:
@@ -79,6 +116,7 @@ def set_trust(
     min_claims: int,
     max_overrun: str | None,
     trust_any: bool,
+    **floors: Any,
 ) -> None:
     from themis_client.roles.wallet.trust import Trust
 
@@ -93,14 +131,32 @@ def set_trust(
         min_claims=min_claims,
         max_overrun=options.base_units(wallet.deployment, max_overrun),
         enforce=not trust_any,
+        **floors,
     )
 
 
-def find_listing(listing: str | None, facilitator: str | None) -> "Listing":
+def find_listing(
+    wallet: "Wallet", listing: str | None, facilitator: str | None, due: "Test"
+) -> "Listing":
     source = listing or facilitator
     if not source:
         raise InputError("Say which campaign: pass --facilitator URL or --listing FILE.")
-    return options.load_listing(source)
+    if source.isdecimal() and facilitator and not Path(source).exists():
+        source = f"{facilitator}#{source}"
+    return load_listing(source, wallet.deployment, due=due, shown=_takes_claims)
+
+
+def _takes_claims(campaign: "Campaign") -> bool:
+    return campaign.phase().name in ("SETUP", "OPEN") and not campaign.cannot_open()
+
+
+def is_open(campaign: "Campaign") -> bool:
+    """Also once the wallet has claimed in it, so that a repeat does not spend the next period's."""
+    return campaign.phase().name == "OPEN"
+
+
+def lacks_ticket(wallet: "Wallet", campaign: "Campaign") -> bool:
+    return _takes_claims(campaign) and campaign.ticketed and not wallet.has_ticket(campaign)
 
 
 @contextmanager

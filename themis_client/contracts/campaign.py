@@ -122,6 +122,22 @@ class Campaign:
         """The phase in the newest block that is relied on."""
         return self.phase(self.chain.confirmed_block())
 
+    @cached_property
+    def registration_window(self) -> int:
+        """The seconds from its creation to the end of the pool's registration."""
+        return self.terms.schedule.register_by - self.chain.block_time(self.created_at)
+
+    def cannot_open(self) -> bool:
+        """Whether it has been cancelled, or only waits for someone to do that."""
+        phase = self.phase()
+        if phase != Phase.SETUP:
+            return phase == Phase.CANCELLED
+        # Read again, in the very block that is late: a lagging node shows any campaign in setup.
+        block = self.chain.block_number()
+        is_late = self.chain.block_time(block) > self.terms.schedule.open_by
+        is_doomed = is_late or self.pool_stage() == PoolStage.FAILED
+        return is_doomed and self.phase(block) in (Phase.SETUP, Phase.CANCELLED)
+
     def has_ended(self, phase: Phase) -> bool:
         """Whether, in that phase, its money has been divided."""
         if phase == Phase.FAILED:
@@ -169,9 +185,9 @@ class Campaign:
         first, slots, stored, prices, bill_key = self.policy.read("entry", advertiser)
         return PolicyEntry(first, slots, stored, point_at(prices), point_at(bill_key))
 
-    def account(self, advertiser: int) -> FundAccount:
+    def account(self, advertiser: int, block: Block = "latest") -> FundAccount:
         """An advertiser's deposit, bill and top-up, by its index among the bookings."""
-        fields: list[Any] = list(self.fund.read("account", advertiser))
+        fields: list[Any] = list(self.fund.read("account", advertiser, block=block))
         fields[5] = point_at(fields[5])
         return FundAccount(*fields)
 

@@ -1,6 +1,6 @@
 """What a facilitator publishes: the campaigns that one catalog was split into."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from themis_client.chain.abi import checksum
@@ -17,13 +17,19 @@ from themis_client.errors import UntrustedError
 from themis_client.planning.catalog import Catalog
 
 FORMAT_VERSION = 1
+# Optional, and older readers pass them over.
+_LIMITS = ("max_per_ad", "max_interactions")
 
 
 @dataclass(frozen=True)
 class Part:
+    """It repeats two of its campaign's limits, so that a wallet can choose ads without a node."""
+
     chain_id: int
     campaign: str
     catalog: Catalog
+    max_per_ad: int | None = field(default=None, compare=False)
+    max_interactions: int | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Listing:
                 "chain_id": p.chain_id,
                 "campaign": p.campaign,
                 "catalog": p.catalog.to_bytes().decode(),
+                **{name: limit for name in _LIMITS if (limit := getattr(p, name))},
             }
             for p in self.parts
         ]
@@ -54,6 +61,7 @@ class Listing:
                         int(part["chain_id"]),
                         checksum(part["campaign"]),
                         _read_catalog(part["catalog"]),
+                        *(int(part[name]) if name in part else None for name in _LIMITS),
                     )
                     for part in document["parts"]
                 )
@@ -82,6 +90,10 @@ class Listing:
                     f"The catalog is not the one that campaign {campaign.address} was created "
                     "with. Fetch the listing again."
                 )
+            if any(
+                getattr(self.parts[number], n) not in (None, getattr(terms, n)) for n in _LIMITS
+            ):
+                raise UntrustedError("The listing misstates a campaign's limits. Fetch it again.")
             place = terms.series, campaign.facilitator, terms.part, terms.parts
             if place != (first.terms.series, first.facilitator, number, len(resolved)):
                 raise UntrustedError(

@@ -54,6 +54,12 @@ class Registry(RegistryView):
         chain.send(contract.prepare("createVault", token), deployer)
         return cls(chain, contract.address, token)
 
+    @classmethod
+    def of(cls, campaign: Campaign) -> "Registry":
+        """The registry that created a campaign."""
+        view = campaign.registry
+        return view if isinstance(view, Registry) else cls(view.chain, view.address, view.token)
+
     @staticmethod
     def check_chain(chain: Chain, token: str | None = None) -> None:
         """Raises InputError if a deployment there would fail. It costs no gas."""

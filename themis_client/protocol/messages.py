@@ -7,6 +7,7 @@ from typing import Protocol, runtime_checkable
 from themis_client.chain.connection import Chain
 from themis_client.chain.records import Call
 from themis_client.contracts.deployment import Deployment
+from themis_client.contracts.listing import Listing
 from themis_client.crypto.curve import Point
 from themis_client.crypto.encoding import Message, Reader, coordinates
 from themis_client.crypto.signing import SIGNATURE_BYTES, SigningKey, typed_digest
@@ -49,6 +50,13 @@ class Relay(Protocol):
 
     def submit(self, envelope: Envelope) -> object:
         """Get the message on chain, now or soon. Submitting it again is harmless."""
+
+
+class ListingService(Relay, Protocol):
+    """A `FacilitatorClient`, or a `Facilitator` or `Validator` in this process."""
+
+    def listings(self) -> list[Listing]:
+        """All that it serves, oldest first."""
 
 
 @runtime_checkable

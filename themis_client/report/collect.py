@@ -9,6 +9,7 @@ from themis_client.contracts.listing import Listing
 from themis_client.contracts.terms import Phase
 from themis_client.errors import NotYetError
 from themis_client.planning.catalog import Catalog, Slot
+from themis_client.protocol.capture import capture_risk
 from themis_client.report.model import (
     Account,
     AdRow,
@@ -110,9 +111,9 @@ def _ad_row(events: dict[str, tuple[Slot, int, int]]) -> AdRow:
 
 def _summary(c: Campaign) -> CampaignSummary:
     policy = "sealed" if c.terms.sealed else "open"
-    return CampaignSummary(
-        c.address, c.domain.chain_id, c.phase().name.title(), policy, c.claim_count()
-    )
+    phase, risk = c.phase().name.title(), capture_risk(c)
+    chance = risk.chance if risk else None
+    return CampaignSummary(c.address, c.domain.chain_id, phase, policy, c.claim_count(), chance)
 
 
 def _timeline(c: Campaign) -> list[TimelineEntry]:

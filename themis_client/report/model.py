@@ -65,13 +65,17 @@ class CheckResult:
 
 @dataclass(frozen=True)
 class CampaignSummary:
-    """One campaign: the whole catalog, or one part of a catalog that was split."""
+    """One campaign: the whole catalog, or one part of a catalog that was split.
+
+    `capture_chance` is that of ten colluders holding enough of its pool's seats to read claims.
+    """
 
     address: str
     chain_id: int
     phase: str
     policy: str
     claims: int
+    capture_chance: float | None = None
 
 
 @dataclass(frozen=True)

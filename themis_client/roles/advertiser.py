@@ -1,7 +1,7 @@
 """An advertiser: proposes prices, checks the campaign, deposits, and gets a bill and a refund."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from eth_account.signers.local import LocalAccount
@@ -15,7 +15,8 @@ from themis_client.contracts.terms import Phase
 from themis_client.crypto.encoding import point_at
 from themis_client.crypto.generators import commit
 from themis_client.errors import InputError, NotYetError, StateError, UntrustedError
-from themis_client.planning.catalog import Catalog
+from themis_client.planning.catalog import Catalog, Slot
+from themis_client.planning.limits import worst_case_bill
 from themis_client.planning.plan import Order
 from themis_client.proofs.bill import refund_opening
 from themis_client.protocol import bills, notes, policies
@@ -39,6 +40,10 @@ class AdvertiserLimits:
     allow_no_tickets: bool = False
     # Seconds until `settle_by`, which is how long the deposit can be out of reach.
     max_duration: int = 90 * 86_400
+    # Bounds the worst case of its own bill in one campaign, in base units.
+    max_bill: int | None = None
+    # A paced ad's share is lower than the one that was ordered.
+    allow_pacing: bool = False
 
 
 class Advertiser:
@@ -47,13 +52,19 @@ class Advertiser:
     def __init__(self, deployment: Deployment, account: LocalAccount) -> None:
         self.deployment = deployment
         self.address: str = account.address
+        self.keeper = Keeper(account)
         self._account = account
         self._key = policies.sealing_key(bytes(account.key))
 
-    def propose(self, orders: Sequence[Order], facilitator: str) -> Proposal:
-        """Seal its orders to a facilitator. This binds it to nothing."""
+    def propose(
+        self, orders: Sequence[Order], facilitator: str, *, pacing: bool = False
+    ) -> Proposal:
+        """Seal its orders to a facilitator. This binds it to nothing.
+
+        With `pacing`, a programme lowers its ads' shares to keep the bill within the budget.
+        """
         key = self.deployment.registries[0].encryption_key(facilitator)
-        return Proposal.seal(self.address, self._key.public, key, orders)
+        return Proposal.seal(self.address, self._key.public, key, orders, pacing=pacing)
 
     def campaigns(self, listing: Listing) -> list[tuple[Campaign, Catalog]]:
         """The parts of a listing that hold this advertiser's ads."""
@@ -80,17 +91,21 @@ class Advertiser:
         self, listing: Listing, orders: Sequence[Order], limits: AdvertiserLimits | None = None
     ) -> None:
         """Raises UntrustedError unless the campaigns hold exactly these orders, within limits."""
-        remaining = {order.slot: order for order in orders}
+        remaining = {_unpaced(order.slot): order for order in orders}
+        limits = limits or AdvertiserLimits()
         for campaign, catalog in self.campaigns(listing):
             if not campaign.policy.is_frozen():
                 raise NotYetError("The campaign still lacks policies or ticket keys. Try later.")
             a = self.index(campaign)
-            agreed = [remaining.pop(catalog.slots[i], None) for i in campaign.slots_of(a)]
+            listed = [catalog.slots[i] for i in campaign.slots_of(a)]
+            agreed = [remaining.pop(_unpaced(slot), None) for slot in listed]
             own = [order for order in agreed if order is not None]
             if len(own) != len(agreed):
                 problem = "its catalog has a slot, text or link that you did not order"
             else:
-                problem = self._problem(campaign, own, limits or AdvertiserLimits())
+                problem = _share_problem(listed, own, limits) or self._problem(
+                    campaign, own, limits
+                )
             if problem:
                 raise UntrustedError(f"Do not deposit in {campaign.address}: {problem}.")
         if remaining:
@@ -104,7 +119,7 @@ class Advertiser:
         self.verify(listing, orders, limits)
         paid, own = 0, [campaign for campaign, _ in self.campaigns(listing)]
         # With no part left, the contract's refusal is the answer.
-        for campaign in [c for c in own if c.phase() != Phase.CANCELLED] or own:
+        for campaign in [c for c in own if not c.cannot_open()] or own:
             campaign.chain.await_pending(self._account)
             a = self.index(campaign)
             account = campaign.account(a)
@@ -113,6 +128,13 @@ class Advertiser:
                 campaign.vault.pay_with(call, account.budget + account.fee, self._account)
                 paid += account.budget + account.fee
         return paid
+
+    def worst_case_bill(self, campaign: Campaign) -> int:
+        """The most that it can be billed, in base units: every claim is full of its dearest ads."""
+        t = campaign.terms
+        return worst_case_bill(
+            self.prices(campaign), t.max_per_ad, t.max_interactions, t.max_claims
+        )
 
     def spent(self, campaign: Campaign) -> int:
         """Its bill in base units, from the verified counts and its own prices."""
@@ -143,12 +165,17 @@ class Advertiser:
         note = self._refund_note(campaign)
         return note.value if note else 0
 
+    def is_owed(self, campaign: Campaign) -> bool:
+        """Whether `withdraw` would take anything out."""
+        has_note = campaign.phase() == Phase.SETTLED and self._unspent_refund(campaign)
+        return bool(has_note or campaign.owed(self.address))
+
     def withdraw(self, campaign: Campaign, recipient: str | None = None) -> int:
         """Take out all that an ended campaign owes it, as plain tokens. Returns the amount.
 
         Withdrawing a refund note shows the bill to everyone; `transfer_refund` does not.
         """
-        amount = Keeper(self._account).withdraw(campaign, recipient)
+        amount = self.keeper.withdraw(campaign, recipient)
         note = self._unspent_refund(campaign) if campaign.phase() == Phase.SETTLED else None
         if note is None:
             return amount
@@ -202,6 +229,8 @@ class Advertiser:
         if limits.max_overrun is not None and campaign.worst_case_overrun > limits.max_overrun:
             worst = format_amount(campaign.worst_case_overrun, self.deployment.decimals)
             return f"its worst-case overrun of {worst} tokens is above your limit"
+        if limits.max_bill is not None and self.worst_case_bill(campaign) > limits.max_bill:
+            return "the worst case of your bill is above your limit"
         return ""
 
     def _policy(self, campaign: Campaign) -> OpenedPolicy:
@@ -231,3 +260,16 @@ class Advertiser:
             return None
         commitment = commit(note.value, note.blinding)
         return note if campaign.vault.holds(note.id, self.address, commitment) else None
+
+
+def _unpaced(slot: Slot) -> Slot:
+    return replace(slot, share=1)
+
+
+def _share_problem(listed: list[Slot], orders: list[Order], limits: AdvertiserLimits) -> str:
+    shares = [(slot.share, order.slot.share) for slot, order in zip(listed, orders, strict=True)]
+    if any(share > ordered for share, ordered in shares):
+        return "it shows an ad to a larger share of wallets than you ordered"
+    if any(share < ordered for share, ordered in shares) and not limits.allow_pacing:
+        return "it lowers the share of your ads; allow pacing (--pacing) to accept that"
+    return ""

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import httpx
 
+from themis_client.chain.abi import checksum
 from themis_client.common.documents import MAX_DOCUMENT_BYTES
 from themis_client.common.nesting import load_json
 from themis_client.contracts.listing import Listing
@@ -19,6 +20,7 @@ from themis_client.services.refusals import decode_error
 
 _MAX_REPLY_BYTES = 65_536
 _MAX_LISTINGS = 100_000
+_MAX_INDEX_BYTES = 2**20
 _RETRIED = {408, 429, 502, 503, 504}
 _LONGEST_PAUSE = 5.0
 
@@ -42,6 +44,10 @@ class _Client:
             headers={"Accept-Encoding": "identity", "User-Agent": "themis"},
             cookies=CookieJar(DefaultCookiePolicy(allowed_domains=[])),
         )
+
+    def address(self) -> str:
+        """The account that the service says it acts as."""
+        return str(self._field(self._call("health", limit=_MAX_INDEX_BYTES), "address", checksum))
 
     def close(self) -> None:
         """Close its connections."""
@@ -119,6 +125,9 @@ class _Client:
 class FacilitatorClient(_Client):
     """A `Relay` through a facilitator's or validator's service. Safe to share between threads."""
 
+    # The newest listing's first campaign, and the listings that were fetched while it was.
+    _cache: tuple[str | None, dict[int, Listing]] = None, {}
+
     def submit(self, envelope: Envelope) -> bytes:
         """On return the message is on the service's disk. A sealed claim returns its aggregate."""
         fields = {
@@ -129,16 +138,39 @@ class FacilitatorClient(_Client):
         }
         return bytes(self._field(self._call("v1/messages", fields), "result", bytes.fromhex))
 
-    def listing(self) -> Listing:
-        """The newest. Raises NotYetError if there is none."""
-        return self._listing("latest")
+    def listing(self, number: int | None = None) -> Listing:
+        """By default the newest, which may not be open yet. Raises NotYetError if there is none."""
+        return self._listing("latest" if number is None else str(int(number)))
+
+    def listing_count(self) -> int:
+        """Listings are numbered from 0, oldest first."""
+        return len(self._index()[0])
 
     def listings(self) -> list[Listing]:
         """Oldest first."""
-        count = self._field(self._call("v1/listings"), "count", int)
+        return self._fetch(live=False)
+
+    def live_listings(self) -> list[Listing]:
+        """Those whose claim deadline has not passed, oldest first. An older service gives all."""
+        return self._fetch(live=True)
+
+    def _index(self) -> tuple[range, list[int], str | None]:
+        body = self._call("v1/listings", limit=_MAX_INDEX_BYTES)
+        count = self._field(body, "count", int)
         if count > _MAX_LISTINGS:
             raise ServiceError(f"{self._label} claims to have too many listings. Check the URL.")
-        return [self._listing(str(number)) for number in range(count)]
+        if "live" not in load_json(body):
+            return range(count), list(range(count)), None
+        live = self._field(body, "live", lambda numbers: [int(number) for number in numbers])
+        return range(count), live, self._field(body, "newest", str)
+
+    def _fetch(self, *, live: bool) -> list[Listing]:
+        """A listing never changes, so none is fetched again until there is a newer one."""
+        every, some, newest = self._index()
+        if newest is None or self._cache[0] != newest:
+            self._cache = newest, {}
+        cache, numbers = self._cache[1], some if live else every
+        return [cache.get(n) or cache.setdefault(n, self.listing(n)) for n in numbers]
 
     def _listing(self, name: str) -> Listing:
         return Listing.from_bytes(self._call(f"v1/listings/{name}", limit=MAX_DOCUMENT_BYTES))

@@ -3,11 +3,14 @@
 import math
 import threading
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import partial
 
+from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Phase
+from themis_client.protocol.agenda import Duty, duties
 from themis_client.protocol.messages import Kind
 from themis_client.roles.operator.operator import Operator
 from themis_client.services.tasks import LONGEST_RETRY_PAUSE, Tasks, log
@@ -20,6 +23,7 @@ _LONGEST_IDLE_PAUSE = 600.0
 _RETIRED_SECONDS = 30 * 86_400
 # Half of the room is kept for campaigns that are known to be under way.
 _STEPS_AT_ONCE = 8
+_POLLS_BETWEEN_AGENDAS = 5
 
 
 @dataclass
@@ -30,6 +34,10 @@ class _Followed:
     running: bool = False
     live: bool = False
     awake_until: float = 0.0
+    duties: list[Duty] = field(default_factory=list)
+    # When those were read, and the chain's time then.
+    duties_at: float = -math.inf
+    chain_time: int = 0
 
 
 class ChainDriver:
@@ -56,6 +64,19 @@ class ChainDriver:
         if kind == Kind.PAYMENT_REQUEST and watch and watch.pause > self._poll:
             watch.due, watch.pause = 0.0, self._poll
             watch.awake_until = time.monotonic() + _LONGEST_IDLE_PAUSE
+
+    def agenda(self) -> Iterator[tuple[str, Duty, int]]:
+        """Each campaign's address with a duty in it, and the chain's time when that was read."""
+        for watch in self._watches.copy().values():
+            yield from ((watch.address, duty, watch.chain_time) for duty in watch.duties)
+
+    def _read_duties(self, watch: _Followed, campaign: Campaign, name: str) -> None:
+        warned = {(duty.who, duty.warning) for duty in watch.duties}
+        watch.duties, watch.chain_time = duties(campaign), campaign.chain.now()
+        watch.duties_at = time.monotonic()
+        for duty in watch.duties:
+            if duty.warning and (duty.who, duty.warning) not in warned:
+                log.warning("%s: %s", name, duty)
 
     def _send(self) -> None:
         lingering = self._may_linger()
@@ -107,6 +128,10 @@ class ChainDriver:
         phase = campaign.phase()
         ended = campaign.has_ended(phase)
         watch.live = not ended
+        if ended:
+            watch.duties = []
+        elif time.monotonic() - watch.duties_at >= _POLLS_BETWEEN_AGENDAS * self._poll:
+            self._read_duties(watch, campaign, name)
         done = [] if phase == Phase.OPEN else self._operator.step(campaign)
         if done:
             log.info("%s: %s", name, ", ".join(done))

@@ -14,12 +14,15 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from pydantic import BaseModel, Field
 
 from themis_client.chain.abi import checksum
-from themis_client.errors import InputError, NotYetError, UntrustedError
+from themis_client.errors import InputError, NotYetError, ThemisError, UntrustedError
 from themis_client.protocol.messages import Envelope, Kind
 from themis_client.roles.operator.allowances import RelayLimits
+from themis_client.roles.operator.facilitator import Facilitator
 from themis_client.roles.operator.operator import Operator
+from themis_client.roles.operator.programme import Programme
 from themis_client.services.driver import ChainDriver
 from themis_client.services.guards import BusyError, Gate
+from themis_client.services.outlook import outlook, outlook_metrics
 from themis_client.services.refusals import MAX_MESSAGE_BYTES
 from themis_client.services.server import LOOPBACK, listening
 from themis_client.services.tasks import Tasks
@@ -63,6 +66,8 @@ class Acknowledgement(BaseModel):
 
 class ListingCount(BaseModel):
     count: int = Field(description="Listings are numbered from 0, oldest first.")
+    live: list[int] = Field(description="Those whose claim deadline has not passed.")
+    newest: str = Field(description="The first campaign of the newest; empty if there is none.")
 
 
 @contextmanager
@@ -72,11 +77,18 @@ def serve_operator(
     *,
     host: str = LOOPBACK,
     port: int = 0,
+    programme: Programme | None = None,
 ) -> Iterator[str]:
     """Run the service in threads and worker processes for the length of the block.
 
-    Yields its URL. A script must call this under `if __name__ == "__main__":`.
+    Yields its URL. A script must call this under `if __name__ == "__main__":`. With a `programme`,
+    a facilitator also creates each of its periods.
     """
+    if programme and not isinstance(operator, Facilitator):
+        raise InputError("Only a facilitator runs a programme.")
+    scheduler = (
+        operator.schedule(programme) if programme and isinstance(operator, Facilitator) else None
+    )
     settings = settings or ServiceSettings()
     with ExitStack() as stack:
         stack.callback(setattr, operator, "limits", operator.limits)
@@ -94,10 +106,17 @@ def serve_operator(
             )
             for registry in operator.deployment.registries
         }
-        app = make_app("THEMIS facilitator", operator.address, tasks, metrics, MAX_MESSAGE_BYTES)
+        metrics.register(Readings(partial(outlook_metrics, drivers, scheduler)))
+        ahead = partial(outlook, drivers, scheduler)
+        app = make_app(
+            "THEMIS facilitator", operator.address, tasks, metrics, MAX_MESSAGE_BYTES, ahead
+        )
         _add_listing_routes(app, operator)
         _add_message_route(app, operator, settings, workers, drivers)
-        yield stack.enter_context(listening(app, host, port))
+        url = stack.enter_context(listening(app, host, port))
+        if scheduler:  # A period is of no use until its listing is served.
+            tasks.repeat("the programme", scheduler.step, settings.poll_interval)
+        yield url
 
 
 def _add_listing_routes(app: FastAPI, operator: Operator) -> None:
@@ -114,7 +133,16 @@ def _add_listing_routes(app: FastAPI, operator: Operator) -> None:
 
     @app.get("/v1/listings")
     def count_listings() -> ListingCount:
-        return ListingCount(count=len(operator.listings()))
+        try:
+            live: set[int] | None = set(map(id, operator.live_listings()))
+        except ThemisError:  # Listings are served while the node is down, too.
+            live = None
+        listings = operator.listings()
+        return ListingCount(
+            count=len(listings),
+            live=[n for n, listing in enumerate(listings) if live is None or id(listing) in live],
+            newest=listings[-1].parts[0].campaign if listings else "",
+        )
 
     @app.get("/v1/listings/latest")
     def latest_listing() -> Response:

@@ -59,11 +59,15 @@ class _KeyPublisher:
 
     def _publish(self, address: str, name: str) -> None:
         campaign = self._registry.campaign(address)
-        if campaign.terms.issuer == self._issuer.address and campaign.phase() == Phase.SETUP:
-            if not campaign.policy.has_ticket_keys() and self._issuer.publish_keys(campaign):
-                log.info("%s: published", name)
-            if not campaign.policy.has_ticket_keys(self._confirmed()):
-                return
+        is_own = campaign.terms.issuer == self._issuer.address
+        if is_own and campaign.phase() == Phase.SETUP and not campaign.cannot_open():
+            try:
+                if self._issuer.publish_keys(campaign):
+                    log.info("%s: published", name)
+                if not campaign.policy.has_ticket_keys(self._confirmed()):
+                    return
+            except UntrustedError as error:
+                log.warning("%s", error)
         del self._addresses[address]
 
     def _confirmed(self) -> int:

@@ -46,7 +46,7 @@ class Membership:
         outcomes: dict[Campaign, MemberOutcome] = {}
 
         def serve(campaign: Campaign, report: Callable[[str], None]) -> None:
-            if campaign not in outcomes and (outcome := self._try(campaign, report)):
+            if campaign not in outcomes and (outcome := self.step(campaign, report)):
                 outcomes[campaign] = outcome
                 if len(outcomes) == len(campaigns):
                     finished.set()
@@ -62,7 +62,8 @@ class Membership:
             tasks.stop()
         return [outcomes[campaign] for campaign in campaigns]
 
-    def _try(self, campaign: Campaign, report: Callable[[str], None]) -> MemberOutcome | None:
+    def step(self, campaign: Campaign, report: Callable[[str], None]) -> MemberOutcome | None:
+        """Do what is due. None while there is more to do."""
         try:
             return self._step(campaign, report)
         except NotYetError:

@@ -4,6 +4,7 @@ import logging
 import re
 import threading
 import traceback
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -31,8 +32,8 @@ class Tasks:
         self.stopping = threading.Event()
         self.failures = 0
         self._problems: dict[str, str] = {}
-        self._threads: list[threading.Thread] = []
-        self._wakers: list[threading.Event] = []
+        # Each thread, with what wakes it.
+        self._running: dict[threading.Thread, threading.Event] = {}
 
     @property
     def failing(self) -> list[str]:
@@ -61,18 +62,23 @@ class Tasks:
         interval: float,
         *,
         waker: threading.Event | None = None,
+        until_true: bool = False,
     ) -> None:
-        """Run it in a thread of its own until `stop`.
+        """Run it in a thread of its own until `stop`, or with `until_true` until it returns True.
 
         Setting `waker` cuts a pause short. Work without one pauses longer after each failure.
         """
         back_off, waker = waker is None, waker or threading.Event()
 
         def loop() -> None:
-            retry = interval
+            retry, results = interval, deque[object]([None], maxlen=1)
             while not self.stopping.is_set():
                 waker.clear()
-                if self.attempt(name, work) or not back_off:
+                succeeded = self.attempt(name, lambda: results.append(work()))
+                if until_true and results[0]:
+                    del self._running[threading.current_thread()]
+                    return
+                if succeeded or not back_off:
                     retry = interval
                     if not self.stopping.is_set():
                         waker.wait(interval)
@@ -81,19 +87,18 @@ class Tasks:
                     retry = min(2 * retry, max(LONGEST_RETRY_PAUSE, interval))
 
         thread = threading.Thread(target=loop, name=name, daemon=True)
-        self._wakers.append(waker)
-        self._threads.append(thread)
+        self._running[thread] = waker
         thread.start()
 
     def stop(self) -> None:
         """Work that is stuck on a node is abandoned, which is as safe as a crash."""
         self.stopping.set()
-        for waker in self._wakers:
+        for waker in self._running.copy().values():
             waker.set()
         joiner = threading.Thread(target=self._join, daemon=True)
         joiner.start()
         joiner.join(_JOIN_SECONDS)
 
     def _join(self) -> None:
-        for thread in self._threads:
+        for thread in filter(threading.Thread.is_alive, self._running.copy()):
             thread.join()

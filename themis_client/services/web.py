@@ -31,7 +31,21 @@ class Refusal(BaseModel):
     revert: str = Field(description="The contract's error, if a contract refused.")
 
 
-class Health(BaseModel):
+class NextStep(BaseModel):
+    chain_id: int
+    campaign: str
+    who: str
+    action: str
+    by: int | None = Field(description="The deadline, by the chain's clock.")
+    warning: str = Field(description="What is at stake, once that is near. Otherwise empty.")
+
+
+class Outlook(BaseModel):
+    next: list[NextStep] = Field(default=[], description="What each campaign waits for.")
+    warnings: list[str] = Field(default=[], description="Deadlines that are about to be missed.")
+
+
+class Health(Outlook):
     status: Literal["ok", "degraded"]
     address: str = Field(description="The account that the service acts as.")
     failing: list[str] = Field(description="Background tasks whose last attempt failed.")
@@ -55,7 +69,12 @@ def by_label(name: str, meaning: str, label: str, totals: Mapping[str, int]) -> 
 
 
 def make_app(
-    title: str, address: str, tasks: Tasks, metrics: CollectorRegistry, max_body: int
+    title: str,
+    address: str,
+    tasks: Tasks,
+    metrics: CollectorRegistry,
+    max_body: int,
+    outlook: Callable[[], Outlook] = Outlook,
 ) -> FastAPI:
     seconds = Histogram(
         "themis_request_seconds", "Time to answer.", ["route", "status"], registry=metrics
@@ -96,8 +115,9 @@ def make_app(
     @app.get("/health")
     async def health() -> Health:
         """Always 200: a service with one failing campaign or chain still serves the others."""
-        failing = tasks.failing
-        return Health(status="degraded" if failing else "ok", address=address, failing=failing)
+        failing, ahead = tasks.failing, outlook()
+        status: Literal["ok", "degraded"] = "degraded" if failing or ahead.warnings else "ok"
+        return Health(status=status, address=address, failing=failing, **dict(ahead))
 
     @app.get("/metrics", response_class=Response)
     def prometheus_metrics() -> Response:

@@ -10,6 +10,7 @@ from themis_client.proofs import deal, ticket
 from themis_client.proofs.deal import Deal
 from themis_client.proofs.pool import draw_output
 from themis_client.proofs.ticket import TicketKind
+from themis_client.protocol.capture import capture_risk
 from themis_client.protocol.statements import deal_statement, pool_context
 from themis_client.roles.auditor.record import History, expect, expect_logs, item
 
@@ -54,7 +55,8 @@ def check_draw(record: History) -> str:
                 expect(draw_output(gamma) == outputs[member], "its output is not that of its proof")
     lowest = sorted(outputs, key=outputs.__getitem__)[: c.terms.pool_size]
     expect(sorted(lowest) == sorted(c.seats()), "the seats are not the lowest outputs")
-    return f"the {len(lowest)} lowest of {len(outputs)} outputs are seated"
+    seated, risk = f"the {len(lowest)} lowest of {len(outputs)} outputs are seated", capture_risk(c)
+    return f"{seated}; {risk}" if risk else seated
 
 
 def check_pool_key(record: History) -> str:

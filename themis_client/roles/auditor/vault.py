@@ -48,7 +48,6 @@ def _require_all_movements(record: History, events: list[Event], spent: set[int]
     c, vault = record.campaign, record.campaign.vault
     unspent = set(range(vault.note_count(vault.chain.block_number()))) - spent
     expect_logs(all(map(vault.is_unspent, unspent)), "some spent notes")
-    registry = Registry(c.chain, c.registry.address, c.registry.token)
-    paying = [o for o in registry.campaigns() if o.terms.token == c.terms.token]
+    paying = [o for o in Registry.of(c).campaigns() if o.terms.token == c.terms.token]
     settled = sum(other.phase() == Phase.SETTLED for other in paying)
     expect_logs(sum(e.name == "FundPaidIn" for e in events) >= settled, "some settlements")

@@ -1,5 +1,6 @@
 """The issuer: blind-signs one ticket for each verified person, campaign and kind."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 from eth_account.signers.local import LocalAccount
@@ -11,8 +12,9 @@ from themis_client.contracts.terms import Phase
 from themis_client.crypto.curve import G2
 from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.encoding import Reader
-from themis_client.errors import InputError, StateError
+from themis_client.errors import InputError, StateError, UntrustedError
 from themis_client.proofs.ticket import TicketKind
+from themis_client.protocol.capture import abandoned_draws
 from themis_client.protocol.steps import attempt
 from themis_client.protocol.tickets import TicketRequest
 from themis_client.roles.issuer.identity import IdentityCheck
@@ -26,6 +28,30 @@ _MIGRATIONS = [
 ]
 
 
+@dataclass(frozen=True, kw_only=True)
+class IssuerLimits:
+    """A campaign outside these gets no ticket keys, and so never opens. None is no limit."""
+
+    # Seconds from the creation of a campaign to the end of its pool's registration.
+    min_registration_window: int | None = None
+    # Of the campaign's facilitator, in the last 30 days.
+    max_abandoned_draws: int | None = None
+
+    def __post_init__(self) -> None:
+        if min(self.min_registration_window or 0, self.max_abandoned_draws or 0) < 0:
+            raise InputError("An issuer's limits are zero or more.")
+
+    def check(self, campaign: Campaign) -> None:
+        """Raises UntrustedError, with the reason, unless the campaign is within them."""
+        least, most, problem = self.min_registration_window, self.max_abandoned_draws, ""
+        if least and (window := campaign.registration_window) < least:
+            problem = f"pool members have {window:,} seconds to register, and need {least:,}"
+        elif most is not None and (count := abandoned_draws(campaign)) > most:
+            problem = f"its facilitator has lately abandoned {count} draws, and may {most}"
+        if problem:
+            raise UntrustedError(f"The issuer refuses campaign {campaign.address}: {problem}.")
+
+
 class Issuer:
     """`path` is its record of who has had a ticket. Losing that lets everyone have a second."""
 
@@ -35,15 +61,24 @@ class Issuer:
         account: LocalAccount,
         identity: IdentityCheck,
         path: str | Path | None = None,
+        *,
+        limits: IssuerLimits | None = None,
     ) -> None:
+        self.limits = limits or IssuerLimits()
         self.deployment = deployment
         self.address: str = account.address
         self._account, self._identity = account, identity
         self._db = Database(path, "issuer", _MIGRATIONS)
 
     def publish_keys(self, campaign: Campaign) -> bool:
-        """Put the campaign's two ticket keys on chain. False if they were there."""
+        """Put the campaign's two ticket keys on chain. False if they were there.
+
+        Raises UntrustedError for a campaign outside the issuer's limits.
+        """
         self._require_own(campaign)
+        if campaign.policy.has_ticket_keys():
+            return False
+        self.limits.check(campaign)
         keys = [G2 * self._secret(campaign, kind) for kind in TicketKind]
         call = campaign.policy.store_ticket_keys_call(*keys)
         return attempt(campaign, call, self._account) is not None

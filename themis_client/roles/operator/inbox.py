@@ -12,6 +12,7 @@ from themis_client.crypto.transcript import Domain
 from themis_client.protocol.messages import Envelope, Kind
 from themis_client.roles.operator.allowances import Allowances
 from themis_client.roles.operator.anchors import Anchor, Anchors
+from themis_client.roles.operator.periods import PeriodBook
 
 _MIGRATIONS = [
     [
@@ -44,6 +45,10 @@ _MIGRATIONS = [
         "CREATE TABLE vault_gas (chain_id TEXT, at INTEGER, gas INTEGER)",
         "CREATE TABLE false_proofs (chain_id TEXT, address TEXT, kind TEXT, payout TEXT)",
         "CREATE INDEX by_payout ON false_proofs (chain_id, address, kind, payout)",
+        "CREATE TABLE periods (series BLOB PRIMARY KEY, plan TEXT NOT NULL, judged INTEGER)",
+        """CREATE TABLE defaults (
+            account TEXT, name TEXT, reason TEXT, campaign TEXT, forgiven INTEGER NOT NULL,
+            PRIMARY KEY (account, campaign))""",
     ],
 ]
 # A finished message is kept for so long, in case of a reorganisation.
@@ -69,7 +74,7 @@ class Inbox:
     def __init__(self, path: str | Path | None) -> None:
         self._db = Database(path, "operator", _MIGRATIONS)
         self.journal, self.anchors = Journal(self._db), Anchors(self._db)
-        self.allowances = Allowances(self._db)
+        self.allowances, self.periods = Allowances(self._db), PeriodBook(self._db)
 
     def find(self, envelope: Envelope, name: bytes) -> Stored | None:
         rows = self._db.execute(
@@ -180,6 +185,9 @@ class Inbox:
 
     def add_listing(self, series: bytes, listing: Listing) -> None:
         self._db.execute("INSERT OR IGNORE INTO listings VALUES (?, ?)", series, listing.to_bytes())
+
+    def has_listing(self, series: bytes) -> bool:
+        return bool(self._db.execute("SELECT 1 FROM listings WHERE series = ?", series))
 
     def series(self) -> list[bytes]:
         return [row[0] for row in self._db.execute("SELECT series FROM listings ORDER BY rowid")]

@@ -17,7 +17,7 @@ from themis_client.chain.journal import JournalledSigner
 from themis_client.chain.logs import USUAL_SPAN
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
-from themis_client.contracts.listing import Listing
+from themis_client.contracts.listing import Listing, Part
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Payment, Phase
 from themis_client.crypto.curve import ORDER, keccak
@@ -112,6 +112,16 @@ class Operator(ABC):
         for name in set(names) - set(self._listings):
             self._listings[name] = self._inbox.listing(name)
         return [self._listings[name] for name in names]
+
+    def live_listings(self) -> list[Listing]:
+        """Those whose claim deadline has not passed, oldest first."""
+        now = {r.chain.chain_id: r.chain.now() for r in self.deployment.registries}
+
+        def is_live(part: Part) -> bool:
+            campaign = self.deployment.campaign(part.campaign, part.chain_id)
+            return now[part.chain_id] <= campaign.terms.schedule.claim_by
+
+        return [listing for listing in self.listings() if any(map(is_live, listing.parts))]
 
     def campaigns(self) -> list[Campaign]:
         """Those of all its listings, oldest first."""

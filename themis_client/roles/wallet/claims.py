@@ -1,14 +1,14 @@
 """A wallet's claims, and the counts that go into them.
 
-The record `claims` maps a campaign to its `registry` and `ticket`, and then to the finished `claim`
-with the `counts` that went into it. Those two stay until the campaign stops taking claims; after
-that `accepted` says what came of it, and `salt` is that of the claim on chain.
+The record `claims` maps a campaign to its `registry`, its `ticket` and the time to `claim_at`, and
+then to the finished `claim` with the `counts` that went into it. Those two stay until the campaign
+stops taking claims; after that `accepted` says what came of it, and `salt` is the one on chain.
 
 `elsewhere` marks a claim that another copy of the wallet made, until its events have been taken
 out of this one's counts. It is a time: what was recorded up to then is held back meanwhile.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 from themis_client.contracts.campaign import Campaign
@@ -53,7 +53,18 @@ def build_claim(
 
 def is_closed(campaign: Campaign) -> bool:
     """Whether it will never take another claim."""
-    return campaign.phase() > Phase.OPEN or campaign.claim_count() >= campaign.terms.max_claims
+    phase = campaign.phase()
+    if phase == Phase.SETUP:
+        return campaign.cannot_open()
+    return phase > Phase.OPEN or campaign.claim_count() >= campaign.terms.max_claims
+
+
+def counts_for(
+    campaign: Campaign, catalog: Catalog, unclaimed: Mapping[tuple[str, str], int]
+) -> list[int]:
+    """What a claim takes, by slot."""
+    wanted = [unclaimed.get((slot.ad, slot.event), 0) for slot in catalog.slots]
+    return trim_counts(wanted, campaign.terms.max_per_ad, campaign.terms.max_interactions)
 
 
 class ClaimBook:
@@ -71,6 +82,10 @@ class ClaimBook:
 
     def entry(self, campaign: Campaign) -> Record:
         return self.entries().get(campaign.domain, {})
+
+    def has_claim(self, campaign: Campaign) -> bool:
+        entry = self.entry(campaign)
+        return "claim" in entry or bool(entry.get("accepted"))
 
     def update(self, campaign: Campaign, **fields: object) -> None:
         with self._edit(campaign) as entry:
@@ -92,9 +107,7 @@ class ClaimBook:
         s = claim_statement(campaign)
         with self._edit(campaign) as entry:
             if "claim" not in entry:
-                unclaimed = self.unclaimed()
-                wanted = [unclaimed.get((slot.ad, slot.event), 0) for slot in catalog.slots]
-                counts = trim_counts(wanted, s.max_per_ad, s.max_interactions)
+                counts = counts_for(campaign, catalog, self.unclaimed())
                 ticket = (
                     Point.from_bytes(bytes.fromhex(entry["ticket"]))
                     if campaign.ticketed

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Self
 
 from themis_client.chain.abi import checksum
 from themis_client.chain.signer import Signer
@@ -15,24 +15,25 @@ from themis_client.contracts.listing import Listing
 from themis_client.contracts.note_log import NewestNotesMissingError
 from themis_client.contracts.terms import Phase
 from themis_client.contracts.vault import Vault
-from themis_client.errors import ChainError, InputError, NotYetError, StateError, ThemisError
-from themis_client.planning.catalog import EVENTS, MAX_LENGTHS, Catalog
+from themis_client.errors import ChainError, InputError, NotYetError, StateError
+from themis_client.planning.catalog import EVENTS, MAX_LENGTHS, Slot
 from themis_client.proofs.join_split import MAX_VALUE
-from themis_client.proofs.ticket import TicketKind
-from themis_client.protocol.messages import Envelope, Kind, Relay, submit_now
+from themis_client.protocol.messages import ListingService, Relay, submit_now
 from themis_client.protocol.notes import Note, NoteKeys, VaultAddress
-from themis_client.protocol.tickets import TicketSource, obtain_ticket
+from themis_client.protocol.tickets import TicketSource
 from themis_client.roles.wallet import keys
-from themis_client.roles.wallet.claims import ClaimBook, is_closed
-from themis_client.roles.wallet.copies import Copies, catalogs_of
+from themis_client.roles.wallet.claiming import Claiming, ClaimPreview, Parts
+from themis_client.roles.wallet.claims import ClaimBook
+from themis_client.roles.wallet.copies import Copies
 from themis_client.roles.wallet.earning import Earnings, log
 from themis_client.roles.wallet.payments import Payments, PendingPayment, Request, awaited_marks
 from themis_client.roles.wallet.purse import Purse
+from themis_client.roles.wallet.showing import Showing
 from themis_client.roles.wallet.status import ClaimStatus
 from themis_client.roles.wallet.store import Store
+from themis_client.roles.wallet.syncing import Sync, SyncReport
 from themis_client.roles.wallet.trust import Trust
 
-_T = TypeVar("_T")
 _MAX_COUNT = 2**63 - 1
 
 
@@ -53,6 +54,8 @@ class Wallet:
         self._purse = Purse(store, self._note_keys, partial(awaited_marks, store))
         self._copies = Copies(store, self._seed, self._book)
         self._earnings = Earnings(deployment, self._seed, self._book, self._purse, self._copies)
+        self._claiming = Claiming(deployment, self._seed, self._book, self._earnings, self._copies)
+        self._showing = Showing(store, self._seed)
         self._payments = Payments(store, self._purse, self._note_keys.address, self._earnings.sync)
 
     @classmethod
@@ -114,10 +117,13 @@ class Wallet:
         """The one-time address under which it claims in that campaign."""
         return self._earnings.keys(campaign).address
 
+    def has_ticket(self, campaign: Campaign) -> bool:
+        """Whether the wallet holds the issuer's ticket for that campaign."""
+        return "ticket" in self._book.entry(campaign)
+
     def has_claim(self, campaign: Campaign) -> bool:
         """Whether the wallet has made a claim there, or knows that a copy of it has."""
-        entry = self._book.entry(campaign)
-        return "claim" in entry or bool(entry.get("accepted"))
+        return self._book.has_claim(campaign)
 
     def record_view(self, ad: str, count: int = 1) -> None:
         """Count views of an ad, by its id in the catalog."""
@@ -134,7 +140,9 @@ class Wallet:
                 raise InputError("Record an ad's id, as in the catalog, and 'view' or 'click'.")
             if type(count) is not int or not 0 <= count <= _MAX_COUNT:
                 raise InputError("A count is a whole number, zero or more.")
-        self._book.count((ad, event, count) for (ad, event), count in counts.items())
+        with self._store.transaction():
+            self._book.count((ad, event, count) for (ad, event), count in counts.items())
+            self._showing.count_views(counts)
 
     def unclaimed(self) -> dict[tuple[str, str], int]:
         """What no claim has taken yet, including what was over a campaign's limits."""
@@ -149,21 +157,7 @@ class Wallet:
 
     def get_tickets(self, listing: Listing, issuer: TicketSource, credential: str = "") -> None:
         """One ticket for each part. Do this well before claiming, or the timing links the two."""
-        failures: list[ThemisError] = []
-
-        def obtain(campaign: Campaign) -> None:
-            payout = self.payout_address(campaign)
-            ticket = obtain_ticket(
-                self._seed, campaign, TicketKind.CLAIM, payout, issuer, credential
-            )
-            self._book.update(campaign, ticket=ticket.to_bytes().hex())
-
-        ticketed = [campaign for campaign in self.check(listing) if campaign.ticketed]
-        lacking = [c for c in ticketed if "ticket" not in self._book.entry(c)]
-        live = [c for c in ticketed if c.phase() != Phase.CANCELLED] or ticketed
-        _each([c for c in lacking if c in live], obtain, failures)
-        if failures:
-            raise failures[0]
+        self._claiming.get_tickets(self.check(listing), issuer, credential)
 
     def claim(self, listing: Listing, relay: Relay) -> None:
         """Claim on every part that takes claims, empty ones too. A repeat sends the same again.
@@ -171,25 +165,26 @@ class Wallet:
         A part that is cancelled, full or over is passed by. Any other error of one part is raised
         once the rest have been sent.
         """
-        catalogs = dict(zip(self.check(listing), (p.catalog for p in listing.parts), strict=True))
-        due = [campaign for campaign in catalogs if not self._earnings.adopt(campaign)]
-        closed = [campaign for campaign in due if is_closed(campaign)]
-        if len(closed) < len(catalogs):
-            due = [campaign for campaign in due if campaign not in closed]
-        self._notice_copies(catalogs, relay)
-        failures: list[ThemisError] = []
-        claims: list[Envelope] = []
+        self._claiming.claim(self._parts(listing), relay)
 
-        def build(campaign: Campaign) -> None:
-            self._book.require_claimable(campaign)
-            claim = self._book.prepare(campaign, catalogs[campaign], self._earnings.keys(campaign))
-            claims.append(Envelope.to(campaign.domain, Kind.CLAIM, claim))
+    def preview(self, listing: Listing) -> ClaimPreview:
+        """What a claim on this listing would take and leave. It changes nothing."""
+        return self._claiming.preview(dict(listing.resolve(self.deployment)))
 
-        # All are built before any is sent, so the pauses between them do not depend on counts.
-        _each(due, build, failures)
-        _each(claims, relay.submit, failures)
-        if failures:
-            raise failures[0]
+    def sync(
+        self, facilitator: ListingService, issuer: TicketSource | None, credential: str = ""
+    ) -> SyncReport:
+        """Do all that is due in every period, without waiting. Call it on a timer.
+
+        It gets tickets early, claims at a random later time, and collects. It enforces all of the
+        wallet's `Trust`. What fails, or needs the user, is a notice in the report and not an error.
+        """
+        parts = self._book, self._claiming, self._earnings, self._payments
+        return Sync(self.deployment, self.trust, *parts).run(facilitator, issuer, credential)
+
+    def choose_ad(self, listing: Listing, interests: Iterable[str] = ()) -> Slot | None:
+        """An ad to show, or None. It makes no request and records nothing: call `record_view`."""
+        return self._showing.choose(listing, interests, self.unclaimed())
 
     def collect(self, relay: Relay) -> list[ClaimStatus]:
         """Move each claim one step toward its note, without waiting. Call it on a timer.
@@ -302,6 +297,9 @@ class Wallet:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _parts(self, listing: Listing) -> Parts:
+        return dict(zip(self.check(listing), (part.catalog for part in listing.parts), strict=True))
+
     def _vaults(self, vault: Vault | None) -> tuple[Vault, ...]:
         return (vault,) if vault else self.deployment.vaults
 
@@ -314,25 +312,6 @@ class Wallet:
                     raise
                 log.warning("The balance is that of a few blocks ago. %s", error)
         return self._vaults(vault)
-
-    def _notice_copies(self, catalogs: Mapping[Campaign, Catalog], relay: Relay) -> None:
-        """A chain that is down does not hold up a claim on the others."""
-        for registry in self.deployment.registries:
-            try:
-                self._copies.notice(registry)
-            except ChainError:
-                if any(campaign.registry is registry for campaign in catalogs):
-                    raise
-        self._earnings.account_for_copies(lambda: [*catalogs.values(), *catalogs_of(relay)])
-
-
-def _each(items: Iterable[_T], step: Callable[[_T], object], failures: list[ThemisError]) -> None:
-    """One part of a catalog does not hold up the others."""
-    for item in items:
-        try:
-            step(item)
-        except ThemisError as error:
-            failures.append(error)
 
 
 def _wait(done: Callable[[], bool], vault: Vault, timeout: float) -> None:

@@ -1,0 +1,162 @@
+"""`themis listings`, and how every command finds the listing that it is given."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from themis_client.cli import role_options as options
+from themis_client.cli.output import JsonFlag, note
+from themis_client.cli.results import show
+from themis_client.errors import InputError, NotYetError, StorageError, ThemisError
+
+if TYPE_CHECKING:
+    from themis_client.contracts.campaign import Campaign
+    from themis_client.contracts.deployment import Deployment
+    from themis_client.contracts.listing import Listing
+    from themis_client.services.clients import FacilitatorClient
+
+# A step is looked for in so many of the newest listings.
+_SEARCHED = 26
+_NUMBERED = re.compile(r"(.*?)(?:#|/v1/listings/)([0-9]{1,9}|latest)/?")
+
+Test = Callable[["Campaign"], object]
+
+
+def is_url(source: str) -> bool:
+    return source.lower().startswith(("http://", "https://"))
+
+
+@contextmanager
+def _client(url: str) -> Iterator["FacilitatorClient"]:
+    from themis_client.services.clients import FacilitatorClient
+
+    with FacilitatorClient(url) as client:
+        yield client
+
+
+def _named(source: str) -> "Listing | None":
+    """None for a bare URL, which names no listing in particular."""
+    from themis_client.contracts.listing import Listing
+
+    if not is_url(source):
+        return Listing.load(source)
+    if (numbered := _NUMBERED.fullmatch(source)) is None:
+        if "#" in source:
+            raise InputError(
+                "After # write a listing's number, or `latest`. See `themis listings`."
+            )
+        return None
+    with _client(numbered[1]) as client:
+        return client.listing(None if numbered[2] == "latest" else int(numbered[2]))
+
+
+def _recent(url: str, deployment: "Deployment") -> list[tuple[int, "Listing", list["Campaign"]]]:
+    """Oldest first. One that does not fit the deployment is left out, unless it is the newest."""
+    from themis_client.errors import UntrustedError
+
+    found = []
+    with _client(url) as client:
+        if not (count := client.listing_count()):
+            raise NotYetError("The service has no listing yet. Ask again later.")
+        for number in range(max(count - _SEARCHED, 0), count):
+            listing = client.listing(number)
+            try:
+                found.append((number, listing, [c for c, _ in listing.resolve(deployment)]))
+            except UntrustedError:
+                if number == count - 1:
+                    raise
+    return found
+
+
+def load_listing(
+    source: str, deployment: "Deployment", *, due: Test | None = None, shown: Test | None = None
+) -> "Listing":
+    """A bare URL gives the oldest listing with a campaign in which the step is `due`.
+
+    Failing that, it gives the newest with a campaign that can be `shown`, or else the newest.
+    """
+    if listing := _named(source):
+        return listing
+    recent = _recent(source, deployment)
+    candidates = [(due, each) for each in recent] + [(shown, each) for each in reversed(recent)]
+    fitting = (each for test, each in candidates if test and any(map(test, each[2])))
+    number, listing, _ = next(fitting, recent[-1])
+    if len(recent) > 1:
+        note(f"using listing {number}; to choose another, add #NUMBER to the URL")
+    return listing
+
+
+def unfinished_listings(source: str, deployment: "Deployment") -> list["Listing"]:
+    """A bare URL gives all that have not ended, or else the newest."""
+    if listing := _named(source):
+        return [listing]
+    recent = _recent(source, deployment)
+    live = [
+        listing for _, listing, parts in recent if not all(c.has_ended(c.phase()) for c in parts)
+    ]
+    return live or [recent[-1][1]]
+
+
+def listings(
+    facilitator: Annotated[
+        str,
+        typer.Argument(
+            envvar="THEMIS_FACILITATOR_URL", metavar="URL", help="A facilitator's service."
+        ),
+    ],
+    last: Annotated[int, typer.Option(min=1, metavar="N", help="How many of the newest.")] = 10,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write each as listing-NUMBER.json.")
+    ] = None,
+    deployment: options.DeploymentFile = options.DEPLOYMENT,
+    as_json: JsonFlag = False,
+) -> None:
+    """List a facilitator's listings, and save them.
+
+    Any command takes one as its file, or as the URL with #NUMBER added.
+    """
+    system, rows = options.load_deployment(deployment), []
+    _ = system.registries
+    with _client(facilitator) as client:
+        count = client.listing_count()
+        for number in range(max(count - last, 0), count):
+            listing = client.listing(number)
+            try:
+                rows.append({"number": number, **_describe(listing, system)})
+            except ThemisError as error:
+                note(f"listing {number} is left out: {error}")
+                continue
+            if save:
+                rows[-1]["file"] = str(_save(listing, save / f"listing-{number}.json"))
+    show({"count": count, "listings": rows}, as_json)
+
+
+def _save(listing: "Listing", path: Path) -> Path:
+    """A file may be the only copy of another facilitator's catalog."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise StorageError(
+            f"Cannot make {path.parent}: {error.strerror}. Choose another."
+        ) from None
+    if path.exists() and type(listing).load(path) != listing:
+        raise InputError(f"{path} holds another listing. Choose another folder.")
+    listing.save(path)
+    return path
+
+
+def _describe(listing: "Listing", deployment: "Deployment") -> dict[str, Any]:
+    from themis_client.protocol.agenda import moment
+
+    parts = listing.resolve(deployment)
+    schedule = parts[0][0].terms.schedule
+    return {
+        "open_by": moment(schedule.open_by),
+        "claim_by": moment(schedule.claim_by),
+        "advertisers": list(dict.fromkeys(n for _, catalog in parts for n in catalog.advertisers)),
+        "campaigns": [{**options.place(c), "phase": c.phase().name.lower()} for c, _ in parts],
+    }
