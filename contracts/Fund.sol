@@ -2,16 +2,16 @@
 pragma solidity ^0.8.30;
 
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
-import {Cloned} from "./Cloned.sol";
 import {Settlement} from "./fund/Settlement.sol";
-import {Generators} from "./Generators.sol";
+import {AlreadyDone, Booking, NotDue, Phase, Terms, TooLate, WrongPhase} from "./interfaces/Types.sol";
+import {Generators} from "./lib/Generators.sol";
 import {Signatures} from "./lib/Signatures.sol";
 import {Words} from "./lib/Words.sol";
 import {Policy} from "./Policy.sol";
 import {Pool} from "./Pool.sol";
 import {DecryptionProof} from "./proofs/DecryptionProof.sol";
 import {RewardStatement} from "./proofs/PaymentProof.sol";
-import {AlreadyDone, Booking, NotDue, Phase, Terms, TooLate, WrongPhase} from "./Types.sol";
+import {Cloned} from "./registry/Cloned.sol";
 import {Vault} from "./Vault.sol";
 
 /// @title Holds a campaign's money. See `fund/` for the path to `Settled`; this file is the path to `Failed`.

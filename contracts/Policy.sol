@@ -1,19 +1,19 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Cloned} from "./Cloned.sol";
-import {Generators} from "./Generators.sol";
-import {IFund, IPool} from "./Interfaces.sol";
+import {IFund, IPool} from "./interfaces/Interfaces.sol";
+import {Booking, Phase, Terms, WrongPhase} from "./interfaces/Types.sol";
 import {Curve, Point} from "./lib/Curve.sol";
+import {Generators} from "./lib/Generators.sol";
 import {toScalar} from "./lib/Scalar.sol";
 import {Signatures} from "./lib/Signatures.sol";
 import {Words} from "./lib/Words.sol";
-import {PriceList} from "./PriceList.sol";
+import {PriceList} from "./policy/PriceList.sol";
 import {AggregateProof} from "./proofs/AggregateProof.sol";
 import {ClaimBatch, Submission} from "./proofs/ClaimBatch.sol";
 import {ClaimProof, ClaimStatement} from "./proofs/ClaimProof.sol";
 import {Aggregate, PaymentProof, RewardStatement} from "./proofs/PaymentProof.sol";
-import {Booking, Phase, Terms, WrongPhase} from "./Types.sol";
+import {Cloned} from "./registry/Cloned.sol";
 
 /// @title A campaign's prices, claims and payment requests. Its address names the campaign.
 /// @dev It holds no tokens, and no user's call depends on `msg.sender`.

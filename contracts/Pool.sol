@@ -1,18 +1,18 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Cloned} from "./Cloned.sol";
-import {Draw} from "./Draw.sol";
-import {Generators} from "./Generators.sol";
-import {IFund, IPool} from "./Interfaces.sol";
+import {IFund, IPool} from "./interfaces/Interfaces.sol";
+import {AlreadyDone, NotDue, Phase, Terms, WrongPhase} from "./interfaces/Types.sol";
 import {Curve, Point} from "./lib/Curve.sol";
+import {Generators} from "./lib/Generators.sol";
 import {Scalar, toScalar} from "./lib/Scalar.sol";
 import {Transcripts} from "./lib/Transcript.sol";
 import {Words} from "./lib/Words.sol";
 import {Policy} from "./Policy.sol";
+import {Draw} from "./pool/Draw.sol";
 import {DealProof} from "./proofs/DealProof.sol";
 import {SameLogProof} from "./proofs/SameLogProof.sol";
-import {AlreadyDone, NotDue, Phase, Terms, WrongPhase} from "./Types.sol";
+import {Cloned} from "./registry/Cloned.sol";
 
 /// @title The drawn members build a threshold key (joint Feldman), and later decrypt the tally's key with it.
 contract Pool is IPool, Draw {

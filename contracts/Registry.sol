@@ -3,12 +3,12 @@ pragma solidity ^0.8.30;
 
 import {Clones} from "@openzeppelin/contracts/proxy/Clones.sol";
 import {Fund} from "./Fund.sol";
-import {IRegistry} from "./Interfaces.sol";
-import {TermsCheck} from "./lib/TermsCheck.sol";
+import {IRegistry} from "./interfaces/Interfaces.sol";
+import {AlreadyDone, Booking, Terms, Unauthorized, Windows} from "./interfaces/Types.sol";
 import {Policy} from "./Policy.sol";
 import {Pool} from "./Pool.sol";
-import {BlockHashOracle} from "./SeedOracle.sol";
-import {AlreadyDone, Booking, Terms, Unauthorized, Windows} from "./Types.sol";
+import {BlockHashOracle} from "./pool/SeedOracle.sol";
+import {TermsCheck} from "./registry/TermsCheck.sol";
 import {Vault} from "./Vault.sol";
 
 /// @title The chain-wide root: validators, what they approve, campaigns and vaults.

@@ -4,13 +4,13 @@ pragma solidity ^0.8.30;
 import {IERC1271} from "@openzeppelin/contracts/interfaces/IERC1271.sol";
 import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
 import {ReentrancyGuardTransient} from "@openzeppelin/contracts/utils/ReentrancyGuardTransient.sol";
-import {Cloned} from "./Cloned.sol";
-import {Generators} from "./Generators.sol";
+import {Unauthorized} from "./interfaces/Types.sol";
 import {Point} from "./lib/Curve.sol";
+import {Generators} from "./lib/Generators.sol";
 import {InvalidSignature, Signatures} from "./lib/Signatures.sol";
 import {Tokens} from "./lib/Tokens.sol";
 import {Input, JoinSplitProof, Operation, Output} from "./proofs/JoinSplitProof.sol";
-import {Unauthorized} from "./Types.sol";
+import {Cloned} from "./registry/Cloned.sol";
 
 struct Note {
     address owner;

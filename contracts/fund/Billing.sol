@@ -2,16 +2,16 @@
 pragma solidity ^0.8.30;
 
 import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
+import {AlreadyDone, NotDue, Phase, Terms, TooLate} from "../interfaces/Types.sol";
 import {Curve, Point} from "../lib/Curve.sol";
 import {toScalar} from "../lib/Scalar.sol";
 import {Tokens} from "../lib/Tokens.sol";
 import {WrongLength} from "../lib/Words.sol";
+import {PriceList} from "../policy/PriceList.sol";
 import {Pool} from "../Pool.sol";
-import {PriceList} from "../PriceList.sol";
 import {BillProof} from "../proofs/BillProof.sol";
 import {SameLogProof} from "../proofs/SameLogProof.sol";
 import {TallyCheck} from "../proofs/TallyCheck.sol";
-import {AlreadyDone, NotDue, Phase, Terms, TooLate} from "../Types.sol";
 import {Ledger} from "./Ledger.sol";
 
 /// @title The tally, the bills, and overruns.

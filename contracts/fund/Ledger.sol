@@ -3,14 +3,7 @@ pragma solidity ^0.8.30;
 
 import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
 import {ReentrancyGuardTransient} from "@openzeppelin/contracts/utils/ReentrancyGuardTransient.sol";
-import {Cloned} from "../Cloned.sol";
-import {Draw} from "../Draw.sol";
-import {IFund} from "../Interfaces.sol";
-import {Point} from "../lib/Curve.sol";
-import {Signatures} from "../lib/Signatures.sol";
-import {Tokens} from "../lib/Tokens.sol";
-import {Policy} from "../Policy.sol";
-import {Pool} from "../Pool.sol";
+import {IFund} from "../interfaces/Interfaces.sol";
 import {
     AlreadyDone,
     Booking,
@@ -21,7 +14,14 @@ import {
     TooLate,
     Unauthorized,
     WrongPhase
-} from "../Types.sol";
+} from "../interfaces/Types.sol";
+import {Point} from "../lib/Curve.sol";
+import {Signatures} from "../lib/Signatures.sol";
+import {Tokens} from "../lib/Tokens.sol";
+import {Policy} from "../Policy.sol";
+import {Pool} from "../Pool.sol";
+import {Draw} from "../pool/Draw.sol";
+import {Cloned} from "../registry/Cloned.sol";
 import {Vault} from "../Vault.sol";
 
 /// @title A fund's phases, deposits and plain-token payouts.

@@ -2,10 +2,10 @@
 pragma solidity ^0.8.30;
 
 import {SafeERC20} from "@openzeppelin/contracts/token/ERC20/utils/SafeERC20.sol";
+import {AlreadyDone, NotDue, Phase, Unauthorized, WrongPhase} from "../interfaces/Types.sol";
 import {Point} from "../lib/Curve.sol";
 import {toScalar} from "../lib/Scalar.sol";
 import {BillProof} from "../proofs/BillProof.sol";
-import {AlreadyDone, NotDue, Phase, Unauthorized, WrongPhase} from "../Types.sol";
 import {Note} from "../Vault.sol";
 import {Billing} from "./Billing.sol";
 

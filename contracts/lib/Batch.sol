@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Generators} from "../Generators.sol";
 import {Curve, InvalidPoint, Point} from "./Curve.sol";
+import {Generators} from "./Generators.sol";
 import {Scalar} from "./Scalar.sol";
 import {Transcript, Transcripts} from "./Transcript.sol";
 import {Vectors} from "./Vectors.sol";

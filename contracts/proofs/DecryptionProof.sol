@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Generators} from "../Generators.sol";
 import {Curve} from "../lib/Curve.sol";
+import {Generators} from "../lib/Generators.sol";
 import {toScalar} from "../lib/Scalar.sol";
 import {RewardStatement} from "./PaymentProof.sol";
 import {SameLogProof} from "./SameLogProof.sol";

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Generators} from "../Generators.sol";
 import {Batch, Batches} from "../lib/Batch.sol";
 import {Point} from "../lib/Curve.sol";
+import {Generators} from "../lib/Generators.sol";
 import {Scalar, toScalar} from "../lib/Scalar.sol";
 import {Words} from "../lib/Words.sol";
 

@@ -3,8 +3,8 @@ pragma solidity ^0.8.30;
 
 // The verifiers with their statements as arguments, so that a test can face one without a campaign.
 
-import {Generators} from "../Generators.sol";
 import {Curve, Point} from "../lib/Curve.sol";
+import {Generators} from "../lib/Generators.sol";
 import {toScalar} from "../lib/Scalar.sol";
 import {Signatures} from "../lib/Signatures.sol";
 import {Words, WrongLength} from "../lib/Words.sol";

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Booking, Schedule, Terms, Windows} from "../Types.sol";
+import {Booking, Schedule, Terms, Windows} from "../interfaces/Types.sol";
 
 /// @title The limits that a new campaign must keep.
 library TermsCheck {

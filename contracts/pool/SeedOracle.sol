@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {AlreadyDone} from "./Types.sol";
+import {AlreadyDone} from "../interfaces/Types.sol";
 
 /// @title The source of a pool's seed.
 /// @dev A seed must be unpredictable when it is requested, and a requester gets one seed, ever.

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Generators} from "./Generators.sol";
-import {IRegistry} from "./Interfaces.sol";
-import {AlreadyDone} from "./Types.sol";
+import {IRegistry} from "../interfaces/Interfaces.sol";
+import {AlreadyDone} from "../interfaces/Types.sol";
+import {Generators} from "../lib/Generators.sol";
 
 /// @title Code that the registry clones (EIP-1167) and initialises in one transaction.
 abstract contract Cloned {

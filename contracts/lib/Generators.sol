@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Curve, Point} from "./lib/Curve.sol";
+import {Curve, Point} from "./Curve.sol";
 
 /// @dev Its code is a STOP byte and then the points H_first … H_(first+count−1).
 contract GeneratorPage {

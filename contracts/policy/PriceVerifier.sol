@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Generators} from "./Generators.sol";
-import {Point} from "./lib/Curve.sol";
-import {PriceProof} from "./proofs/PriceProof.sol";
+import {Point} from "../lib/Curve.sol";
+import {Generators} from "../lib/Generators.sol";
+import {PriceProof} from "../proofs/PriceProof.sol";
 
 /// @title Verifies price pages for the calling `Policy`, which has no room for the code.
 contract PriceVerifier {

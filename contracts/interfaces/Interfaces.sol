@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Point} from "./lib/Curve.sol";
+import {Point} from "../lib/Curve.sol";
 import {Phase} from "./Types.sol";
 
 // What a contract needs of one that depends on it in turn.

@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Cloned} from "./Cloned.sol";
-import {IdentityKey, Point} from "./lib/Curve.sol";
-import {toScalar} from "./lib/Scalar.sol";
-import {Words} from "./lib/Words.sol";
+import {AlreadyDone, Booking, Terms, Unauthorized} from "../interfaces/Types.sol";
+import {IdentityKey, Point} from "../lib/Curve.sol";
+import {toScalar} from "../lib/Scalar.sol";
+import {Words} from "../lib/Words.sol";
+import {PriceProof} from "../proofs/PriceProof.sol";
+import {Ticket} from "../proofs/Ticket.sol";
+import {Cloned} from "../registry/Cloned.sol";
 import {PriceVerifier} from "./PriceVerifier.sol";
-import {PriceProof} from "./proofs/PriceProof.sol";
-import {Ticket} from "./proofs/Ticket.sol";
-import {AlreadyDone, Booking, Terms, Unauthorized} from "./Types.sol";
 
 /// @title The half of `Policy` that is written once, before any deposit: terms, prices and ticket keys.
 abstract contract PriceList is Cloned {
