@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {IFund, IPool} from "./interfaces/Interfaces.sol";
+import {IFund} from "./interfaces/IFund.sol";
+import {IPool} from "./interfaces/IPool.sol";
 import {Booking, Phase, Terms, WrongPhase} from "./interfaces/Types.sol";
 import {Curve, Point} from "./lib/Curve.sol";
 import {Generators} from "./lib/Generators.sol";

@@ -3,11 +3,11 @@ pragma solidity ^0.8.30;
 
 import {Clones} from "@openzeppelin/contracts/proxy/Clones.sol";
 import {Fund} from "./Fund.sol";
-import {IRegistry} from "./interfaces/Interfaces.sol";
+import {IRegistry} from "./interfaces/IRegistry.sol";
 import {AlreadyDone, Booking, Terms, Unauthorized, Windows} from "./interfaces/Types.sol";
 import {Policy} from "./Policy.sol";
 import {Pool} from "./Pool.sol";
-import {BlockHashOracle} from "./pool/SeedOracle.sol";
+import {BlockHashOracle} from "./pool/BlockHashOracle.sol";
 import {TermsCheck} from "./registry/TermsCheck.sol";
 import {Vault} from "./Vault.sol";
 

@@ -3,7 +3,7 @@ pragma solidity ^0.8.30;
 
 import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
 import {ReentrancyGuardTransient} from "@openzeppelin/contracts/utils/ReentrancyGuardTransient.sol";
-import {IFund} from "../interfaces/Interfaces.sol";
+import {IFund} from "../interfaces/IFund.sol";
 import {
     AlreadyDone,
     Booking,

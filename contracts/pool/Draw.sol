@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
+import {ISeedOracle} from "../interfaces/ISeedOracle.sol";
 import {AlreadyDone, NotDue, Terms, TooLate, Unauthorized} from "../interfaces/Types.sol";
 import {Curve, IdentityKey, Point} from "../lib/Curve.sol";
 import {Policy} from "../Policy.sol";
 import {SameLogProof} from "../proofs/SameLogProof.sol";
 import {Ticket} from "../proofs/Ticket.sol";
 import {Cloned} from "../registry/Cloned.sol";
-import {ISeedOracle} from "./SeedOracle.sol";
 
 /// @title The half of `Pool` that registers candidates and seats the lowest VRF outputs.
 /// @dev Members send their own transactions: a ticket names an address and not a key, so only the sender

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {IRegistry} from "../interfaces/Interfaces.sol";
+import {IRegistry} from "../interfaces/IRegistry.sol";
 import {AlreadyDone} from "../interfaces/Types.sol";
 import {Generators} from "../lib/Generators.sol";
 

@@ -1,21 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
+import {ISeedOracle} from "../interfaces/ISeedOracle.sol";
 import {AlreadyDone} from "../interfaces/Types.sol";
-
-/// @title The source of a pool's seed.
-/// @dev A seed must be unpredictable when it is requested, and a requester gets one seed, ever.
-interface ISeedOracle {
-    enum Status {
-        Pending,
-        Ready,
-        Expired
-    }
-
-    function request() external;
-
-    function seedOf(address requester) external view returns (Status status, bytes32 seed);
-}
 
 /// @title The hash of the block after the request. That block's proposer can bias it.
 contract BlockHashOracle is ISeedOracle {

@@ -1,0 +1,16 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.30;
+
+/// @title The source of a pool's seed.
+/// @dev A seed must be unpredictable when it is requested, and a requester gets one seed, ever.
+interface ISeedOracle {
+    enum Status {
+        Pending,
+        Ready,
+        Expired
+    }
+
+    function request() external;
+
+    function seedOf(address requester) external view returns (Status status, bytes32 seed);
+}
