@@ -61,7 +61,7 @@ contract Fund is Settlement {
         uint32 complaintWindow
     ) external {
         _adoptRegistry();
-        _initializeLedger(terms, bookings, facilitator);
+        _initializeAccounts(terms, bookings, facilitator);
         (policy, pool, vault, _complaintWindow) = (policy_, pool_, vault_, complaintWindow);
     }
 

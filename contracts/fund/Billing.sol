@@ -12,10 +12,10 @@ import {Pool} from "../Pool.sol";
 import {BillProof} from "../proofs/BillProof.sol";
 import {SameLogProof} from "../proofs/SameLogProof.sol";
 import {TallyCheck} from "../proofs/TallyCheck.sol";
-import {Ledger} from "./Ledger.sol";
+import {Accounts} from "./Accounts.sol";
 
 /// @title The tally, the bills, and overruns.
-abstract contract Billing is Ledger {
+abstract contract Billing is Accounts {
     using Tokens for IERC20;
     using SameLogProof for SameLogProof.Statement;
 

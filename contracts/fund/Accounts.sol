@@ -26,7 +26,7 @@ import {Vault} from "../Vault.sol";
 
 /// @title A fund's phases, deposits and plain-token payouts.
 /// @dev Tokens are never pushed: an ending credits them, and each party withdraws its own.
-abstract contract Ledger is IFund, Cloned, ReentrancyGuardTransient {
+abstract contract Accounts is IFund, Cloned, ReentrancyGuardTransient {
     using Tokens for IERC20;
 
     struct Account {
@@ -126,7 +126,7 @@ abstract contract Ledger is IFund, Cloned, ReentrancyGuardTransient {
         return _credit[owner];
     }
 
-    function _initializeLedger(Terms calldata terms, Booking[] calldata bookings, address facilitator)
+    function _initializeAccounts(Terms calldata terms, Booking[] calldata bookings, address facilitator)
         internal
     {
         (token, _unit, _facilitator) = (IERC20(terms.token), terms.unit, facilitator);
