@@ -1,54 +1,54 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.30;
 
-import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {Billing} from "./fund/Billing.sol";
+import {Deposits} from "./fund/Deposits.sol";
+import {Failure} from "./fund/Failure.sol";
 import {Settlement} from "./fund/Settlement.sol";
-import {AlreadyDone, Booking, NotDue, Phase, Terms, TooLate, WrongPhase} from "./interfaces/Types.sol";
+import {Booking, Terms} from "./interfaces/Types.sol";
 import {Generators} from "./lib/Generators.sol";
-import {Signatures} from "./lib/Signatures.sol";
-import {Words} from "./lib/Words.sol";
 import {Policy} from "./Policy.sol";
 import {Pool} from "./Pool.sol";
-import {DecryptionProof} from "./proofs/DecryptionProof.sol";
-import {RewardStatement} from "./proofs/PaymentProof.sol";
 import {Cloned} from "./registry/Cloned.sol";
 import {Vault} from "./Vault.sol";
 
-/// @title Holds a campaign's money. See `fund/` for the path to `Settled`; this file is the path to `Failed`.
-/// @dev A failed fund pays plain tokens and never mints. Assumes that the token's balances change only by
-/// transfers.
-contract Fund is Settlement {
-    struct Complaint {
-        bool raised;
-        // In reward units; zero again once withdrawn.
-        uint32 reward;
-    }
-
-    bytes32 private constant COMPLAINT_TYPE = keccak256("Complaint(uint32 reward,bytes proof)");
-    // What a trial settlement gets, no more and no less. The largest campaign settles in 4.7 million.
-    uint256 private constant TRIAL_GAS = 6_500_000;
-    // Kept for the rest of `fail`. It exceeds the 64th that a call withholds, so the trial gets all its gas.
-    uint256 private constant RESERVED_GAS = 2_100_000;
-
-    /// @notice The last second for complaints; zero unless failed.
-    uint256 public complainBy;
-    bool public complaintsClosed;
-    mapping(address payout => Complaint) public complaints;
-
-    uint32 private _complaintWindow;
-    uint256 private _complained;
-
-    event ComplaintRaised(address indexed payout, uint256 reward);
-    event CapLowered(uint256 indexed advertiser, uint256 cap);
-    event ComplaintsClosed(uint256 rate);
-
-    /// @notice The campaign can settle, so it cannot fail. Call `settle`.
-    error SettlementIsDue();
-    /// @notice There is no tally, so there is no bill to open.
-    error NoTally();
-    /// @notice Failing a campaign whose token blocks its settlement needs more gas. Send at least 9,000,000.
-    error NotEnoughGas();
-
+/// @title Holds a campaign's money, from the deposits to the last payout.
+/// @dev Each path has a file in `fund/`, and `fund/Accounts.sol` holds the state that they share.
+///
+///     Setup ──▶ Open ──▶ Tallying ──▶ Billing ──▶ Settled
+///       └──▶ Cancelled       └───────────┴──────▶ Failed
+///
+/// A credit stays in the fund until its owner withdraws it. A note is a hidden amount in the `Vault`.
+///
+/// fund/Deposits.sol
+///     storeFunds       advertiser → fund: its budget and fee
+///     open             starts the claims, once every deposit is in and the pool has its key
+///     cancel           credits each deposit back whole, once the campaign can no longer open
+/// fund/Billing.sol
+///     storeAggrClicks  fixes the tally: the count of each slot
+///     storeBill        fixes a hidden bill that the budget covers
+///     storeOverrun     fixes an opened bill above the budget
+///     topUp            advertiser → fund: up to its shortfall. The facilitator's fee covers what is left
+///     storeTotal       opens the sum of the bills if money is still missing, which lowers the users' rate
+/// fund/Settlement.sol
+///     queuePayment     records a user's hidden reward, for `Policy.paymentRequest`
+///     settle           fund → vault: budgets, top-ups and the fee that covered overruns
+///                      mints each advertiser's refund as a note
+///                      credits the pool's fee to its punctual members, and the rest to the facilitator
+///     release          mints each user's reward as a note, backed by what `settle` paid in
+/// fund/Failure.sol
+///     fail             ends a campaign that has not settled by `settleBy`
+///     raiseComplaint   a user opens its reward
+///     claimInsufficientRefund
+///                      an advertiser opens its bill, which caps its share of the complaints
+///     closeComplaints  credits the users who complained, out of budgets and top-ups
+///                      credits the pool's fee to its punctual members, and the rest to the advertisers
+/// fund/Withdrawals.sol
+///     withdraw         fund → recipient: the caller's credit, after any of the three endings
+///     withdrawFor      the same, by the owner's signature
+///
+/// Assumes that the token's balances change only by transfers.
+contract Fund is Deposits, Billing, Settlement, Failure {
     constructor(Generators generators) Cloned(generators) {}
 
     function initialize(
@@ -63,115 +63,5 @@ contract Fund is Settlement {
         _adoptRegistry();
         _initializeAccounts(terms, bookings, facilitator);
         (policy, pool, vault, _complaintWindow) = (policy_, pool_, vault_, complaintWindow);
-    }
-
-    /// @notice Ends a campaign that has not settled in time, and opens the complaint window.
-    function fail() external {
-        Phase current = phase();
-        require(current == Phase.Tallying || current == Phase.Billing, WrongPhase(current));
-        require(block.timestamp > _schedule.settleBy, NotDue());
-        bool blocked = canSettle();
-        // The trial leaves nothing behind: either it reverts, or this call does.
-        // slither-disable-next-line reentrancy-no-eth
-        if (blocked) _requireSettlementBlocked();
-
-        _enter(Phase.Failed);
-        complainBy = block.timestamp + _complaintWindow;
-        for (uint256 i = 0; i < _accounts.length; ++i) {
-            _accounts[i].cap = _accounts[i].budget + _accounts[i].topUp;
-        }
-        // Late shares do not count, or members could frame a facilitator by posting at the last moment.
-        if (!blocked && pool.punctualMembers().length >= policy.terms().threshold) {
-            registry.recordOutcome(false);
-        }
-    }
-
-    /// @notice A user opens its reward, to be paid in plain tokens. Anyone may relay it.
-    function raiseComplaint(address payout, uint32 reward, bytes calldata proof, bytes calldata signature)
-        external
-    {
-        _requireComplaintWindow();
-        require(!complaints[payout].raised, AlreadyDone());
-        bytes32 message = keccak256(abi.encode(COMPLAINT_TYPE, reward, Words.digest(proof)));
-        Signatures.requireSigned(payout, message, signature);
-        RewardStatement memory s = RewardStatement({
-            parameters: policy.parameters(), payout: payout, aggregate: policy.getAggregate(payout)
-        });
-        DecryptionProof.verify(s, reward, proof, GENERATORS);
-        complaints[payout] = Complaint({raised: true, reward: reward});
-        _complained += reward;
-        emit ComplaintRaised(payout, reward);
-    }
-
-    /// @notice An advertiser opens its bill, so as to be charged no more than that.
-    function claimInsufficientRefund(
-        uint256 advertiser,
-        bytes calldata proof,
-        uint64 amount,
-        uint256 blinding
-    ) external {
-        _requireComplaintWindow();
-        require(_counts.length > 0, NoTally());
-        Account storage a = _ownAccount(advertiser);
-        _openBill(advertiser, proof, amount, blinding);
-        a.cap = Math.min(a.cap, uint256(_unit) * amount);
-        emit CapLowered(advertiser, a.cap);
-    }
-
-    /// @notice Fixes the rate and credits everyone, once the complaint window has passed.
-    function closeComplaints() external nonReentrant {
-        _requirePhase(Phase.Failed);
-        require(block.timestamp > complainBy, NotDue());
-        require(!complaintsClosed, AlreadyDone());
-        complaintsClosed = true;
-
-        uint256 caps = 0;
-        for (uint256 i = 0; i < _accounts.length; ++i) {
-            caps += _accounts[i].cap;
-        }
-        if (_complained > 0) rate = Math.min(_unit, caps / _complained);
-        emit ComplaintsClosed(rate);
-        _repayAdvertisers(rate * _complained, caps, _facilitatorFee + _payPool());
-    }
-
-    /// @notice The plain tokens that `owner` can withdraw now.
-    function owed(address owner) public view override returns (uint256) {
-        // In a failed fund `rate` is zero until the complaints are closed.
-        return super.owed(owner) + rate * complaints[owner].reward;
-    }
-
-    function _clearOwed(address owner) internal override {
-        super._clearOwed(owner);
-        delete complaints[owner].reward;
-    }
-
-    /// @dev Shares of the cost round up and returned fees round down. The few base units that this leaves go
-    /// to the first advertiser, so that none is stranded.
-    function _repayAdvertisers(uint256 cost, uint256 caps, uint256 unpaidFees) private {
-        uint256 leftOver = unpaidFees;
-        for (uint256 i = 0; i < _accounts.length; ++i) {
-            Account storage a = _accounts[i];
-            uint256 share = cost == 0 ? 0 : Math.mulDiv(cost, a.cap, caps, Math.Rounding.Ceil);
-            uint256 fee = unpaidFees == 0 ? 0 : unpaidFees * a.fee / (_facilitatorFee + _poolFee);
-            _give(a.advertiser, a.budget + a.topUp - share + fee);
-            leftOver = leftOver + share - fee;
-        }
-        _give(_accounts[0].advertiser, leftOver - cost);
-    }
-
-    /// @dev A token that blocks the vault or starts to take a fee makes `settle` revert for ever. Without this
-    /// way out the money would be stuck. It opens only after a further complaint window, and only if `settle`
-    /// reverts when tried. The trial's gas is fixed: a caller could starve it, and a token could use it all up.
-    function _requireSettlementBlocked() private {
-        require(block.timestamp > uint256(_schedule.settleBy) + _complaintWindow, SettlementIsDue());
-        require(gasleft() >= TRIAL_GAS + RESERVED_GAS, NotEnoughGas());
-        try this.settle{gas: TRIAL_GAS}() {
-            revert SettlementIsDue();
-        } catch {}
-    }
-
-    function _requireComplaintWindow() private view {
-        _requirePhase(Phase.Failed);
-        require(block.timestamp <= complainBy, TooLate());
     }
 }
