@@ -51,6 +51,8 @@ import {Vault} from "./Vault.sol";
 contract Fund is Deposits, Billing, Settlement, Failure {
     constructor(Generators generators) Cloned(generators) {}
 
+    /// @notice Called once by the registry, in the transaction that creates the campaign.
+    /// @param complaintWindow In seconds.
     function initialize(
         Terms calldata terms,
         Booking[] calldata bookings,

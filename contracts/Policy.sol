@@ -24,8 +24,11 @@ contract Policy is PriceList {
 
     bytes32 private constant PAYMENT_TYPE = keccak256("PaymentRequest(bytes proof)");
 
+    /// @notice The contract that holds this campaign's money.
     IFund public fund;
+    /// @notice The contract that holds this campaign's threshold key.
     IPool public pool;
+    /// @notice The number of claims accepted.
     uint32 public claimCount;
 
     // ΣV, then ΣR_0…ΣR_15.
@@ -42,6 +45,7 @@ contract Policy is PriceList {
 
     constructor(Generators generators) Cloned(generators) {}
 
+    /// @notice Called once by the registry, in the transaction that creates the campaign.
     function initialize(
         Terms calldata terms_,
         Booking[] calldata bookings_,
@@ -90,6 +94,8 @@ contract Policy is PriceList {
     }
 
     /// @notice Queues a hidden reward in `Fund`, once a claim and at any time after it.
+    /// @param proof W, and the proof that it commits to the claim's reward.
+    /// @param signature The payout key's `PaymentRequest`.
     function paymentRequest(address payout, bytes calldata proof, bytes calldata signature) external {
         Signatures.requireSigned(payout, keccak256(abi.encode(PAYMENT_TYPE, proof.digest())), signature);
         RewardStatement memory s =
@@ -109,10 +115,12 @@ contract Policy is PriceList {
         }
     }
 
+    /// @notice True once a claim of this payout address is accepted.
     function hasClaimed(address payout) public view returns (bool) {
         return _aggregates[payout][0] != 0;
     }
 
+    /// @notice A claim's encrypted reward: U, C and C′. Reverts if the address has no claim.
     function getAggregate(address payout) public view returns (Aggregate memory) {
         require(hasClaimed(payout), NoSuchClaim(payout));
         uint256[3] storage stored = _aggregates[payout];

@@ -20,12 +20,15 @@ contract Pool is IPool, Draw {
     using Words for bytes;
     using SameLogProof for SameLogProof.Statement;
 
+    /// @notice The contract that holds this campaign's money.
     IFund public fund;
     /// @notice Deals that were posted and not dropped.
     uint256 public dealers;
     /// @notice The hash of a seat's deal; zero if it posted none or was dropped.
     mapping(uint256 seat => bytes32) public dealHash;
+    /// @notice Whether a seat has posted its decryption share.
     mapping(uint256 seat => bool) public hasShared;
+    /// @notice The number of decryption shares posted, late ones included.
     uint256 public shareCount;
 
     uint32 private _minClaims;
@@ -47,6 +50,7 @@ contract Pool is IPool, Draw {
 
     constructor(Generators generators) Cloned(generators) {}
 
+    /// @notice Called once by the registry, in the transaction that creates the campaign.
     function initialize(Terms calldata terms, Policy policy_, IFund fund_) external {
         _adoptRegistry();
         _initializeDraw(terms, policy_);
@@ -65,6 +69,8 @@ contract Pool is IPool, Draw {
         _enter(dealers >= _threshold && !_commitments[0].isIdentity() ? Stage.Ready : Stage.Failed);
     }
 
+    /// @notice A seated member deals its Feldman sharing, once.
+    /// @param deal k commitments, the ephemeral key, an encrypted share a seat, and two proofs.
     function postDeal(bytes calldata deal) external {
         _requireWindow(Stage.Dealing);
         uint256 seat = _callerSeat();
@@ -131,7 +137,7 @@ contract Pool is IPool, Draw {
         emit SharePosted(seat, share);
     }
 
-    /// @notice T.
+    /// @notice T, the key under which claims escrow their own. Reverts until the pool is ready.
     function poolKey() external view returns (Point memory) {
         return verificationKey(0);
     }

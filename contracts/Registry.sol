@@ -36,21 +36,32 @@ contract Registry is IRegistry {
 
     uint256 private constant MAX_VALIDATORS = 32;
 
+    /// @notice The implementation that each campaign's `Policy` clones.
     address public immutable POLICY_CODE;
+    /// @notice The implementation that each campaign's `Fund` clones.
     address public immutable FUND_CODE;
+    /// @notice The implementation that each campaign's `Pool` clones.
     address public immutable POOL_CODE;
+    /// @notice The implementation that each token's `Vault` clones.
     address public immutable VAULT_CODE;
+    /// @notice The `BlockHashOracle`, which a campaign may use without approval.
     address public immutable DEFAULT_ORACLE;
+    /// @notice The block of the deployment, from which to search for logs.
     uint256 public immutable DEPLOYED_AT;
 
+    /// @notice The minimum lengths of a campaign's windows, and the exact one for complaints, in seconds.
     Windows public windows;
+    /// @notice True for each of `validators`.
     mapping(address account => bool) public isValidator;
     /// @notice The X25519 key of a validator or facilitator.
     mapping(address account => bytes32) public encryptionKey;
+    /// @notice Whether a validator now approves a subject for a role.
     mapping(Role => mapping(address subject => mapping(address validator => bool))) public hasApproved;
+    /// @notice How many campaigns a facilitator has created, settled, and failed through its own fault.
     mapping(address facilitator => Record) public records;
     /// @notice The block in which this registry created a campaign; zero for any other address.
     mapping(address campaign => uint256) public createdAt;
+    /// @notice The token's vault; zero until it is created.
     mapping(address token => address) public vaultOf;
     /// @notice The one vault in which a fund may mint; zero for any other address.
     mapping(address fund => address) public vaultOfFund;
@@ -91,6 +102,7 @@ contract Registry is IRegistry {
         emit RegistryDeployed();
     }
 
+    /// @notice Publishes or replaces the caller's X25519 key.
     function setEncryptionKey(bytes32 key) external {
         encryptionKey[msg.sender] = key;
         emit EncryptionKeySet(msg.sender, key);
@@ -106,6 +118,9 @@ contract Registry is IRegistry {
         emit ApprovalSet(msg.sender, role, subject, approved);
     }
 
+    /// @notice Creates a campaign whose facilitator is the caller, and the token's vault if it has none.
+    /// @param bookings One for each advertiser. Other calls name an advertiser by its index here.
+    /// @return The campaign's address, which is that of its `Policy`.
     function createCampaign(Terms calldata terms, Booking[] calldata bookings) external returns (address) {
         require(isApproved(Role.Facilitator, msg.sender), NotApproved(msg.sender));
         require(isApproved(Role.SeedOracle, terms.seedOracle), NotApproved(terms.seedOracle));
@@ -140,6 +155,7 @@ contract Registry is IRegistry {
         emit OutcomeRecorded(facilitator, msg.sender, settled);
     }
 
+    /// @notice The validators, in the order in which keys are sealed to them.
     function validators() external view returns (address[] memory) {
         return _validators;
     }

@@ -30,12 +30,15 @@ contract Vault is Cloned, ReentrancyGuardTransient {
         "JoinSplit(uint256[] notes,uint256 amountIn,uint256 amountOut,address party,bytes32 operation)"
     );
 
+    /// @notice The token that backs the notes.
     IERC20 public token;
     /// @notice The tokens that back the notes, counted here and not read from the token.
     uint128 public holdings;
+    /// @notice The number of notes ever created, which is the next note's id.
     uint128 public noteCount;
     /// @notice keccak256(owner, commitment) of an unspent note; otherwise zero.
     mapping(uint256 id => bytes32) public noteHash;
+    /// @notice True for a fund that has settled into this vault, and so may mint.
     mapping(address fund => bool) public hasPaidIn;
 
     event FundPaidIn(address indexed fund, uint256 amount);
@@ -54,6 +57,7 @@ contract Vault is Cloned, ReentrancyGuardTransient {
 
     constructor(Generators generators) Cloned(generators) {}
 
+    /// @notice Called once by the registry, in the transaction that creates the vault.
     function initialize(address token_) external {
         _adoptRegistry();
         token = IERC20(token_);

@@ -7,6 +7,7 @@ import {ERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
 contract TestToken is ERC20 {
     constructor() ERC20("THEMIS test token", "TEST") {}
 
+    /// @notice Creates `amount` base units for `recipient`. Anyone may.
     function mint(address recipient, uint256 amount) external {
         _mint(recipient, amount);
     }

@@ -28,11 +28,15 @@ abstract contract Accounts is IFund, Cloned, ReentrancyGuardTransient {
         uint256 cap;
     }
 
+    /// @notice The campaign whose money this is.
     Policy public policy;
     Phase private _phase;
     uint8 internal _deposits;
+    /// @notice The campaign's pool, whose punctual members share its fee.
     Pool public pool;
+    /// @notice The vault in which refunds and rewards become notes.
     Vault public vault;
+    /// @notice The token of all deposits and payouts.
     IERC20 public token;
 
     uint96 internal _unit;
@@ -46,10 +50,13 @@ abstract contract Accounts is IFund, Cloned, ReentrancyGuardTransient {
     event PhaseEntered(Phase phase);
     event Credited(address indexed owner, uint256 amount);
 
+    /// @notice An advertiser's deposit, bill, shortfall, top-up and cap.
+    /// @param advertiser Its index in the bookings.
     function account(uint256 advertiser) external view returns (Account memory) {
         return _accounts[advertiser];
     }
 
+    /// @notice The campaign's present phase. `Open` becomes `Tallying` after `claimBy`, without a call.
     function phase() public view returns (Phase) {
         return _phase == Phase.Open && block.timestamp > _schedule.claimBy ? Phase.Tallying : _phase;
     }

@@ -54,6 +54,8 @@ abstract contract Billing is Accounts {
     }
 
     /// @notice Posts a hidden bill that the budget covers.
+    /// @param proof L_a, and the proof that it commits to the counts times the advertiser's prices.
+    /// @param refundProof Shows that the refund is not negative.
     function storeBill(uint256 advertiser, bytes calldata proof, bytes calldata refundProof) external {
         _requirePhase(Phase.Billing);
         _bill(
@@ -62,6 +64,7 @@ abstract contract Billing is Accounts {
     }
 
     /// @notice Posts a bill above the budget, opened to `amount` reward units.
+    /// @param blinding That of L_a = amount·G + blinding·J.
     function storeOverrun(uint256 advertiser, bytes calldata proof, uint64 amount, uint256 blinding)
         external
     {
@@ -72,6 +75,8 @@ abstract contract Billing is Accounts {
         _bill(advertiser, bill, cost - _accounts[advertiser].budget);
     }
 
+    /// @notice An advertiser pays in some or all of its shortfall, until `topUpBy`.
+    /// @param amount In token base units, which the caller must have approved.
     function topUp(uint256 advertiser, uint256 amount) external nonReentrant {
         _requirePhase(Phase.Billing);
         require(block.timestamp <= _schedule.topUpBy, TooLate());
@@ -106,6 +111,8 @@ abstract contract Billing is Accounts {
     }
 
     /// @notice How the shortfalls that were not topped up divide between the facilitator's fee and the users.
+    /// @return feeUsed What the facilitator's fee covers, in token base units.
+    /// @return missing The rest, which lowers the users' rate.
     function overrun() public view returns (uint256 feeUsed, uint256 missing) {
         feeUsed = _uncovered < _facilitatorFee ? _uncovered : _facilitatorFee;
         missing = _uncovered - feeUsed;

@@ -17,6 +17,7 @@ abstract contract Deposits is Accounts {
     error PolicyNotFrozen();
 
     /// @notice Deposits the advertiser's budget and fee, which it must have approved.
+    /// @param advertiser The caller's index in the bookings.
     function storeFunds(uint256 advertiser) external nonReentrant {
         _requirePhase(Phase.Setup);
         require(block.timestamp <= _schedule.openBy, TooLate());

@@ -27,7 +27,9 @@ abstract contract Failure is Withdrawals, Settlement {
 
     /// @notice The last second for complaints; zero unless failed.
     uint256 public complainBy;
+    /// @notice True once `closeComplaints` has credited everyone.
     bool public complaintsClosed;
+    /// @notice Whether a payout address has complained, and its reward in reward units until it withdraws.
     mapping(address payout => Complaint) public complaints;
 
     uint32 internal _complaintWindow;
@@ -66,6 +68,8 @@ abstract contract Failure is Withdrawals, Settlement {
     }
 
     /// @notice A user opens its reward, to be paid in plain tokens. Anyone may relay it.
+    /// @param reward In reward units.
+    /// @param signature The payout key's `Complaint`.
     function raiseComplaint(address payout, uint32 reward, bytes calldata proof, bytes calldata signature)
         external
     {
@@ -83,6 +87,8 @@ abstract contract Failure is Withdrawals, Settlement {
     }
 
     /// @notice An advertiser opens its bill, so as to be charged no more than that.
+    /// @param amount The bill in reward units.
+    /// @param blinding That of L_a = amount·G + blinding·J.
     function claimInsufficientRefund(
         uint256 advertiser,
         bytes calldata proof,

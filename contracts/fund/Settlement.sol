@@ -34,6 +34,7 @@ abstract contract Settlement is Billing {
     error UnknownPayment(address payout);
 
     /// @notice Called by `Policy` once it has verified a payment request.
+    /// @param commitment W, which hides the reward.
     function queuePayment(address payout, Point calldata commitment) external {
         require(msg.sender == address(policy), Unauthorized(msg.sender));
         require(phase() != Phase.Failed, WrongPhase(Phase.Failed));
@@ -42,6 +43,7 @@ abstract contract Settlement is Billing {
         emit PaymentQueued(payout, commitment);
     }
 
+    /// @notice Fixes the rate, pays the vault, mints the refunds and credits the fees. Anyone may call it.
     function settle() external nonReentrant {
         _requirePhase(Phase.Billing);
         require(canSettle(), NotDue());
@@ -84,6 +86,7 @@ abstract contract Settlement is Billing {
         vault.mint(_truncate(notes, count));
     }
 
+    /// @notice Whether a payout address has a payment queued or released.
     function paymentOf(address payout) external view returns (Payment) {
         if (_payments[payout] == 0) return Payment.None;
         return _payments[payout] == RELEASED ? Payment.Released : Payment.Queued;

@@ -18,11 +18,14 @@ abstract contract Withdrawals is Accounts {
     /// @notice The fund owes this address nothing, or not yet.
     error NothingOwed();
 
+    /// @notice Pays all that the caller is owed to `recipient`.
     function withdraw(address recipient) external nonReentrant {
         _withdraw(msg.sender, recipient);
     }
 
-    /// @notice For an owner without gas. A fund credits everything at one moment, so a replay finds nothing.
+    /// @notice `withdraw` for an owner without gas. Anyone may relay it.
+    /// @dev A fund credits everything at one moment, so a replay finds nothing.
+    /// @param signature The owner's `Withdrawal`, which names the recipient.
     function withdrawFor(address owner, address recipient, bytes calldata signature) external nonReentrant {
         Signatures.requireSigned(owner, keccak256(abi.encode(WITHDRAWAL_TYPE, owner, recipient)), signature);
         _withdraw(owner, recipient);

@@ -10,7 +10,11 @@ interface ISeedOracle {
         Expired
     }
 
+    /// @notice Asks for the caller's one seed.
     function request() external;
 
+    /// @notice The seed of `requester`.
+    /// @return status `Expired` if the seed can no longer be had.
+    /// @return seed Meaningful only when `Ready`.
     function seedOf(address requester) external view returns (Status status, bytes32 seed);
 }

@@ -38,7 +38,7 @@ contract Generators {
         (J_X, J_Y) = (j.x, j.y);
     }
 
-    /// @notice J.
+    /// @notice J, the base of every blinding.
     function blindingBase() external view returns (Point memory) {
         return Point({x: J_X, y: J_Y});
     }

@@ -23,9 +23,12 @@ abstract contract PriceList is Cloned {
 
     uint256 private constant PAGE_SLOTS = 128;
 
+    /// @notice The contract that checks the proofs of `storePolicy`.
     PriceVerifier public immutable PRICE_VERIFIER = new PriceVerifier();
 
+    /// @notice The account that created the campaign, and alone may store its prices.
     address public facilitator;
+    /// @notice N, the number of slots of all advertisers.
     uint16 public slots;
     // Slots, encrypted entries and ticket keys still to be stored.
     uint16 private _pending;
@@ -61,6 +64,8 @@ abstract contract PriceList is Cloned {
     error SameTicketKeys();
 
     /// @notice Stores a page of an advertiser's sealed prices, as a commitment.
+    /// @param firstSlot The advertiser's first slot that is not stored yet, counted over the whole campaign.
+    /// @param count The slots in the page: 1–128.
     function storePolicy(uint256 advertiser, uint16 firstSlot, uint16 count, bytes calldata proof) external {
         Entry storage e = _nextPage(advertiser, firstSlot, count, true);
         PriceProof.Statement memory s = PriceProof.Statement({
@@ -74,6 +79,8 @@ abstract contract PriceList is Cloned {
     }
 
     /// @notice Stores a page of an advertiser's prices in the clear.
+    /// @param firstSlot The advertiser's first slot that is not stored yet, counted over the whole campaign.
+    /// @param prices In reward units, for 1–128 slots.
     function storeOpenPolicy(uint256 advertiser, uint16 firstSlot, uint16[] calldata prices) external {
         Entry storage e = _nextPage(advertiser, firstSlot, prices.length, false);
         bytes memory bases = GENERATORS.slotBases(firstSlot, prices.length);
@@ -87,6 +94,8 @@ abstract contract PriceList is Cloned {
     }
 
     /// @notice Stores K_a, and logs the advertiser's encrypted entry with its key sealed to each validator.
+    /// @param billKey K_a, which fixes the blinding of the advertiser's bill.
+    /// @param sealedKeys One for each validator, in the registry's order.
     function storeEncryptedKeys(
         uint256 advertiser,
         Point calldata billKey,
@@ -124,14 +133,18 @@ abstract contract PriceList is Cloned {
         return _pending == 0;
     }
 
+    /// @notice The terms that the campaign was created with.
     function terms() external view returns (Terms memory) {
         return _terms;
     }
 
+    /// @notice Each advertiser's account, number of slots, budget and fee.
     function bookings() external view returns (Booking[] memory) {
         return _bookings;
     }
 
+    /// @notice An advertiser's slots, its price commitment P_a and its bill key K_a.
+    /// @param advertiser Its index in the bookings.
     function entry(uint256 advertiser) external view returns (Entry memory) {
         return _entries[advertiser];
     }

@@ -7,6 +7,8 @@ import {PriceProof} from "../proofs/PriceProof.sol";
 
 /// @title Verifies price pages for the calling `Policy`, which has no room for the code.
 contract PriceVerifier {
+    /// @notice Reverts unless the page's proof holds for the calling campaign.
+    /// @return commitment The page's part of P_a.
     function verify(PriceProof.Statement memory s, bytes calldata proof, Generators generators)
         external
         view

@@ -8,8 +8,10 @@ import {AlreadyDone} from "../interfaces/Types.sol";
 contract BlockHashOracle is ISeedOracle {
     uint256 private constant HASHES_KEPT = 256;
 
+    /// @notice The block whose hash is the requester's seed; zero before its request.
     mapping(address requester => uint256) public seedBlock;
 
+    /// @notice Makes the next block's hash the caller's seed, once.
     function request() external {
         // Zero marks "not requested"; nobody can steer a block number to it.
         // slither-disable-next-line incorrect-equality
@@ -17,6 +19,7 @@ contract BlockHashOracle is ISeedOracle {
         seedBlock[msg.sender] = block.number + 1;
     }
 
+    /// @notice The seed of `requester`: ready for the 256 blocks after its block, and then expired.
     function seedOf(address requester) external view returns (Status, bytes32) {
         uint256 target = seedBlock[requester];
         // slither-disable-next-line incorrect-equality

@@ -31,12 +31,17 @@ abstract contract Draw is Cloned {
         bytes32 output;
     }
 
+    /// @notice The campaign that this pool serves.
     Policy public policy;
+    /// @notice The pool's present stage. Only `advance` changes it.
     Stage public stage;
     /// @notice The last second of the present stage's window.
     uint256 public stageEnd;
+    /// @notice The oracle's seed for the draw; zero until the seeding stage is over.
     bytes32 public seed;
+    /// @notice The number of candidates.
     uint256 public registered;
+    /// @notice The number of candidates that have revealed their output.
     uint256 public revealed;
 
     uint8 internal _threshold;
@@ -58,6 +63,7 @@ abstract contract Draw is Cloned {
     /// @notice This key is already registered. Use a key of your own.
     error KeyTaken();
 
+    /// @notice Enters the caller in the draw, with a key whose secret it proves to know.
     /// @param ticket Ignored where the campaign requires no tickets.
     function register(Point calldata key, bytes calldata proof, Point calldata ticket) external {
         _requireWindow(Stage.Registering);
@@ -80,6 +86,7 @@ abstract contract Draw is Cloned {
         emit Registered(msg.sender, key);
     }
 
+    /// @notice Reveals the caller's VRF output, and seats it while that is among the lowest.
     /// @param gamma Γ = z·hashToCurve(campaign, seed).
     function reveal(Point calldata gamma, bytes calldata proof) external {
         _requireWindow(Stage.Revealing);
@@ -95,6 +102,7 @@ abstract contract Draw is Cloned {
         _seat(msg.sender, c.output);
     }
 
+    /// @notice A candidate's key and VRF output; each is zero until it is given.
     function candidate(address member) external view returns (Candidate memory) {
         return _candidates[member];
     }

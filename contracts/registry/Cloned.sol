@@ -7,8 +7,10 @@ import {Generators} from "../lib/Generators.sol";
 
 /// @title Code that the registry clones (EIP-1167) and initialises in one transaction.
 abstract contract Cloned {
+    /// @notice The source of J and H_0 … H_511.
     Generators public immutable GENERATORS;
 
+    /// @notice The registry that made this clone. An implementation names itself.
     IRegistry public registry;
 
     constructor(Generators generators) {
