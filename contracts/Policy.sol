@@ -23,6 +23,13 @@ contract Policy is PriceList {
     using ClaimBatch for ClaimBatch.State;
 
     bytes32 private constant PAYMENT_TYPE = keccak256("PaymentRequest(bytes proof)");
+    // Places in `_sums`.
+    uint256 private constant V_SUM = 0;
+    uint256 private constant R_SUMS = 1;
+    // Places in an entry of `_aggregates`.
+    uint256 private constant STORED_U = 0;
+    uint256 private constant STORED_C = 1;
+    uint256 private constant STORED_C_PRIME = 2;
 
     /// @notice The contract that holds this campaign's money.
     IFund public fund;
@@ -64,8 +71,9 @@ contract Policy is PriceList {
     function computeAggregate(Submission[] calldata submissions) external {
         Phase phase = fund.phase();
         require(phase == Phase.Open, WrongPhase(phase));
-        ClaimBatch.State memory batch =
-            ClaimBatch.start(_claimStatement(), _terms.sealedPolicy, _ticketKeys[0], submissions, GENERATORS);
+        ClaimBatch.State memory batch = ClaimBatch.start(
+            _claimStatement(), _terms.sealedPolicy, _ticketKeys[CLAIM_KEY], submissions, GENERATORS
+        );
         uint16[] memory prices = batch.sealedPolicy ? new uint16[](0) : openPrices();
         Point[17] memory sums = _sums;
         uint32 count = claimCount;
@@ -79,9 +87,9 @@ contract Policy is PriceList {
             }
             batch.include(i, submissions[i]);
             _storeAggregate(payout, submissions[i], prices);
-            sums[0] = sums[0].add(claim.point(ClaimProof.V));
+            sums[V_SUM] = sums[V_SUM].add(claim.point(ClaimProof.V));
             for (uint256 j = 0; j < ClaimProof.CHUNKS; ++j) {
-                sums[1 + j] = sums[1 + j].add(claim.point(ClaimProof.R + 2 * j));
+                sums[R_SUMS + j] = sums[R_SUMS + j].add(claim.point(ClaimProof.R + 2 * j));
             }
             ++count;
         }
@@ -105,19 +113,19 @@ contract Policy is PriceList {
 
     /// @notice ΣV over all claims.
     function commitmentSum() external view returns (Point memory) {
-        return _sums[0];
+        return _sums[V_SUM];
     }
 
     /// @notice ΣR_0…ΣR_15 over all claims: the only points that the pool ever decrypts.
     function escrowSums() external view returns (Point[16] memory sums) {
         for (uint256 j = 0; j < sums.length; ++j) {
-            sums[j] = _sums[1 + j];
+            sums[j] = _sums[R_SUMS + j];
         }
     }
 
     /// @notice True once a claim of this payout address is accepted.
     function hasClaimed(address payout) public view returns (bool) {
-        return _aggregates[payout][0] != 0;
+        return _aggregates[payout][STORED_U] != 0;
     }
 
     /// @notice A claim's encrypted reward: U, C and C′. Reverts if the address has no claim.
@@ -125,9 +133,9 @@ contract Policy is PriceList {
         require(hasClaimed(payout), NoSuchClaim(payout));
         uint256[3] storage stored = _aggregates[payout];
         return Aggregate({
-            key: Curve.decompress(stored[0]),
-            c: Curve.decompress(stored[1]),
-            cPrime: Curve.decompress(stored[2])
+            key: Curve.decompress(stored[STORED_U]),
+            c: Curve.decompress(stored[STORED_C]),
+            cPrime: Curve.decompress(stored[STORED_C_PRIME])
         });
     }
 

@@ -82,7 +82,7 @@ contract Pool is IPool, Draw {
         dealHash[seat] = deal.digest();
         ++dealers;
         for (uint256 j = 0; j < _threshold; ++j) {
-            _commitments[j] = _commitments[j].add(deal.point(2 * j));
+            _commitments[j] = _commitments[j].add(deal.point(DealProof.COMMITMENT_WORDS * j));
         }
         emit Dealt(seat, deal);
     }
@@ -98,14 +98,14 @@ contract Pool is IPool, Draw {
         uint256 k = _threshold;
         SameLogProof.single(
                 "dispute", abi.encode(policy, dealer, seat), Curve.generator(), _candidates[msg.sender].key
-            ).also(deal.point(2 * k), sharedPoint).verify(proof, GENERATORS);
+            ).also(deal.point(DealProof.COMMITMENT_WORDS * k), sharedPoint).verify(proof, GENERATORS);
 
         Scalar pad =
             Transcripts.start("share-pad").absorb(abi.encode(policy, dealer, seat, sharedPoint)).challenge();
-        Scalar share = deal.scalar(2 * k + 1 + seat) - pad;
+        Scalar share = deal.scalar(DealProof.COMMITMENT_WORDS * k + DealProof.SEAT_SHARES + seat) - pad;
         Point memory expected = Point({x: 0, y: 0});
         for (uint256 j = k; j > 0; --j) {
-            Point memory commitment = deal.point(2 * (j - 1));
+            Point memory commitment = deal.point(DealProof.COMMITMENT_WORDS * (j - 1));
             expected = expected.mul(toScalar(seat)).add(commitment);
             _commitments[j - 1] = _commitments[j - 1].sub(commitment);
         }

@@ -26,6 +26,17 @@ using SlotPass for SlotTerms global;
 
 /// @title One pass over the slots instead of one for each sum.
 library SlotPass {
+    // Byte offsets of the fields of `SlotTerms`.
+    uint256 private constant ORDER_AT = 0x20;
+    uint256 private constant COUNTS_ON_BASES_AT = 0x40;
+    uint256 private constant PRICES_ON_BASES_AT = 0x60;
+    uint256 private constant POWERS_ON_BASES_AT = 0x80;
+    uint256 private constant PRICES_ON_CIPHERTEXTS_AT = 0xa0;
+    uint256 private constant POWERS_ON_CIPHERTEXTS_AT = 0xc0;
+    uint256 private constant Y_AT = 0xe0;
+    uint256 private constant WEIGHTED_COUNTS_AT = 0x100;
+    uint256 private constant COUNTS_AT = 0x120;
+
     /// @dev Adds the five sums to the batch, and checks that `counts` and `prices` are reduced. Without prices,
     /// their factors must be zero.
     function addTo(
@@ -63,20 +74,23 @@ library SlotPass {
             let here := counts.offset
             for {} lt(here, end) { here := add(here, 0x20) } {
                 t := mload(t)
-                let q := mload(add(t, 0x20))
+                let q := mload(add(t, ORDER_AT))
                 let x := calldataload(here)
                 if iszero(lt(x, q)) { break }
-                mstore(add(t, 0x120), addmod(mload(add(t, 0x120)), x, q))
-                mstore(add(t, 0x100), addmod(mload(add(t, 0x100)), mulmod(x, power, q), q))
-                let onBase := mulmod(x, mload(add(t, 0x40)), q)
+                mstore(add(t, COUNTS_AT), addmod(mload(add(t, COUNTS_AT)), x, q))
+                mstore(
+                    add(t, WEIGHTED_COUNTS_AT),
+                    addmod(mload(add(t, WEIGHTED_COUNTS_AT)), mulmod(x, power, q), q)
+                )
+                let onBase := mulmod(x, mload(add(t, COUNTS_ON_BASES_AT)), q)
                 x := calldataload(add(price, here))
                 if iszero(lt(x, q)) { break }
-                onBase := add(onBase, mulmod(x, mload(add(t, 0x60)), q))
-                x := mulmod(x, mload(add(t, 0xa0)), q)
-                mstore(add(b, here), add(x, mulmod(power, mload(add(t, 0xc0)), q)))
-                onBase := add(onBase, mulmod(power, mload(add(t, 0x80)), q))
+                onBase := add(onBase, mulmod(x, mload(add(t, PRICES_ON_BASES_AT)), q))
+                x := mulmod(x, mload(add(t, PRICES_ON_CIPHERTEXTS_AT)), q)
+                mstore(add(b, here), add(x, mulmod(power, mload(add(t, POWERS_ON_CIPHERTEXTS_AT)), q)))
+                onBase := add(onBase, mulmod(power, mload(add(t, POWERS_ON_BASES_AT)), q))
                 mstore(add(h, here), addmod(mload(add(h, here)), onBase, q))
-                power := mulmod(power, mload(add(t, 0xe0)), q)
+                power := mulmod(power, mload(add(t, Y_AT)), q)
             }
             reduced := eq(here, end)
         }

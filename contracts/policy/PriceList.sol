@@ -22,6 +22,9 @@ abstract contract PriceList is Cloned {
     }
 
     uint256 private constant PAGE_SLOTS = 128;
+    // Places in `_ticketKeys`, in the order of `Ticket.Kind`.
+    uint256 internal constant CLAIM_KEY = 0;
+    uint256 private constant POOL_KEY = 1;
 
     /// @notice The contract that checks the proofs of `storePolicy`.
     PriceVerifier public immutable PRICE_VERIFIER = new PriceVerifier();
@@ -118,12 +121,12 @@ abstract contract PriceList is Cloned {
     /// @notice The issuer publishes this campaign's two keys, once.
     function storeTicketKeys(uint256[4] calldata claimKey, uint256[4] calldata poolKey) external {
         require(msg.sender == _terms.issuer, Unauthorized(msg.sender));
-        uint256[4] storage stored = _ticketKeys[0];
+        uint256[4] storage stored = _ticketKeys[CLAIM_KEY];
         require(stored[0] | stored[1] | stored[2] | stored[3] == 0, AlreadyDone());
         require(keccak256(abi.encode(claimKey)) != keccak256(abi.encode(poolKey)), SameTicketKeys());
         Ticket.requireValidKey(claimKey);
         Ticket.requireValidKey(poolKey);
-        (_ticketKeys[0], _ticketKeys[1]) = (claimKey, poolKey);
+        (_ticketKeys[CLAIM_KEY], _ticketKeys[POOL_KEY]) = (claimKey, poolKey);
         --_pending;
         emit TicketKeysStored();
     }

@@ -16,6 +16,12 @@ library AggregateProof {
     uint256 internal constant C_PRIME = 2;
     uint256 private constant ANNOUNCEMENTS = 4;
     uint256 private constant RESPONSES = 10;
+    // Counted from the first announcement, which is that of P.
+    uint256 private constant C_ANNOUNCEMENT = 2;
+    uint256 private constant C_PRIME_ANNOUNCEMENT = 4;
+    // Counted from β̂, which follows the p̂ᵢ.
+    uint256 private constant RHO = 1;
+    uint256 private constant TAIL_WORDS = 2;
 
     /// @return prices The p̂ᵢ. Pass them and `shared` to `ClaimProof.check`, which decodes them and adds their sums.
     function check(
@@ -25,14 +31,14 @@ library AggregateProof {
         bytes32 claimDigest,
         bytes calldata proof
     ) internal view returns (bytes calldata prices) {
-        proof.requireLength(RESPONSES + s.slots + 2);
+        proof.requireLength(RESPONSES + s.slots + TAIL_WORDS);
         Transcript t = Transcripts.start("aggregate").absorb(abi.encode(s));
         t = t.absorbDigest(claimDigest);
         t = t.absorbCalldata(proof.slice(0, RESPONSES));
         Scalar c = t.challenge();
         prices = proof.slice(RESPONSES, s.slots);
         Scalar beta = proof.scalar(RESPONSES + s.slots);
-        Scalar rho = proof.scalar(RESPONSES + s.slots + 1);
+        Scalar rho = proof.scalar(RESPONSES + s.slots + RHO);
 
         // P = Σ pᵢ·Hᵢ + β·J
         Scalar w = batch.equation(proof.point(ANNOUNCEMENTS));
@@ -41,13 +47,13 @@ library AggregateProof {
         batch.addJ(w * beta);
 
         // C − P = ρ·G − β·J
-        w = batch.equation(proof.point(ANNOUNCEMENTS + 2), c, proof.point(C));
+        w = batch.equation(proof.point(ANNOUNCEMENTS + C_ANNOUNCEMENT), c, proof.point(C));
         shared.prices = shared.prices + w * c;
         batch.addG(w * rho);
         batch.addJ(-(w * beta));
 
         // C′ = Σ pᵢ·Bᵢ + ρ·U
-        w = batch.equation(proof.point(ANNOUNCEMENTS + 4), c, proof.point(C_PRIME));
+        w = batch.equation(proof.point(ANNOUNCEMENTS + C_PRIME_ANNOUNCEMENT), c, proof.point(C_PRIME));
         shared.slots.pricesOnCiphertexts = w;
         shared.key = w * rho;
     }

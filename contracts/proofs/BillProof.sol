@@ -25,7 +25,14 @@ library BillProof {
         uint32[] counts;
     }
 
+    uint256 private constant L = 0;
+    uint256 private constant PRICES_ANNOUNCEMENT = 2;
+    uint256 private constant KEY_ANNOUNCEMENT = 4;
+    uint256 private constant BILL_ANNOUNCEMENT = 6;
     uint256 private constant RESPONSES = 8;
+    // Counted from β̂, which follows the p̂ᵢ.
+    uint256 private constant BLINDING = 1;
+    uint256 private constant TAIL_WORDS = 2;
 
     /// @dev The bill, and that the refund note budget·G − unit·L is in range.
     function verifyCovered(
@@ -82,15 +89,15 @@ library BillProof {
         returns (Point memory bill)
     {
         uint256 slots = s.counts.length;
-        proof.requireLength(RESPONSES + slots + 2);
+        proof.requireLength(RESPONSES + slots + TAIL_WORDS);
         Transcript t = Transcripts.start("bill").absorb(abi.encode(s));
         t = t.absorbCalldata(proof.slice(0, RESPONSES));
         Scalar c = t.challenge();
-        Scalar blinding = proof.scalar(RESPONSES + slots + 1);
-        bill = proof.point(0);
+        Scalar blinding = proof.scalar(RESPONSES + slots + BLINDING);
+        bill = proof.point(L);
 
         // P_a = Σ pᵢ·Hᵢ + β·J
-        Scalar w = batch.equation(proof.point(2), c, s.prices);
+        Scalar w = batch.equation(proof.point(PRICES_ANNOUNCEMENT), c, s.prices);
         Scalar amount = Scalar.wrap(0);
         for (uint256 i = 0; i < slots; ++i) {
             Scalar price = proof.scalar(RESPONSES + i);
@@ -101,11 +108,11 @@ library BillProof {
         batch.addJ(w * proof.scalar(RESPONSES + slots));
 
         // K = w·G
-        w = batch.equation(proof.point(4), c, s.billKey);
+        w = batch.equation(proof.point(KEY_ANNOUNCEMENT), c, s.billKey);
         batch.addG(w * blinding);
 
         // L = (Σ Xᵢ·pᵢ)·G + w·J
-        w = batch.equation(proof.point(6), c, bill);
+        w = batch.equation(proof.point(BILL_ANNOUNCEMENT), c, bill);
         batch.addG(w * amount);
         batch.addJ(w * blinding);
     }

@@ -37,6 +37,9 @@ library ClaimBatch {
     }
 
     bytes32 private constant CLAIM_TYPE = keccak256("Claim(bytes claim)");
+    uint256 private constant TICKET_WORDS = 2;
+    // In bytes.
+    uint256 private constant ADDRESS_PADDING = 12;
 
     /// @notice A claim's first word is not an address. Rebuild it with the SDK.
     error InvalidAddress();
@@ -66,8 +69,8 @@ library ClaimBatch {
     }
 
     function payoutOf(bytes calldata claim) internal pure returns (address payout) {
-        require(claim.word(0) >> 160 == 0, InvalidAddress());
-        return address(bytes20(claim[12:32]));
+        require(claim.word(ClaimProof.PAYOUT) >> 160 == 0, InvalidAddress());
+        return address(bytes20(claim[ADDRESS_PADDING:32]));
     }
 
     /// @dev Nothing about the submission is certain until `finish` returns.
@@ -76,10 +79,12 @@ library ClaimBatch {
         ClaimStatement memory s = self.statement;
         bytes calldata claim = submission.claim;
         uint256 words = ClaimProof.words(s);
-        require(claim.length == 32 * (words + 2) + Signatures.LENGTH, WrongLength());
+        require(claim.length == 32 * (words + TICKET_WORDS) + Signatures.LENGTH, WrongLength());
         address payout = payoutOf(claim);
         bytes32 digest = self.digests[index];
-        Signatures.requireSigned(payout, keccak256(abi.encode(CLAIM_TYPE, digest)), claim[32 * (words + 2):]);
+        Signatures.requireSigned(
+            payout, keccak256(abi.encode(CLAIM_TYPE, digest)), claim[32 * (words + TICKET_WORDS):]
+        );
         _includeTicket(self, payout, claim.point(words));
 
         self.shared.key = Scalar.wrap(0);

@@ -40,7 +40,9 @@ library ClaimProof {
     uint256 internal constant CHUNKS = 16;
     uint256 internal constant DIGITS = 68;
     uint256 private constant KEY_DIGITS = 64;
+    uint256 private constant CHUNK_DIGITS = 4;
 
+    uint256 internal constant PAYOUT = 0;
     uint256 internal constant SALT = 1;
     uint256 internal constant U = 2;
     uint256 internal constant V = 4;
@@ -48,10 +50,23 @@ library ClaimProof {
     uint256 internal constant R = 8;
     uint256 internal constant E = 40;
     uint256 internal constant B = 72;
+
+    // Counted from the first announcement.
+    uint256 private constant U_ANNOUNCEMENT = 0;
+    uint256 private constant V_ANNOUNCEMENT = 2;
+    uint256 private constant D_ANNOUNCEMENT = 4;
+    uint256 private constant B_ANNOUNCEMENT = 6;
+    uint256 private constant R_ANNOUNCEMENT = 8;
+    uint256 private constant E_ANNOUNCEMENT = 10;
     uint256 private constant ANNOUNCEMENT_WORDS = 12;
 
+    // Counted from β̂, which follows the d̂_k.
+    uint256 private constant R_RESPONSE = 1;
+    uint256 private constant TAU_RESPONSE = 2;
+    uint256 private constant TAIL_WORDS = 3;
+
     function words(ClaimStatement memory s) internal pure returns (uint256) {
-        return B + 2 * s.slots + ANNOUNCEMENT_WORDS + 2 * _degree(s) + s.slots + DIGITS + 3;
+        return B + 2 * s.slots + ANNOUNCEMENT_WORDS + 2 * _degree(s) + s.slots + DIGITS + TAIL_WORDS;
     }
 
     /// @dev `proof` must be `words(s)` long. The caller adds the multiples of T and P gathered in `shared`.
@@ -68,7 +83,7 @@ library ClaimProof {
         uint256 second = ANNOUNCEMENT_WORDS + 2 * _degree(s);
         bytes calldata announcements = proof.slice(first, second);
         bytes calldata counts = proof.slice(first + second, s.slots);
-        bytes calldata responses = proof.scalars(first + second + s.slots, DIGITS + 3);
+        bytes calldata responses = proof.scalars(first + second + s.slots, DIGITS + TAIL_WORDS);
 
         Transcript t = Transcripts.start("claim").absorb(abi.encode(s));
         t = t.absorbCalldata(proof.slice(0, first));
@@ -83,7 +98,7 @@ library ClaimProof {
 
         range.include(counts, s.maxPerAd);
         range.include(responses.slice(0, DIGITS), RangeCheck.DIGIT_MAX);
-        range.check(batch, announcements[32 * ANNOUNCEMENT_WORDS:], responses.scalar(DIGITS + 2));
+        range.check(batch, announcements[32 * ANNOUNCEMENT_WORDS:], responses.scalar(DIGITS + TAU_RESPONSE));
 
         // Σ xᵢ + Σ 16ᵏ·d_(64+k) = maxInteractions
         Scalar unused = responses.slice(KEY_DIGITS, DIGITS - KEY_DIGITS).evaluate(RangeCheck.BASE);
@@ -100,17 +115,17 @@ library ClaimProof {
         Scalar key
     ) private view returns (Scalar w) {
         // U = s·G
-        w = batch.equation(announcements.point(0));
+        w = batch.equation(announcements.point(U_ANNOUNCEMENT));
         batch.add(proof.point(U), shared.key - w * range.c);
         batch.addG(w * key);
 
         // V = Σ xᵢ·Hᵢ + s·J
-        w = batch.equation(announcements.point(2), range.c, proof.point(V));
+        w = batch.equation(announcements.point(V_ANNOUNCEMENT), range.c, proof.point(V));
         shared.slots.countsOnBases = w;
         batch.addJ(w * key);
 
         // Σ yⁱ·Bᵢ = (Σ yⁱ·xᵢ)·G + s·Σ yⁱ·Hᵢ
-        w = batch.equation(announcements.point(6));
+        w = batch.equation(announcements.point(B_ANNOUNCEMENT));
         shared.slots.y = range.y;
         shared.slots.powersOnCiphertexts = -(w * range.c);
         shared.slots.powersOnBases = w * key;
@@ -127,23 +142,23 @@ library ClaimProof {
         bytes calldata responses
     ) private view returns (Scalar key) {
         // D = Σ d_k·H_k + β·J
-        Scalar w = batch.equation(announcements.point(4), range.c, proof.point(D));
+        Scalar w = batch.equation(announcements.point(D_ANNOUNCEMENT), range.c, proof.point(D));
         batch.h.addScaled(responses.slice(0, DIGITS), w);
         batch.addJ(w * responses.scalar(DIGITS));
 
         // Σ yʲ·R_j = r·G
-        Scalar r = responses.scalar(DIGITS + 1);
-        w = batch.equation(announcements.point(8));
+        Scalar r = responses.scalar(DIGITS + R_RESPONSE);
+        w = batch.equation(announcements.point(R_ANNOUNCEMENT));
         batch.addPowers(proof.slice(R, 2 * CHUNKS), -(w * range.c), range.y);
         batch.addG(w * r);
 
         // Σ yʲ·E_j = (Σ yʲ·m_j)·G + r·T
         Scalar chunks = Scalar.wrap(0);
         for (uint256 j = CHUNKS; j > 0; --j) {
-            Scalar chunk = responses.slice(4 * (j - 1), 4).evaluate(RangeCheck.BASE);
+            Scalar chunk = responses.slice(CHUNK_DIGITS * (j - 1), CHUNK_DIGITS).evaluate(RangeCheck.BASE);
             (chunks, key) = (chunks * range.y + chunk, key * Scalar.wrap(2 ** 16) + chunk);
         }
-        w = batch.equation(announcements.point(10));
+        w = batch.equation(announcements.point(E_ANNOUNCEMENT));
         batch.addPowers(proof.slice(E, 2 * CHUNKS), -(w * range.c), range.y);
         batch.addG(w * chunks);
         shared.poolKey = shared.poolKey + w * r;

@@ -22,19 +22,25 @@ library DealProof {
         uint256 seats;
     }
 
+    uint256 private constant CONSTANT_TERM = 0;
+    uint256 internal constant COMMITMENT_WORDS = 2;
+    uint256 private constant KEY_WORDS = 2;
+    // Counted from the ephemeral key: seat s's share is at `SEAT_SHARES + s`, and seats count from 1.
+    uint256 internal constant SEAT_SHARES = 1;
+
     function verify(Statement memory s, bytes calldata deal, Generators generators) internal view {
-        uint256 proofs = 2 * s.threshold + 2 + s.seats;
+        uint256 proofs = COMMITMENT_WORDS * s.threshold + KEY_WORDS + s.seats;
         uint256 size = SameLogProof.SINGLE_WORDS;
         deal.requireLength(proofs + 2 * size);
         // Decoding the shares and adding the commitments is what validates them.
         // slither-disable-next-line unused-return
-        deal.scalars(2 * s.threshold + 2, s.seats);
+        deal.scalars(COMMITMENT_WORDS * s.threshold + KEY_WORDS, s.seats);
         for (uint256 i = 1; i < s.threshold; ++i) {
             // slither-disable-next-line unused-return
-            deal.point(2 * i).add(Curve.generator());
+            deal.point(COMMITMENT_WORDS * i).add(Curve.generator());
         }
-        Point memory constantTerm = deal.point(0);
-        Point memory ephemeralKey = deal.point(2 * s.threshold);
+        Point memory constantTerm = deal.point(CONSTANT_TERM);
+        Point memory ephemeralKey = deal.point(COMMITMENT_WORDS * s.threshold);
         require(!constantTerm.isIdentity(), IdentityKey());
         require(!ephemeralKey.isIdentity(), IdentityKey());
 

@@ -19,6 +19,14 @@ library NoteRangeProof {
 
     uint256 internal constant DIGITS = 32;
     uint256 private constant COEFFICIENT_WORDS = 32;
+    // A note's points: its digit commitment and its two announcements.
+    uint256 private constant NOTE_POINT_WORDS = 6;
+    // Counted from a note's first announcement.
+    uint256 private constant VALUE_ANNOUNCEMENT = 2;
+    uint256 private constant ANNOUNCEMENT_WORDS = 4;
+    // Counted from a note's β̂, which follows its d̂_k.
+    uint256 private constant BLINDING = 1;
+    uint256 private constant TAIL_WORDS = 2;
 
     /// @dev `batch.h` must start at H_0 and hold `DIGITS` scalars or more.
     /// @param t A transcript with the proof's label and context.
@@ -27,8 +35,8 @@ library NoteRangeProof {
         view
     {
         uint256 count = notes.length;
-        uint256 responses = 6 * count + COEFFICIENT_WORDS;
-        proof.requireLength(responses + (DIGITS + 2) * count + 1);
+        uint256 responses = NOTE_POINT_WORDS * count + COEFFICIENT_WORDS;
+        proof.requireLength(responses + (DIGITS + TAIL_WORDS) * count + 1);
         for (uint256 i = 0; i < count; ++i) {
             t = t.absorb(abi.encode(notes[i]));
         }
@@ -39,14 +47,25 @@ library NoteRangeProof {
 
         for (uint256 i = 0; i < count; ++i) {
             // D = Σ d_k·H_k + β·J
-            Scalar onDigits = batch.equation(proof.point(2 * count + 4 * i), range.c, proof.point(2 * i));
+            Scalar onDigits =
+                batch.equation(proof.point(2 * count + ANNOUNCEMENT_WORDS * i), range.c, proof.point(2 * i));
             // note = (Σ 16ᵏ·d_k)·G + w·J
-            Scalar onValue = batch.equation(proof.point(2 * count + 4 * i + 2), range.c, notes[i]);
+            Scalar onValue = batch.equation(
+                proof.point(2 * count + ANNOUNCEMENT_WORDS * i + VALUE_ANNOUNCEMENT), range.c, notes[i]
+            );
             _addRightSides(
-                batch, range, onDigits, onValue, proof.scalars(responses + (DIGITS + 2) * i, DIGITS + 2)
+                batch,
+                range,
+                onDigits,
+                onValue,
+                proof.scalars(responses + (DIGITS + TAIL_WORDS) * i, DIGITS + TAIL_WORDS)
             );
         }
-        range.check(batch, proof.slice(6 * count, COEFFICIENT_WORDS), proof.scalar(proof.length / 32 - 1));
+        range.check(
+            batch,
+            proof.slice(NOTE_POINT_WORDS * count, COEFFICIENT_WORDS),
+            proof.scalar(proof.length / 32 - 1)
+        );
     }
 
     function _addRightSides(
@@ -56,7 +75,7 @@ library NoteRangeProof {
         Scalar onValue,
         bytes calldata responses
     ) private pure {
-        batch.addJ(onDigits * responses.scalar(DIGITS) + onValue * responses.scalar(DIGITS + 1));
+        batch.addJ(onDigits * responses.scalar(DIGITS) + onValue * responses.scalar(DIGITS + BLINDING));
         bytes calldata digits = responses.slice(0, DIGITS);
         batch.h.addScaled(digits, onDigits);
         batch.addG(onValue * digits.evaluate(RangeCheck.BASE));
