@@ -9,6 +9,7 @@ import {ClaimStatement, SharedScalars} from "./ClaimProof.sol";
 
 /// @title (C, C′) is the committed prices applied to one claim.
 /// @dev Layout: C, C′, three announcements; p̂_0…p̂_(N−1), β̂, ρ̂.
+/// See docs/wire-format.md, "Other proofs with layouts of their own": `aggregate`.
 library AggregateProof {
     using Words for bytes;
 

@@ -11,6 +11,7 @@ import {NoteRangeProof} from "./NoteRangeProof.sol";
 
 /// @title L commits to an advertiser's bill Σ Xᵢ·pᵢ, under the blinding that K fixes.
 /// @dev Layout: L, three announcements; p̂ a slot, β̂, ŵ.
+/// See docs/wire-format.md, "Other proofs with layouts of their own": `bill`.
 library BillProof {
     using Words for bytes;
 

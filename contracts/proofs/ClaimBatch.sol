@@ -20,6 +20,7 @@ struct Submission {
 }
 
 /// @title Verifies all claims of a transaction with one multi-scalar sum and one pairing check.
+/// @dev See docs/wire-format.md, "Claim".
 library ClaimBatch {
     using Words for bytes;
 

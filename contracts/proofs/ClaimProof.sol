@@ -32,6 +32,7 @@ struct SharedScalars {
 /// @title A claim encrypts counts within the limits, and escrows their key to the pool.
 /// @dev Layout: payout address, salt, U, V, D, R_0…R_15, E_0…E_15, B_0…B_(N−1); six announcements,
 /// T_0…T_(Δ−1); x̂_0…x̂_(N−1), d̂_0…d̂_67, β̂, r̂, τ.
+/// See docs/wire-format.md, "Claim".
 library ClaimProof {
     using Words for bytes;
     using Vectors for bytes;

@@ -11,6 +11,7 @@ import {SameLogProof} from "./SameLogProof.sol";
 /// @dev The first stops a rogue pool key. The second stops a dealer from using disputes to have members
 /// multiply a point of its choice by their keys.
 /// Layout: k commitments, the ephemeral key, an encrypted share a seat, the two proofs.
+/// See docs/wire-format.md, "Same-logarithm proofs": `deal-constant`, `deal-ephemeral`.
 library DealProof {
     using Words for bytes;
     using SameLogProof for SameLogProof.Statement;

@@ -8,6 +8,7 @@ import {RewardStatement} from "./PaymentProof.sol";
 import {SameLogProof} from "./SameLogProof.sol";
 
 /// @title The aggregate decrypts to a public reward: U = s·G and C′ − v·G = s·C.
+/// @dev See docs/wire-format.md, "Same-logarithm proofs": `decryption`.
 library DecryptionProof {
     using SameLogProof for SameLogProof.Statement;
 

@@ -34,6 +34,7 @@ struct Operation {
 
 /// @title An operation balances, and its outputs are in range.
 /// @dev Layout: the balance proof, then the range proof if there are outputs.
+/// See docs/wire-format.md, "Other proofs with layouts of their own".
 library JoinSplitProof {
     using Words for bytes;
     using SameLogProof for SameLogProof.Statement;

@@ -12,6 +12,7 @@ import {Range, RangeCheck} from "./RangeCheck.sol";
 /// @title Each note commits to a value below 2^128.
 /// @dev Layout: a digit commitment a note; two announcements a note, T_0…T_15; for each note d̂_0…d̂_31, β̂
 /// and ŵ; τ.
+/// See docs/wire-format.md, "Other proofs with layouts of their own": `outputs`, `refund`.
 library NoteRangeProof {
     using Words for bytes;
     using Vectors for bytes;

@@ -24,6 +24,7 @@ struct RewardStatement {
 
 /// @title W commits to the reward that the aggregate encrypts.
 /// @dev Layout: W, three announcements; ŝ, v̂, ŵ.
+/// See docs/wire-format.md, "Other proofs with layouts of their own": `payment`.
 library PaymentProof {
     using Words for bytes;
 

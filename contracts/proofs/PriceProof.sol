@@ -14,6 +14,7 @@ import {Range, RangeCheck} from "./RangeCheck.sol";
 /// @dev Rows 0–3 hold the digits of each price, rows 4–7 those of `maxPrice` less the price.
 /// Layout: a commitment a row, an announcement a row, T_0…T_15, the responses row by row, a blinding's
 /// response a row, τ.
+/// See docs/wire-format.md, "Other proofs with layouts of their own": `prices`.
 library PriceProof {
     using Words for bytes;
     using Vectors for Scalar[];

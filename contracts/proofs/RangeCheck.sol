@@ -21,6 +21,7 @@ struct Range {
 using RangeCheck for Range global;
 
 /// @title Shows that secrets, already bound by a vector commitment, lie in 0 … m.
+/// @dev See docs/wire-format.md, "Range check".
 library RangeCheck {
     uint256 internal constant DIGIT_MAX = 15;
     uint256 internal constant DIGIT_DEGREE = 16;

@@ -11,6 +11,7 @@ import {Words} from "../lib/Words.sol";
 /// @title Knowledge of one z with images[i] = z·bases[i] for every i.
 /// @dev With one base it proves knowledge of a key; with more, equality of logarithms.
 /// Layout: an announcement a base, then ẑ.
+/// See docs/wire-format.md, "Same-logarithm proofs".
 library SameLogProof {
     using Words for bytes;
 

@@ -8,6 +8,7 @@ import {Scalar, toScalar} from "../lib/Scalar.sol";
 import {Words} from "../lib/Words.sol";
 
 /// @title The published counts open the sum of the claims' commitments, whatever the pool did.
+/// @dev See docs/wire-format.md, "Tally check".
 library TallyCheck {
     /// @notice A count is higher than the claims could add up to. Recompute the tally.
     error CountTooHigh();

@@ -7,6 +7,7 @@ import {Curve, IdentityKey, InvalidPoint, Point} from "../lib/Curve.sol";
 error InvalidTicket();
 
 /// @title Blind BLS signatures. A key is a point of G2 in the layout of EIP-197.
+/// @dev See docs/wire-format.md, "Tickets".
 library Ticket {
     enum Kind {
         Claim,

@@ -1,4 +1,7 @@
-"""(C, C′) is the committed prices applied to one claim."""
+"""(C, C′) is the committed prices applied to one claim.
+
+See docs/wire-format.md, "Other proofs with layouts of their own": `aggregate`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

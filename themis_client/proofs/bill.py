@@ -1,4 +1,7 @@
-"""L commits to an advertiser's bill Σ Xᵢ·pᵢ, under the blinding that K fixes."""
+"""L commits to an advertiser's bill Σ Xᵢ·pᵢ, under the blinding that K fixes.
+
+See docs/wire-format.md, "Other proofs with layouts of their own": `bill`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

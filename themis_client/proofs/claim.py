@@ -1,4 +1,7 @@
-"""A claim encrypts counts within the limits, and escrows their key to the pool."""
+"""A claim encrypts counts within the limits, and escrows their key to the pool.
+
+See docs/wire-format.md, "Claim".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""A Feldman deal, whose dealer knows its constant term and its ephemeral key."""
+"""A Feldman deal, whose dealer knows its constant term and its ephemeral key.
+
+See docs/wire-format.md, "Same-logarithm proofs": `deal-constant`, `deal-ephemeral`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

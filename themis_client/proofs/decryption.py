@@ -1,4 +1,7 @@
-"""A claim's aggregate decrypts to a public reward: U = s·G and C′ - v·G = s·C."""
+"""A claim's aggregate decrypts to a public reward: U = s·G and C′ - v·G = s·C.
+
+See docs/wire-format.md, "Same-logarithm proofs": `decryption`.
+"""
 
 from dataclasses import dataclass
 

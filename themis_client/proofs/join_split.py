@@ -1,4 +1,7 @@
-"""A vault operation balances, its outputs are in range, and its inputs' owners signed it."""
+"""A vault operation balances, its outputs are in range, and its inputs' owners signed it.
+
+See docs/wire-format.md, "Other proofs with layouts of their own".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""Each of some notes commits to a value below 2^128."""
+"""Each of some notes commits to a value below 2^128.
+
+See docs/wire-format.md, "Other proofs with layouts of their own": `outputs`, `refund`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

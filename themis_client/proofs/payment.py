@@ -1,4 +1,7 @@
-"""W commits to the reward that a claim's aggregate encrypts."""
+"""W commits to the reward that a claim's aggregate encrypts.
+
+See docs/wire-format.md, "Other proofs with layouts of their own": `payment`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

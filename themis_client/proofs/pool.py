@@ -1,4 +1,7 @@
-"""The statements that pool members prove about their keys."""
+"""The statements that pool members prove about their keys.
+
+See docs/wire-format.md, "Same-logarithm proofs".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,6 +1,8 @@
 """A page of a sealed policy commits to prices of at most `max_price`, on its own slots alone.
 
 Rows 0-3 hold the base-16 digits of each price, rows 4-7 those of `max_price` less the price.
+
+See docs/wire-format.md, "Other proofs with layouts of their own": `prices`.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,8 @@
 
 F(c) = Σ yⁱ·c^(Δ-mᵢ-1)·Π_(j=0..mᵢ) (ŵᵢ - j·c) has degree Δ in c, and its top coefficient is zero
 when every secret is in range. All secrets of a proof form one list, so none shares a power of y.
+
+See docs/wire-format.md, "Range check".
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""Knowledge of one z with images[i] = z·bases[i] for every i."""
+"""Knowledge of one z with images[i] = z·bases[i] for every i.
+
+See docs/wire-format.md, "Same-logarithm proofs".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

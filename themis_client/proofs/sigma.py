@@ -1,4 +1,7 @@
-"""What all the proofs share: equations, announcements, responses and batched checking."""
+"""What all the proofs share: equations, announcements, responses and batched checking.
+
+See docs/wire-format.md, "Challenges".
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple

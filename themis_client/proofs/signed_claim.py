@@ -1,4 +1,7 @@
-"""A claim as it travels: its proof, its ticket and the payout key's signature."""
+"""A claim as it travels: its proof, its ticket and the payout key's signature.
+
+See docs/wire-format.md, "Claim".
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

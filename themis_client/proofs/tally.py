@@ -1,4 +1,7 @@
-"""The counts of all claims: recovered from k shares, and checked against ΣV."""
+"""The counts of all claims: recovered from k shares, and checked against ΣV.
+
+See docs/wire-format.md, "Tally check".
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 

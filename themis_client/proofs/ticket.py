@@ -1,4 +1,7 @@
-"""Tickets: blind BLS signatures on (chain, campaign, kind, address)."""
+"""Tickets: blind BLS signatures on (chain, campaign, kind, address).
+
+See docs/wire-format.md, "Tickets".
+"""
 
 from enum import IntEnum
 
