@@ -108,7 +108,7 @@ SWITCHED = {
 # A statement that is a call. Those that only add a term to an equation are not checks.
 STATEMENT = re.compile(r"((?<=[;{}])\s*|\bif \([^()]*\) )(?P<text>[a-zA-Z_][\w.]*\([^;{}]*\);)")
 TERM = re.compile(r"[\w.]+\.add\w*\(")
-WEIGHT = re.compile(r"= (?P<text>[\w.]+\.(equation|weight)\([^;]*\));")
+WEIGHT = re.compile(r"=\s+(?P<text>[\w.]+\.(equation|weight)\([^;]*\));")
 CALL = re.compile(r"\w*\.(absorb\w*|scalars?|checked)\(|Batches\.start\(")
 
 
