@@ -1,4 +1,4 @@
-"""J and H_0 ... H_511. Mirrors contracts/Generators.sol."""
+"""J and H_0 ... H_511. Mirrors contracts/lib/Generators.sol."""
 
 from collections.abc import Sequence
 from functools import cache
