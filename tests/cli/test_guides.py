@@ -27,19 +27,28 @@ from themis_client import (
     PoolStage,
     Wallet,
     errors,
+    serve_issuer,
 )
 from themis_client.contracts.deployment import read_entries
 from themis_client.devnet.anvil import anvil
 from themis_client.services.membership import Membership
 
 ROOT = Path(__file__).resolve().parents[2]
-GUIDES = ("deployment", "wallet", "advertiser", "facilitator", "pool", "issuer", "testing")
+ROLES = ("wallet", "advertiser", "facilitator", "pool", "issuer")
+GUIDES = (*ROLES, "deployment", "programme", "testing")
 FAILURE = {
     ("deployment", "Failing a campaign"),
     ("advertiser", "If a campaign fails"),
     ("wallet", "Restoring"),
     ("wallet", "If a campaign fails"),
     ("wallet", "After the complaint window"),
+}
+PERIODS = {
+    ("programme", "The programme"),
+    ("programme", "Advertisers who do not pay"),
+    ("programme", "Listings"),
+    ("advertiser", "Follow"),
+    ("pool", "Follow"),
 }
 OWN_CHECK = ("issuer", "Your own identity check")
 FILE_FORMAT = ("deployment", "The deployment file")
@@ -75,6 +84,9 @@ class Reader:
             if language == "python":
                 with mock.patch.dict(os.environ, self.env | env):
                     exec(code, self.names)
+                continue
+            if language == "toml":
+                Path(f"{guide}.toml").write_text(Template(code).substitute(self.env))
                 continue
             for line in code.replace("\\\n", " ").splitlines():
                 program, *words = shlex.split(Template(line).substitute(self.env | env))
@@ -147,6 +159,8 @@ def test_a_campaign(reader, themis_chain):
     follow("wallet", "On the command line", THEMIS_ENROLMENT_CODE=codes.pop())
     until(lambda: campaign.claim_count() == 2)
     follow("wallet", "Getting paid")
+    follow("wallet", "On a timer", THEMIS_ENROLMENT_CODE="")
+    assert reader.names["report"].notices == [] and reader.names["ad"]
     (status,) = follow("deployment", "Status")[0]["campaigns"]
     assert (status["phase"], status["pool"]["stage"], status["claims"]) == ("open", "ready", 2)
     assert status["worst_case_overrun"] == "11474.3"  # 2.55 tokens, 45 events, 100 claims
@@ -188,7 +202,7 @@ def test_a_campaign(reader, themis_chain):
     follow("advertiser", "In Python", advertiser)
     assert reader.names["spent"] == "0.82"
     assert "127.0.0.1" not in reader.processes.log.read_text()
-    assert set(SAMPLES) - reader.followed == {*FAILURE, OWN_CHECK, FILE_FORMAT, PLUGIN}
+    assert set(SAMPLES) - reader.followed == {*FAILURE, *PERIODS, OWN_CHECK, FILE_FORMAT, PLUGIN}
 
 
 def test_a_campaign_that_fails(reader, themis, themis_campaign, anvil_node):
@@ -212,6 +226,33 @@ def test_a_campaign_that_fails(reader, themis, themis_campaign, anvil_node):
     refund = result_of("advertiser", "refund", "listing.json", **key_of(bakery))
     assert refund["refunded"].startswith("35.69")
     assert reader.followed == FAILURE
+
+
+def test_a_programme(reader, themis, anvil_node):
+    write_deployment("deployment.json", themis, anvil_node.url)
+    shop, member, chain = themis.new_account(), themis.new_account(), themis.chain
+    themis.mint(shop.address, 100 * CENT)
+    reader.env |= {"ISSUER": themis.issuer.address, "ADVERTISER": shop.address}
+    Path("proposals").mkdir()
+    Path("ads.csv").write_text("ad,advertiser,event,reward,impressions\ntea,Shop,view,0.02,10\n")
+    options = "--facilitator", themis.facilitator.address, "--out", "proposals/shop.json"
+    result_of("advertiser", "propose", "ads.csv", *options, **key_of(shop))
+    with serve_issuer(themis.issuer, poll_interval=0.1) as issuer:
+        reader.env["THEMIS_ISSUER_URL"] = issuer
+        reader.follow("pool", "Follow", member, THEMIS_ENROLMENT_CODE=themis.new_code())
+        (url,) = reader.follow("programme", "The programme", themis.accounts["facilitator"])
+        reader.env["THEMIS_FACILITATOR_URL"] = url
+        reader.follow("advertiser", "Follow", shop)
+        (campaign,) = until(themis.deployment.campaigns)
+        until(lambda: campaign.account(0).deposited and campaign.pool.registered())
+    terms = campaign.terms
+    assert (terms.pool_size, terms.threshold, terms.max_claims) == (21, 11, 5_000)
+    assert terms.schedule.claim_by - chain.now() == pytest.approx((7 * 24 + 51) * 3_600, abs=600)
+    (listed,) = reader.follow("programme", "Listings")[0]["listings"]
+    assert Listing.load(listed["file"]).parts[0].campaign == campaign.address
+    with pytest.raises(AssertionError, match="is not left out"):
+        reader.follow("programme", "Advertisers who do not pay")
+    assert reader.followed == PERIODS
 
 
 def test_an_identity_check_of_ones_own(reader, themis, anvil_node):

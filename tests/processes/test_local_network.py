@@ -4,6 +4,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import pytest
+
 from support.waiting import until
 
 SCRIPT = Path(__file__).resolve().parents[2] / "scripts/local_network.py"
@@ -17,10 +19,12 @@ def has_processes(folder):
     return False
 
 
-def test_every_role_in_its_own_process(tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [["--periods", "3"], []], ids=["three periods", "one campaign"])
+def test_every_role_in_its_own_process(tmp_path, options):
     env = os.environ | {"TMPDIR": str(tmp_path)}
     done = subprocess.run(
-        [sys.executable, SCRIPT], cwd=tmp_path, env=env, capture_output=True, text=True
+        [sys.executable, SCRIPT, *options], cwd=tmp_path, env=env, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert "every amount is right" in done.stdout
