@@ -40,8 +40,30 @@ def test_example_as_json():
     assert summary["advertisers"]["Corner Bakery"] == {
         "budget": "5.1",
         "worst_case_overrun": "453.9",
+        "worst_case_bill": "16.8",  # 4 claims of 15 events at 0.02, 0.25 and 0.01
+        "overrun_at_own_prices": "11.7",
     }
     assert [(c["unit"], c["reward_threshold"]) for c in summary["campaigns"]] == [("0.01", "306")]
+
+
+def test_the_worst_bill_fills_the_dearest_slots_first():
+    ads = HEADER + "a,shop,view,1,10\na,shop,click,5,10\nb,other,view,9,1000"
+    limits = ("--max-per-ad", 3, "--max-interactions", 4, "--max-claims", 10)
+    shop, other = json.loads(check("-", "--json", *limits, stdin=ads).stdout)[
+        "advertisers"
+    ].values()
+    assert (shop["worst_case_bill"], shop["overrun_at_own_prices"]) == ("160", "100")
+    assert (other["worst_case_bill"], other["overrun_at_own_prices"]) == ("270", "0")
+    assert "160" in check("-", *limits, stdin=ads).stdout
+
+
+def test_how_ads_are_shown():
+    ads = HEADER.strip() + ",segments,share\na,s,view,1,1,tea;food,12.5%\nb,s,view,1,1,,"
+    first, second = json.loads(check("-", "--json", stdin=ads).stdout)["slots"]
+    assert (first["segments"], first["share"]) == (["tea", "food"], 0.125)
+    assert "share" not in second
+    shown = check("-", stdin=ads).stdout
+    assert "tea; food" in shown and "12.5%" in shown
 
 
 def test_limits_and_splitting():

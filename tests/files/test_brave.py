@@ -32,6 +32,9 @@ def test_real_catalog():
     orders = read_ads(REAL, default_impressions=10)
     assert [order.reward for order in orders] == [5 * 10**16] * 3 + [10**17] * 3
     assert all(o.slot.title and o.slot.text and o.slot.link.startswith("https:") for o in orders)
+    shown = [(o.slot.segments, o.slot.daily_cap, o.slot.share) for o in orders]
+    assert shown == [(("technology & computing",), 1, 1)] * 3 + [(("untargeted",), 3, 0.5)] * 3
+    assert [o.slot.image.endswith("image.png") for o in orders] == [False, False, True] * 2
     (plan,) = plan_campaigns(orders)
     assert plan.catalog.slot_counts == (3, 3)
     assert b"0.05" not in plan.catalog.to_bytes()
@@ -47,6 +50,35 @@ def test_old_catalog_with_thousands_of_ads(tmp_path):
 def test_json_numbers_are_exact(tmp_path):
     text = catalog(value="X").replace('"X"', "0.123456789012345678")
     assert read(tmp_path, text, default_reward=1)[0].reward == 123456789012345678
+
+
+def with_campaign(text, **fields):
+    document = json.loads(text)
+    document["campaigns"][0] |= fields
+    return json.dumps(document)
+
+
+@pytest.mark.parametrize(
+    ("per_day", "daily_cap", "each"),
+    [(9, 20, 4), (20, 7, 3), (0, 6, 3), (0, 0, None), (None, None, None), (1e99, 0, 65_535)],
+)
+def test_caps_are_divided_among_creatives(tmp_path, per_day, daily_cap, each):
+    text = with_campaign(catalog(2, value="1", perDay=per_day), dailyCap=daily_cap)
+    assert [order.slot.daily_cap for order in read(tmp_path, text)] == [each, each]
+
+
+def test_what_cannot_be_kept_is_noted(tmp_path):
+    segments = [{"name": f"s{i}"} for i in range(40)]
+    notes = []
+    orders = read(tmp_path, catalog(3, value="1", perDay=2, segments=segments), notify=notes.append)
+    assert {(len(o.slot.segments), o.slot.daily_cap) for o in orders} == {(32, 1)}
+    assert "only the first 32" in notes[0] and "can exceed" in notes[1]
+
+
+def test_a_wallpaper_goes_before_a_logo(tmp_path):
+    payload = {"logo": {"imageUrl": "logo.png"}, "wallpapers": [{"imageUrl": "wall.png"}]}
+    creatives = [{"creativeInstanceId": "n", "payload": payload}]
+    assert read(tmp_path, catalog(value="1", creatives=creatives))[0].slot.image == "wall.png"
 
 
 def test_new_tab_page_ad(tmp_path):
@@ -68,8 +100,12 @@ def test_new_tab_page_ad(tmp_path):
         (catalog(value="1")[:-1], {}, "line 1, column .* not JSON"),
         (catalog(0, value="1"), {}, "no ads"),
         ("[" * 10**5, {}, "nested too deeply"),
+        (with_campaign(catalog(value="1"), ptr=25), {}, "ptr: a share must be .* 0 to 1"),
+        (catalog(value="1", perDay=1.5), {}, "perDay: '1.5' is not a whole number"),
+        (catalog(value="1", perDay="NaN"), {}, "perDay: 'NaN' is not a number"),
+        (catalog(value="1", segments=[{}]), {}, r"segments\[0\].name: missing"),
     ],
-    ids=range(9),
+    ids=range(13),
 )
 def test_errors(tmp_path, text, options, message):
     with pytest.raises(InputError, match=message):

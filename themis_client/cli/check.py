@@ -9,6 +9,7 @@ from themis_client.cli import input_options as options
 from themis_client.cli.output import JsonFlag, note, print_json, print_table
 from themis_client.common.amounts import format_amount
 from themis_client.planning import limits
+from themis_client.planning.catalog import delivery_fields
 from themis_client.planning.gas import estimate_gas
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _ASSUMED_CLAIMS = 1000
 _SHOWN_ROWS = 600
+_SLOT_KEYS = ("ad", "advertiser", "event", "reward", "impressions")
 
 
 def check(
@@ -45,7 +47,7 @@ def check(
 ) -> None:
     """Check an ad list and a log, without a chain.
 
-    Shows slots, budgets, the reward unit and threshold, the worst-case overrun and estimated gas.
+    Shows slots, budgets, the reward unit and threshold, worst-case bills and estimated gas.
     """
     from themis_client.planning.plan import plan_campaigns
 
@@ -80,11 +82,16 @@ def _summarise(
     counted, spend = _forecast(users, plans)
     budgets: Counter[str] = Counter()
     overruns: Counter[str] = Counter()
+    bills: Counter[str] = Counter()
+    own_overruns: Counter[str] = Counter()
     gas: dict[str, int] = defaultdict(int)
     for part, plan in enumerate(plans):
         names = plan.catalog.advertisers
         worst = plan.worst_case_overrun(claims)
-        for name, budget, overrun in zip(names, plan.budgets, worst, strict=True):
+        own = plan.worst_case_bills(claims)
+        for name, budget, overrun, bill in zip(names, plan.budgets, worst, own, strict=True):
+            bills[name] += bill
+            own_overruns[name] += max(0, bill - budget)
             budgets[name] += budget
             overruns[name] += overrun
             if spend[part, name] > budget:
@@ -107,6 +114,7 @@ def _summarise(
                 "event": order.slot.event,
                 "reward": format_amount(order.reward),
                 "impressions": order.impressions,
+                **delivery_fields(order.slot),
             }
             for order in orders
         ],
@@ -117,6 +125,8 @@ def _summarise(
             name: {
                 "budget": format_amount(budget),
                 "worst_case_overrun": format_amount(overruns[name]),
+                "worst_case_bill": format_amount(bills[name]),
+                "overrun_at_own_prices": format_amount(own_overruns[name]),
             }
             for name, budget in budgets.items()
         },
@@ -170,12 +180,13 @@ def _show(summary: dict[str, Any], with_log: bool) -> None:
         "Slots",
         ("Ad", "Advertiser", "Event"),
         ("Reward", "Impressions"),
-        [list(slot.values()) for slot in summary["slots"]],
+        [[slot[key] for key in _SLOT_KEYS] for slot in summary["slots"]],
     )
+    _show_delivery(summary["slots"])
     _list(
-        "Advertisers (amounts in tokens)",
+        f"Advertisers (amounts in tokens; worst cases at {claims})",
         ("Advertiser",),
-        ("Budget", f"Worst-case overrun at {claims}"),
+        ("Budget", "Public overrun", "Bill at own prices", "Overrun at own prices"),
         [[name, *money.values()] for name, money in summary["advertisers"].items()],
     )
     _list(
@@ -193,6 +204,23 @@ def _show(summary: dict[str, Any], with_log: bool) -> None:
     if with_log:
         row = [summary["users"], summary["interactions"], summary["carried_over"]]
         _list("Log", (), ("Users", "Interactions", "Carried over"), [row])
+
+
+def _show_delivery(slots: list[dict[str, Any]]) -> None:
+    rows = {
+        slot["ad"]: [
+            slot["ad"],
+            "; ".join(slot.get("segments", ())),
+            slot.get("image", ""),
+            slot.get("daily_cap", ""),
+            f"{100 * slot.get('share', 1):g}%",
+        ]
+        for slot in slots
+        if slot.keys() - _SLOT_KEYS
+    }
+    if rows:
+        left, right = ("Ad", "Segments", "Image"), ("Daily cap", "Share")
+        _list("How ads are shown", left, right, list(rows.values()))
 
 
 def _list(title: str, left: tuple[str, ...], right: tuple[str, ...], rows: list[list[Any]]) -> None:

@@ -2,16 +2,18 @@
 
 import os
 import re
+from typing import Any
 
 from themis_client.errors import InputError
 from themis_client.files.brave import read_brave
 from themis_client.files.cells import Row, is_blank, parse_event
 from themis_client.files.charsets import Decoder
+from themis_client.files.delivery import COLUMNS, add_delivery
 from themis_client.files.numbers import Numbers
 from themis_client.files.orders import OrderList
 from themis_client.files.source import CHUNK, Notify, log_note, open_source
 from themis_client.files.table import Table, is_workbook, open_table
-from themis_client.planning.catalog import MAX_LENGTHS, Slot
+from themis_client.planning.catalog import MAX_LENGTHS, Slot, delivery_fields
 from themis_client.planning.limits import MAX_BUDGET
 from themis_client.planning.plan import Order
 
@@ -37,7 +39,7 @@ def read_ads(
         if decoder is not None and _is_json(decoder):
             orders = read_brave(source, decoder, default_reward, default_impressions, decimals)
         else:
-            optional = ("reward", "impressions", "title", "text", "link")
+            optional = ("reward", "impressions", "title", "text", "link", *COLUMNS)
             table = open_table(source, decoder, ("ad", "advertiser", "event"), optional)
             defaults = {"reward": default_reward, "impressions": default_impressions}
             for column, default in defaults.items():
@@ -52,6 +54,11 @@ def read_ads(
             for row in table.rows():
                 _add_row(found, table, row, numbers, defaults, decimals)
             orders = found.orders
+            if used := [c for c in COLUMNS if any(c in delivery_fields(o.slot) for o in orders)]:
+                source.note(
+                    f"published, and used by wallets to show ads: {', '.join(used)}; "
+                    "rename a column that means something else"
+                )
         if not orders:
             raise source.error("there are no ads in it; a campaign needs at least one")
         return orders
@@ -73,7 +80,8 @@ def _add_row(
     defaults: dict[str, int | None],
     decimals: int,
 ) -> None:
-    texts, values = {}, {}
+    texts: dict[str, Any] = {}
+    values = {}
     try:
         for column, limit in MAX_LENGTHS.items():
             required = column in ("ad", "advertiser")
@@ -99,3 +107,4 @@ def _add_row(
         found.add(slot, values["reward"], values["impressions"], f"row {row[0]}")
     except InputError as error:
         raise table.error(row[0], column, error) from None
+    add_delivery(found, slot.ad, table, row, numbers)

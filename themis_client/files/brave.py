@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from themis_client.common.amounts import parse_amount
@@ -12,6 +14,7 @@ from themis_client.files.cells import normalize
 from themis_client.files.charsets import Decoder
 from themis_client.files.orders import OrderList
 from themis_client.files.source import Source, quote
+from themis_client.planning import delivery
 from themis_client.planning.catalog import Slot
 from themis_client.planning.plan import Order
 
@@ -36,8 +39,10 @@ class _Node:
             raise self.error(key, "expected an object, as in a Brave Ads catalog")
         return _Node(value, self.place(key), self.source, self.decoder)
 
-    def children(self, key: str) -> Iterator["_Node"]:
+    def children(self, key: str, *, required: bool = True) -> Iterator["_Node"]:
         values = self.fields.get(key)
+        if values is None and not required:
+            values = []
         if not isinstance(values, list):
             raise self.error(key, "expected a list, as in a Brave Ads catalog")
         return (self.child(f"{key}[{i}]", value) for i, value in enumerate(values))
@@ -56,6 +61,14 @@ class _Node:
                 raise self.error(key, error) from None
         return ""
 
+    def number(self, key: str) -> Decimal | None:
+        if not (text := self.text(key)):
+            return None
+        with suppress(InvalidOperation):
+            if (value := Decimal(text)).is_finite() and value >= 0:
+                return value
+        raise self.error(key, f"{quote(text)} is not a number of 0 or more; mend or remove it")
+
     def identifier(self, key: str) -> str:
         if value := self.text(key):
             return value
@@ -73,23 +86,74 @@ def read_brave(
             "pass --default-impressions"
         )
     orders = OrderList()
+    loose_caps = 0
     for campaign in campaigns:
         advertiser = campaign.identifier("advertiserId")
-        for creative_set in campaign.children("creativeSets"):
+        share = _share(campaign)
+        sets = [(s, list(s.children("creatives"))) for s in campaign.children("creativeSets")]
+        campaign_cap = _cap_each(campaign, "dailyCap", sum(len(ads) for _, ads in sets))
+        for creative_set, creatives in sets:
             price = _price(creative_set, reward, decimals)
-            for creative in creative_set.children("creatives"):
+            segments = _segments(creative_set)
+            caps = (campaign_cap, _cap_each(creative_set, "perDay", len(creatives)))
+            cap = min((cap for cap in caps if cap is not None), default=None)
+            if cap == 0:
+                cap, loose_caps = 1, loose_caps + len(creatives)
+            for creative in creatives:
                 ad = creative.identifier("creativeInstanceId")
                 payload = creative.child("payload", creative.fields.get("payload") or {})
                 logo = payload.child("logo", payload.fields.get("logo") or {})
                 title = payload.text("title") or logo.text("companyName")
                 text = payload.text("body", "description") or logo.text("alt")
                 link = payload.text("targetUrl", "feed") or logo.text("destinationUrl")
+                image = _image(payload, logo)
                 try:
-                    slot = Slot(ad, advertiser, "view", title, text, link)
+                    slot = Slot(
+                        ad, advertiser, "view", title, text, link, segments, image, cap, share
+                    )
                     orders.add(slot, price, impressions, creative.path)
                 except InputError as error:
                     raise InputError(f"{source.name}, {creative.path}: {error}") from None
+    if loose_caps:
+        source.note(
+            f"{loose_caps:,} creatives outnumber their dailyCap or perDay; each may be shown once "
+            "a day, so together they can exceed it"
+        )
     return orders.orders
+
+
+def _share(campaign: _Node) -> float:
+    ptr = campaign.number("ptr")
+    try:
+        return delivery.checked_share(1 if ptr is None else ptr)
+    except InputError as error:
+        raise campaign.error("ptr", error) from None
+
+
+def _cap_each(node: _Node, key: str, creatives: int) -> int | None:
+    """A cap that creatives have in common, divided among them and rounded down. 0 is no cap."""
+    cap = node.number(key)
+    if not cap or not creatives:
+        return None
+    if cap != cap.to_integral_value():
+        raise node.error(key, f"{quote(node.text(key))} is not a whole number; round it")
+    return int(min(cap, Decimal(delivery.MAX_DAILY_CAP * creatives))) // creatives
+
+
+def _segments(creative_set: _Node) -> tuple[str, ...]:
+    found = (node.identifier("name") for node in creative_set.children("segments", required=False))
+    names = tuple(dict.fromkeys(found))
+    if len(names) > delivery.MAX_SEGMENTS:
+        creative_set.source.note(
+            f"{creative_set.path} has {len(names):,} segments, and only the first "
+            f"{delivery.MAX_SEGMENTS} are kept; name parent segments to reach the rest"
+        )
+    return names[: delivery.MAX_SEGMENTS]
+
+
+def _image(payload: _Node, logo: _Node) -> str:
+    places = (payload, *payload.children("wallpapers", required=False), logo)
+    return next(filter(None, (place.text("imageUrl") for place in places)), "")
 
 
 def _price(creative_set: _Node, default: int | None, decimals: int) -> int:

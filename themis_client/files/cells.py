@@ -33,6 +33,13 @@ class Unusable:
     cause: str
 
 
+@dataclass(frozen=True)
+class Percentage(Unusable):
+    """A workbook's number that is shown as a percentage. Only a share may be one."""
+
+    fraction: str
+
+
 Cell = str | SheetNumber | Unusable
 Row = tuple[int, list[Cell]]
 

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from decimal import Decimal, InvalidOperation
 from functools import cached_property
 
 from themis_client.common.amounts import format_amount, parse_amount
 from themis_client.errors import InputError
-from themis_client.files.cells import Cell, Row, SheetNumber, Unusable, trim
+from themis_client.files.cells import Cell, Percentage, Row, SheetNumber, Unusable, trim
 from themis_client.files.source import quote
 from themis_client.files.table import Table
 from themis_client.planning.limits import MAX_IMPRESSIONS
@@ -67,6 +68,44 @@ class Numbers:
             f"{quote(written)} is not a whole number below 2^63"
             + (": in this file that mark sets off decimals" if "." in plain else "")
         )
+
+    def share(self, cell: Cell, *, headed_percent: bool = False) -> Decimal:
+        """A fraction such as 0.25 or 25%. Its range leaves `1.000` or `12,500%` one meaning."""
+        if isinstance(cell, Percentage):
+            cell = f"{Decimal(cell.fraction) * 100:f}%"
+            values = [Decimal(cell[:-1])]
+        elif isinstance(cell, Unusable):
+            raise InputError(cell.cause)
+        elif isinstance(cell, SheetNumber):
+            cell = cell.value
+            values = [Decimal(cell)]
+        else:
+            values = self._values(trim(re.sub("^[%％]|[%％]$", "", trim(cell), count=1)))
+        text, value = trim(cell), min(values, default=None)
+        percent = bool(re.search("[%％]", text))
+        if value is None or not 0 <= value <= 100:
+            raise InputError(f"{quote(text)} is not a share; write 0 to 1, or 0% to 100%")
+        if percent or (headed_percent and value > 1):
+            return value / 100
+        if value > 1:
+            raise InputError(
+                f"{quote(text)} is ambiguous as a share; write {text}% or {value / 100:f}"
+            )
+        if headed_percent and value:
+            raise InputError(
+                f"{quote(text)} is ambiguous under a heading with %; "
+                f"write {text}% or {(value * 100).normalize():f}%"
+            )
+        return value
+
+    def _values(self, text: str) -> list[Decimal]:
+        readings = _readings(text)
+        if readings and self._given not in (None, *readings):
+            raise InputError(f"{quote(text)} does not fit --decimal-mark {self._given!r}")
+        try:
+            return [Decimal(v) for mark, v in readings.items() if self._given in (None, mark)]
+        except InvalidOperation:  # an exponent beyond any use
+            return []
 
     def _plain(self, cell: Cell, whole: bool) -> str:
         if isinstance(cell, Unusable):

@@ -24,7 +24,7 @@ _ALIASES = {
     "count": ("counts", "eventcount"),
     "link": ("url", "targeturl"),
 }
-_NUMBER_COLUMNS = ("reward", "impressions", "count")
+_NUMBER_COLUMNS = ("reward", "impressions", "count", "share")
 
 
 @dataclass(frozen=True)
@@ -153,16 +153,16 @@ class _HeaderSearch:
     def __init__(self, source: Source, required: Sequence[str], optional: Sequence[str]) -> None:
         self._source = source
         self._required = required
-        self._wanted = (*required, *optional)
+        self._wanted = {name: fold(name) for name in (*required, *optional)}
         self._closest = (0, list(required))
 
     def among(self, rows: list[Row]) -> tuple[int, list[Cell], dict[str, int]] | None:
         for number, cells in rows:
             labels = [_label(cell) for cell in cells]
             matches = {
-                name: [i for i, label in enumerate(labels) if label == name]
+                name: [i for i, label in enumerate(labels) if label == folded]
                 or [i for i, label in enumerate(labels) if label in _ALIASES.get(name, ())]
-                for name in self._wanted
+                for name, folded in self._wanted.items()
             }
             missing = [name for name in self._required if not matches[name]]
             if len(missing) < len(self._closest[1]):

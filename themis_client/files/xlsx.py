@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from decimal import Context, Decimal
 from xml.parsers import expat
 
-from themis_client.files.cells import Cell, Row, SheetNumber, Unusable
+from themis_client.files.cells import Cell, Percentage, Row, SheetNumber, Unusable
 from themis_client.files.source import CHUNK, Source, quote
 
 MAX_PART_BYTES = 64 * 2**20  # unpacked, of each part that is held in memory
@@ -103,12 +103,12 @@ class Workbook:
         shown = self._formats.get(int(attributes.get("s", 0)), "")
         if kind == "d" or shown == "date":
             return Unusable(f"the spreadsheet has made this a date; {_RETYPE}")
-        if shown == "%":
-            return Unusable(f"the cell is a percentage; {_RETYPE}")
         if not _NUMBER.fullmatch(value := value.strip()):
             return Unusable(f"{quote(value)} is not a number that can be read; {_RETYPE}")
         if not value.isdigit():
             value = format(_SPREADSHEET_PRECISION.normalize(Decimal(value)), "f")
+        if shown == "%":
+            return Percentage(f"the cell is a percentage; {_RETYPE}", value)
         return SheetNumber(value, len(shown))
 
     def _links(self, part: str) -> dict[str, tuple[str, str]]:

@@ -59,6 +59,18 @@ class CampaignPlan:
             for slots, budget in zip(self.catalog.slot_counts, self.budgets, strict=True)
         )
 
+    def worst_case_bills(self, max_claims: int) -> tuple[int, ...]:
+        """The most that each advertiser can be billed at its own prices, in base units."""
+        return tuple(
+            limits.worst_case_bill(
+                [self.unit * self.prices[i] for i in self.catalog.slots_of(a)],
+                self.max_per_ad,
+                self.max_interactions,
+                max_claims,
+            )
+            for a in range(len(self.catalog.advertisers))
+        )
+
     def _most_events(self, slots: int) -> int:
         return limits.most_events(slots, self.max_per_ad, self.max_interactions)
 
