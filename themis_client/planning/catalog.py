@@ -175,12 +175,11 @@ class Catalog:
         return combine_ads(self.slots)
 
     @cached_property
-    def ads_by_interest(self) -> Mapping[str, list[Slot]]:
-        """`ads` under each case-folded segment and its parent, or under "untargeted"."""
+    def ads_by_segment(self) -> Mapping[str, list[Slot]]:
+        """`ads` by case-folded segment. Those without any are under "untargeted"."""
         found: dict[str, list[Slot]] = {}
         for slot in self.ads.values():
-            keys = set(map(delivery.segment_key, slot.segments)) or {delivery.UNTARGETED}
-            for key in keys | {key.partition("-")[0] for key in keys}:
+            for key in set(map(delivery.segment_key, slot.segments)) or {delivery.UNTARGETED}:
                 found.setdefault(key, []).append(slot)
         return found
 

@@ -54,9 +54,7 @@ def _keys(interests: Iterable[str]) -> set[str]:
     names = list(interests) if isinstance(interests, Iterable) else [interests]
     if not all(isinstance(name, str) for name in names):
         raise InputError("interests must be a list of names, such as ['travel', 'food']")
-    keys = {segment_key(name) for name in names}
-    parents = {key.partition("-")[0] for key in keys}
-    return (keys | parents) - {UNTARGETED, ""}
+    return {segment_key(name) for name in names} - {UNTARGETED, ""}
 
 
 def _has_room(shelf: Shelf, unclaimed: Mapping[tuple[str, str], int]) -> bool:
@@ -66,8 +64,11 @@ def _has_room(shelf: Shelf, unclaimed: Mapping[tuple[str, str], int]) -> bool:
 
 
 def _meant_for(catalog: Catalog, audience: set[str]) -> Iterator[Slot]:
-    for key in sorted(audience):
-        yield from catalog.ads_by_interest.get(key, ())
+    """A parent matches its children and a child its parent, but not its siblings."""
+    segments = audience | {key.partition("-")[0] for key in audience}
+    for segment, slots in catalog.ads_by_segment.items():
+        if segment in segments or segment.partition("-")[0] in audience:
+            yield from slots
 
 
 def _has_view(shelves: Sequence[Shelf], ad: str) -> bool:
