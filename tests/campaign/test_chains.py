@@ -14,7 +14,9 @@ CHAINS = {
 }
 
 
-@pytest.mark.parametrize("name", CHAINS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=() if n == "embedded" else pytest.mark.slow) for n in CHAINS]
+)
 def test_a_whole_campaign_and_a_withdrawal(name, monkeypatch):
     chain = CHAINS[name]()
     # eth-tester's estimate runs each call a dozen times.

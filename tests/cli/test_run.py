@@ -65,7 +65,8 @@ def numbers(output):
 
 
 @needs_data
-@pytest.mark.parametrize("policy", ["sealed", pytest.param("open", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["sealed", "open"])
 def test_real_input_on_anvil_equals_plain_arithmetic(policy):
     files = [DATA / "open-bandit" / name for name in ("ads.csv", "interactions.csv")]
     with anvil() as node:
