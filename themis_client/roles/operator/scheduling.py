@@ -132,10 +132,12 @@ class Scheduler:
 
     def _plan(self, claim_by: int, now: int) -> PeriodPlan:
         proposals, shares = self._read_folder(), {}
-        for proposal in filter(self._creation.wants_pacing, proposals):
-            history = list(self._history(proposal.account, claim_by))
-            paced = paced_orders(self._creation.orders(proposal), history)
-            shares[proposal.account] = [order.slot.share for order in paced]
+        asking = filter(self._creation.wants_pacing, proposals)
+        orders = {proposal.account: self._creation.orders(proposal) for proposal in asking}
+        names = {own[0].slot.advertiser for own in orders.values()}
+        for account, own in orders.items():
+            paced = paced_orders(own, list(self._history(account, claim_by)), paced=names)
+            shares[account] = [order.slot.share for order in paced]
         return PeriodPlan(now, claim_by, self.programme.settings, proposals, shares)
 
     def _read_folder(self) -> list[Proposal]:
