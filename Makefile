@@ -4,6 +4,9 @@ PYTHON_READY := .venv/.installed
 NODE_READY := node_modules/.installed
 # The npm wrapper drops Forge's exit status, so checks call the binary itself.
 FORGE = $$(ls node_modules/@foundry-rs/forge-*/bin/forge | head -n 1)
+CRATE := --manifest-path native/Cargo.toml
+# With cargo itself, so that installing Rust later brings the native core.
+NATIVE := native/Cargo.toml $(wildcard native/src/*.rs) $(shell command -v cargo)
 PUBLIC_MODULES := errors files report testing centralized
 GETH_VERSION := v1.17.10
 GETH := .tools/geth-$(GETH_VERSION)/geth
@@ -33,6 +36,8 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy themis_client scripts $(wildcard examples)
+	cargo fmt $(CRATE) --check
+	PYO3_NO_PYTHON=1 cargo clippy --quiet $(CRATE) -- --deny warnings
 	$(FORGE) fmt --check
 	$(FORGE) lint --deny warnings
 	$(BIN)/python scripts/compile.py --check
@@ -69,7 +74,7 @@ slither: setup
 $(GETH):
 	GOBIN="$(CURDIR)/$(@D)" go install github.com/ethereum/go-ethereum/cmd/geth@$(GETH_VERSION)
 
-$(PYTHON_READY): pyproject.toml requirements-dev.txt
+$(PYTHON_READY): pyproject.toml requirements-dev.txt $(NATIVE)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-build-isolation -e .

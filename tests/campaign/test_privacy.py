@@ -1,5 +1,7 @@
 """What the chain shows of a sealed campaign."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from support.campaigns import order, unsent_claims
@@ -93,16 +95,20 @@ def test_a_claims_size_and_shape_do_not_depend_on_its_content(play):
 
 
 def test_decrypting_a_reward_takes_the_same_steps_whatever_it_is(monkeypatch):
-    bound, steps, add_rows = 2**22, [], dlog.add_rows
-    dlog.discrete_logs([G], bound)  # Builds the table.
-    monkeypatch.setattr(dlog, "add_rows", lambda a, b: steps.append(len(a)) or add_rows(a, b))
-    work = []
+    """That a search does not stop at a hit is in tests/crypto/test_core.py."""
+    bound, work, baby_steps = 2**22, [], dlog._baby_steps
+
+    def watched(size):
+        def search(start, step, count):
+            work.append((size, step, count))
+            return baby_steps(size).search(start, step, count)
+
+        return SimpleNamespace(search=search)
+
+    monkeypatch.setattr(dlog, "_baby_steps", watched)
     for reward in (0, 1, bound // 2, bound):
-        steps.clear()
         assert dlog.discrete_logs([G * reward], bound) == [reward]
-        work.append(sum(steps))
     assert work == [work[0]] * 4
-    assert work[0] > 0
 
 
 def test_the_issuer_sees_nothing_that_reaches_the_chain(play, monkeypatch):

@@ -135,4 +135,4 @@ def test_a_real_process_in_an_ascii_locale_loads_no_heavy_library():
     assert rb"\u043a\u043e\u0444\u0435" in result.stdout
     loaded = {line.rpartition("|")[2].strip() for line in result.stderr.decode().splitlines()}
     assert "typer" in loaded
-    assert not loaded & {"web3", "eth_account", "fastapi", "py_ecc", "zksnake"}
+    assert not loaded & {"web3", "eth_account", "fastapi", "py_ecc", "themis_client.crypto._native"}

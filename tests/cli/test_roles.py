@@ -55,7 +55,14 @@ def test_every_command_has_help_and_json_and_takes_no_secret():
 def test_help_loads_nothing_heavy():
     code = "import sys, themis_client.cli.app; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"web3", "eth_account", "fastapi", "httpx", "py_ecc", "zksnake"} & set(loaded)
+    assert not {
+        "web3",
+        "eth_account",
+        "fastapi",
+        "httpx",
+        "py_ecc",
+        "themis_client.crypto._native",
+    } & set(loaded)
 
 
 def test_keys_come_from_keystores_variables_and_files():

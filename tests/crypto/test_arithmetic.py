@@ -4,12 +4,11 @@ import functools
 from math import prod
 
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from themis_client.crypto import affine, dlog, polynomials
+from themis_client.crypto import dlog, polynomials
 from themis_client.crypto.curve import ORDER, G, keccak
-from themis_client.crypto.encoding import coordinates, pack
 from themis_client.crypto.generators import J, commit
 from themis_client.errors import ProofError
 from themis_client.proofs import range_check
@@ -18,15 +17,6 @@ from themis_client.proofs.sigma import Batch, EquationError
 seeded = functools.partial(settings, derandomize=True, database=None, deadline=None)
 SCALARS = st.integers(0, ORDER - 1)
 UNIFORM = st.binary(max_size=8).map(lambda data: int.from_bytes(keccak(data)) % ORDER)
-SMALL = st.integers(-3, 3)  # Brings doublings, opposite points and the identity.
-
-
-@seeded(max_examples=60)
-@given(st.lists(st.tuples(SMALL | SCALARS, SMALL | SCALARS), max_size=8))
-@example([(0, 0), (1, 1), (2, 3), (1, -1), (0, 2), (2, 0), (3, 1)])
-def test_rows_add_as_points_do(pairs):
-    left, right = (affine.unpack_row(pack(G * pair[side] for pair in pairs)) for side in (0, 1))
-    assert affine.add_rows(left, right) == [coordinates(G * (a + b)) for a, b in pairs]
 
 
 @pytest.mark.parametrize("bound", [0, 1, 2, 3, 15, 16, 17, 100])
@@ -42,18 +32,6 @@ def test_every_logarithm_up_to_a_bound_and_none_beyond(bound):
 @pytest.mark.parametrize("value", [0, 65_536, 65_537, 131_073, 2**31, 65_535**2])
 def test_logarithms_up_to_the_largest_reward(value):
     assert dlog.discrete_logs([G * value], 65_535**2) == [value]
-
-
-def test_a_search_takes_the_same_steps_whatever_it_finds(monkeypatch):
-    dlog.discrete_logs([G], 10**7)  # Builds the table.
-    steps, add_rows = [], dlog.add_rows
-    monkeypatch.setattr(dlog, "add_rows", lambda a, b: steps.append(len(a)) or add_rows(a, b))
-    work = set()
-    for value in (0, 5_000_000, 10**7):
-        steps.clear()
-        dlog.discrete_logs([G * value], 10**7)
-        work.add(sum(steps))
-    assert len(work) == 1 and 0 not in work
 
 
 @seeded(max_examples=50)

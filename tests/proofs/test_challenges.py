@@ -12,7 +12,7 @@ from support.proofs.provers import HONEST
 from support.proofs.tampering import other_values, spot, spots
 from support.proofs.vectors import challenges
 from support.proofs.verifiers import python_verdict
-from themis_client.crypto.curve import ORDER, Point
+from themis_client.crypto.curve import ORDER, Point, Points, total
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.transcript import Transcript
 from themis_client.proofs import sigma
@@ -61,7 +61,7 @@ def broken_terms(case):
     checks = []
     with mock.patch.object(sigma.Batch, "require_zero", lambda _, __, terms: checks.append(terms)):
         python_verdict(case)
-    return next((terms for terms in checks if not sigma.total(terms).is_identity), [])
+    return next((terms for terms in checks if not total(terms).is_identity), [])
 
 
 @contextlib.contextmanager
@@ -79,7 +79,8 @@ def unhashed(forged, original):
 def forgeries(case):
     """See the challenge, then solve the broken equation for one of the prover's points."""
     terms = broken_terms(case)
-    error, factors = sigma.total(terms), {point.to_bytes(): factor for point, factor in terms}
+    single = [zip(*t, strict=True) if isinstance(t[0], Points) else [t] for t in terms]
+    error, factors = total(terms), {p.to_bytes(): factor for t in single for p, factor in t}
     for at in spots(case):
         old = at.read(case)
         if at.kind == "point" and old in factors:

@@ -13,7 +13,7 @@ from support.proofs import provers
 from support.proofs.provers import HONEST
 from support.proofs.tampering import own_spots, statement
 from support.proofs.verifiers import python_verdict
-from themis_client.crypto.curve import FIELD_PRIME, ORDER, G2Point, Point
+from themis_client.crypto.curve import FIELD_PRIME, ORDER, G2Point, Point, Points
 from themis_client.crypto.encoding import Reader, pack
 from themis_client.errors import DecodeError
 
@@ -34,27 +34,47 @@ def proved_over(name, canonical, alias):
 
     The prover's scalars are seeded, so it arrives at that same point again.
     """
+    with written_as({canonical: alias}):
+        return HONEST[name]()
+
+
+@contextmanager
+def written_as(encodings):
     encode = Point.to_bytes
 
     def to_bytes(point):
-        return alias if encode(point) == canonical else encode(point)
+        return encodings.get(encode(point), encode(point))
 
-    with mock.patch.object(Point, "to_bytes", to_bytes):
-        return HONEST[name]()
+    with (
+        mock.patch.object(Point, "to_bytes", to_bytes),
+        mock.patch.object(Points, "to_bytes", lambda points: pack(*points)),
+    ):
+        yield
 
 
 @contextmanager
 def lenient_decoding():
     """Computes with reduced values and hashes the bytes as they came, as a contract would."""
-    decode, decode_g2 = Point.from_bytes, G2Point.from_bytes
+    decode, decode_g2, as_they_came = Point.from_bytes, G2Point.from_bytes, {}
 
     def reduced(data):
         return pack(word % FIELD_PRIME for word in coordinates(data))
 
+    def point(data):
+        if reduced(data) != data:
+            as_they_came[reduced(data)] = bytes(data)
+        return decode(reduced(data))
+
     with (
-        mock.patch.object(Point, "from_bytes", lambda d: Point(decode(reduced(d))._load(), d)),
+        written_as(as_they_came),
+        mock.patch.object(Point, "from_bytes", point),
         mock.patch.object(G2Point, "from_bytes", lambda d: decode_g2(reduced(d))),
-        mock.patch.object(Reader, "number", lambda reader, _: int.from_bytes(reader.take(32))),
+        mock.patch.multiple(
+            Reader,
+            number=lambda reader, _: int.from_bytes(reader.take(32)),
+            scalar_vector=lambda reader, count: [reader.scalar() for _ in range(count)],
+            point_vector=lambda reader, count: [reader.point() for _ in range(count)],
+        ),
     ):
         yield
 

@@ -1,6 +1,7 @@
 """A response hides its secret only under a fresh mask, and a commitment under a fresh blinding."""
 
 import ast
+import secrets
 from collections import Counter
 from pathlib import Path
 
@@ -15,7 +16,6 @@ from support.proofs.provers import HONEST, ISSUER, PRICE_BLINDING
 from support.proofs.tampering import spots
 from support.proofs.verifiers import claim_statement, python_verdict
 from themis_client.centralized import CampaignManager, User, plan_campaigns
-from themis_client.crypto import curve
 from themis_client.crypto.curve import G2, G, Point, random_scalar
 from themis_client.crypto.generators import commit_vector
 from themis_client.crypto.transcript import Domain
@@ -28,13 +28,13 @@ PROOFS = [name for name in HONEST if name not in ("tally", "ticket")]
 @pytest.fixture
 def drawn(monkeypatch):
     """What `random_scalar` has returned."""
-    scalars, below = [], curve.secrets.randbelow
+    scalars, below = [], secrets.randbelow
 
     def recording(bound):
         scalars.append(below(bound) + 1)
         return scalars[-1] - 1
 
-    monkeypatch.setattr(curve.secrets, "randbelow", recording)
+    monkeypatch.setattr(secrets, "randbelow", recording)
     return scalars
 
 

@@ -3,205 +3,186 @@
 Neither back end runs in constant time.
 """
 
-import functools
-import logging
-import os
-import secrets
-from collections.abc import Sequence
-from typing import Any, Protocol, final
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import count
+from typing import Any, final
 
 from sha3 import keccak_256
 
-from themis_client.crypto.windows import FixedBase
-from themis_client.errors import DecodeError, InputError
+from themis_client.crypto.backend import BACKEND as BACKEND
+from themis_client.crypto.backend import core
+from themis_client.crypto.packed import Packed
+from themis_client.crypto.scalars import ORDER as ORDER
+from themis_client.crypto.scalars import Scalars, word
+from themis_client.crypto.scalars import random_scalar as random_scalar
+from themis_client.errors import DecodeError
 
-ORDER = 21888242871839275222246405745257275088548364400416034343698204186575808495617
 FIELD_PRIME = 21888242871839275222246405745257275088696311157297823662689037894645226208583
 
-# Scalars above this are short negative numbers: negating the point keeps them short.
-_NEGATIVE = ORDER - (1 << 192)
-# From this many products of one base on, building its table pays.
-_TABLE_BREAK_EVEN = 128
 
-_Fp2 = tuple[int, int]
-
-
-class _Backend(Protocol):
-    """What `native` and `reference` offer. Their elements have `+ - * ==` and `is_zero()`."""
-
-    NAME: str
-    ZERO: Any
-    ZERO_G2: Any
-
-    def from_affine(self, x: int, y: int) -> Any: ...
-    def to_affine(self, point: Any) -> tuple[int, int]: ...
-    def multiexp(self, points: Sequence[Any], scalars: Sequence[int]) -> Any: ...
-    def scale_each(self, points: Sequence[Any], scalars: Sequence[int]) -> list[Any]: ...
-    def g2_from_affine(self, x: _Fp2, y: _Fp2) -> Any | None: ...
-    def g2_to_affine(self, point: Any) -> tuple[_Fp2, _Fp2]: ...
-    def pairing_product_is_one(self, pairs: Sequence[tuple[Any, Any]]) -> bool: ...
-
-
-def _choose_backend() -> _Backend:
-    choice = os.environ.get("THEMIS_CURVE_BACKEND", "")
-    if choice not in ("", "native", "reference"):
-        raise InputError(f"THEMIS_CURVE_BACKEND is {choice!r}. Use 'native' or 'reference'.")
-    if choice != "reference":
-        try:
-            from themis_client.crypto import native
-        except ImportError as error:
-            if choice == "native":
-                raise InputError("The native curve back end needs zksnake: install it.") from error
-            logging.getLogger("themis_client").warning(
-                "zksnake is not installed, so curve arithmetic runs on py_ecc, which is far "
-                "slower. Python 3.11 to 3.13 have the fast back end."
-            )
-        else:
-            return native
-    from themis_client.crypto import reference
-
-    return reference
-
-
-_backend = _choose_backend()
-BACKEND = _backend.NAME
+def _valid(data: bytes) -> bytes:
+    try:
+        core.check_points(data := bytes(data))
+    except ValueError as error:
+        raise DecodeError(str(error)) from None
+    return data
 
 
 @final
 class Point:
-    """An immutable element of G1.
+    """An immutable element of G1."""
 
-    It holds its encoding, its back-end element or both, and derives the missing one on first
-    use: a point that is only decoded, compared and hashed never reaches the back end.
-    """
+    __slots__ = ("_bytes", "_is_fixed", "_table")
 
-    __slots__ = ("_bytes", "_element")
-
-    def __init__(self, element: Any, encoding: bytes | None = None) -> None:
+    def __init__(self, valid: bytes, is_fixed: bool = False) -> None:
         """Internal. Points come from `from_bytes`, `hash_to_curve` and arithmetic."""
-        self._element = element
-        self._bytes = encoding
+        self._bytes, self._is_fixed = valid, is_fixed
+        self._table: core.FixedBase | None = None
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Point":
         """Decode and validate x || y. All zeros is the identity."""
         if len(data) != 64:
             raise DecodeError(f"A curve point takes 64 bytes, not {len(data)}.")
-        x, y = int.from_bytes(data[:32]), int.from_bytes(data[32:])
-        if x >= FIELD_PRIME or y >= FIELD_PRIME:
-            raise DecodeError("A point's coordinate is not below the field prime.")
-        if not (x or y):
-            return IDENTITY
-        if (y * y - x * x * x - 3) % FIELD_PRIME:
-            raise DecodeError("A point is not on the curve alt_bn128.")
-        return cls(None, bytes(data))
+        return cls(_valid(data))
 
     def to_bytes(self) -> bytes:
-        if self._bytes is None:
-            x, y = _backend.to_affine(self._element)
-            self._bytes = (x << 256 | y).to_bytes(64)
         return self._bytes
 
-    def _load(self) -> Any:
-        if self._element is None:
-            data = self.to_bytes()
-            x, y = int.from_bytes(data[:32]), int.from_bytes(data[32:])
-            self._element = _backend.from_affine(x, y)
-        return self._element
+    def fixed(self) -> "Point":
+        """The same point, which builds a table at its first product. That pays from the second."""
+        return Point(self._bytes, is_fixed=True)
+
+    def _tables(self) -> list[core.FixedBase]:
+        if self._is_fixed and self._table is None:
+            (self._table,) = core.fixed_bases(self._bytes)
+        return [] if self._table is None else [self._table]
 
     @property
     def is_identity(self) -> bool:
-        return self._element is not None and bool(self._element.is_zero())
+        return not any(self._bytes)
 
     def __add__(self, other: "Point") -> "Point":
         if not isinstance(other, Point):
             return NotImplemented
-        return Point(self._load() + other._load())
+        return Point(core.sum_rows([self._bytes, other._bytes]))
 
     def __sub__(self, other: "Point") -> "Point":
         if not isinstance(other, Point):
             return NotImplemented
-        return Point(self._load() - other._load())
+        return total([(self, 1), (other, -1)])
 
     def __neg__(self) -> "Point":
-        return Point(-self._load())
+        return self * -1
 
     def __mul__(self, scalar: int) -> "Point":
-        if not isinstance(scalar, int):
-            return NotImplemented
-        scalar %= ORDER
-        if scalar > _NEGATIVE:
-            return Point(-self._load() * (ORDER - scalar))
-        if self is G and scalar >> 32:
-            return Point(_generator_table().multiply(scalar))
-        return Point(self._load() * scalar)
+        return total([(self, scalar)]) if isinstance(scalar, int) else NotImplemented
 
     __rmul__ = __mul__
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Point):
-            return NotImplemented
-        if self._element is None or other._element is None:
-            return self.to_bytes() == other.to_bytes()
-        return bool(self._element == other._element)
+        return self._bytes == other._bytes if isinstance(other, Point) else NotImplemented
 
     def __hash__(self) -> int:
-        return hash(self.to_bytes())
+        return hash(self._bytes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Point.from_bytes, (self.to_bytes(),)
+        return Point.from_bytes, (self._bytes,)
 
     def __repr__(self) -> str:
         # A point can be a shared secret, so its value stays out of logs and tracebacks.
         return "<Point identity>" if self.is_identity else "<Point>"
 
 
-IDENTITY = Point(_backend.ZERO, bytes(64))
-G = Point.from_bytes((1).to_bytes(32) + (2).to_bytes(32))
+@final
+class Points(Packed[Point]):
+    """One that is made `of` fixed points uses their tables."""
+
+    __slots__ = ("_fixed", "_own_tables")
+    _SIZE = 64
+
+    def __init__(self, valid: bytes, fixed: Sequence[Point] = ()) -> None:
+        super().__init__(valid)
+        self._fixed = fixed
+        self._own_tables: list[core.FixedBase] = []
+
+    @staticmethod
+    def _item(data: bytes) -> Point:
+        return Point(data)
+
+    @classmethod
+    def of(cls, points: Iterable[Point]) -> "Points":
+        if isinstance(points, Points):
+            return points
+        items = tuple(points)
+        fixed = items if all(point._is_fixed for point in items) else ()
+        return cls(b"".join([point._bytes for point in items]), fixed)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Points":
+        return cls(_valid(data))
+
+    @classmethod
+    def sum_of(cls, rows: Sequence[bytes]) -> "Points":
+        """Add up packed rows that a contract has validated, column by column."""
+        try:
+            return cls(core.sum_rows(rows))
+        except ValueError as error:
+            raise DecodeError(str(error)) from None
+
+    def _tables(self) -> list[core.FixedBase]:
+        if self._fixed and not self._own_tables:
+            self._own_tables = [table for point in self._fixed for table in point._tables()]
+        return self._own_tables
+
+    def __add__(self, other: "Points") -> "Points":
+        if not isinstance(other, Points):
+            return NotImplemented
+        self.require_length(len(other))
+        return Points.sum_of([self._bytes, other._bytes])
 
 
-@functools.cache
-def _generator_table() -> FixedBase:
-    return FixedBase(G._load(), _backend.ZERO)
+IDENTITY = Point(bytes(64))
+G = Point((1).to_bytes(32) + (2).to_bytes(32)).fixed()
+
+Term = tuple[Point, int] | tuple[Points, Scalars]
 
 
-def _terms(points: Sequence[Point], scalars: Sequence[int]) -> tuple[list[Any], list[int]]:
-    """Back-end operands, with reduced scalars and without loading a point that counts for nil."""
-    if len(points) != len(scalars):
-        raise InputError(f"{len(points)} points need as many scalars, not {len(scalars)}.")
-    elements, reduced = [], []
-    for point, scalar in zip(points, scalars, strict=True):
-        scalar %= ORDER
-        if scalar > _NEGATIVE:
-            elements.append(-point._load())
-            reduced.append(ORDER - scalar)
+def terms(points: Iterable[Point], scalars: Iterable[int]) -> list[Term]:
+    """Σ scalars[i]·points[i], as one term."""
+    bases, factors = Points.of(points), Scalars.of(scalars)
+    bases.require_length(len(factors))
+    return [(bases, factors)]
+
+
+def total(summands: Iterable[Term]) -> Point:
+    """One multi-scalar sum over all the terms."""
+    points, scalars, tables, table_scalars = [], [], [], []
+    for base, factor in summands:
+        words = word(factor) if isinstance(factor, int) else factor.to_bytes()
+        if own := base._tables():
+            tables += own
+            table_scalars.append(words)
         else:
-            elements.append(point._load() if scalar else _backend.ZERO)
-            reduced.append(scalar)
-    return elements, reduced
+            points.append(base._bytes)
+            scalars.append(words)
+    join = b"".join
+    return Point(core.multiexp(join(points), join(scalars), tables, join(table_scalars)))
 
 
 def multiexp(points: Sequence[Point], scalars: Sequence[int]) -> Point:
     """The sum of scalars[i] * points[i]."""
-    elements, reduced = _terms(points, scalars)
-    return Point(_backend.multiexp(elements, reduced)) if elements else IDENTITY
+    return total(terms(points, scalars))
 
 
-def scale_each(points: Sequence[Point], scalars: Sequence[int]) -> list[Point]:
+def scale_each(points: Sequence[Point], scalars: Sequence[int]) -> Points:
     """The products scalars[i] * points[i]."""
-    elements, reduced = _terms(points, scalars)
-    if points and all(point is points[0] for point in points):
-        if points[0] is G:
-            return [G * scalar for scalar in scalars]
-        if len(points) >= _TABLE_BREAK_EVEN and max(reduced) >> 128:
-            table = FixedBase(points[0]._load(), _backend.ZERO)
-            return [Point(table.multiply(scalar % ORDER)) for scalar in scalars]
-    return [Point(element) for element in _backend.scale_each(elements, reduced)]
-
-
-def random_scalar() -> int:
-    """Uniform in 1 ... ORDER - 1, from the operating system's random source."""
-    return secrets.randbelow(ORDER - 1) + 1
+    bases, words = Points.of(points), Scalars.of(scalars).to_bytes()
+    bases.require_length(len(scalars))
+    if tables := bases._tables():
+        return Points(core.scale_tables(tables, words))
+    return Points(core.scale_each(bases._bytes, words))
 
 
 def keccak(data: bytes) -> bytes:
@@ -212,72 +193,65 @@ def keccak(data: bytes) -> bytes:
 def hash_to_curve(tag: bytes, data: bytes) -> Point:
     """Try-and-increment with even y, exactly as the contracts do it."""
     seed = keccak(keccak(tag) + data)
-    counter = 0
-    while True:
-        x = int.from_bytes(keccak(seed + counter.to_bytes(32))) % FIELD_PRIME
-        square = (x * x * x + 3) % FIELD_PRIME
-        y = pow(square, (FIELD_PRIME + 1) // 4, FIELD_PRIME)
-        if y * y % FIELD_PRIME == square:
-            return Point(None, x.to_bytes(32) + (FIELD_PRIME - y if y & 1 else y).to_bytes(32))
-        counter += 1
+    xs = (int.from_bytes(keccak(seed + counter.to_bytes(32))) % FIELD_PRIME for counter in count())
+    return Point(next(filter(None, (core.lift_x(x.to_bytes(32)) for x in xs))))
+
+
+@lru_cache(maxsize=64)
+def _g2_element(data: bytes) -> core.G2Element:
+    """Checking the subgroup is costly, and the same few keys come again and again."""
+    return core.decode_g2(data)
 
 
 @final
 class G2Point:
     """An immutable element of G2."""
 
-    __slots__ = ("_element",)
+    __slots__ = ("_bytes",)
 
-    def __init__(self, element: Any) -> None:
+    def __init__(self, valid: bytes) -> None:
         """Internal. Points come from `from_bytes` and arithmetic."""
-        self._element = element
+        self._bytes = valid
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "G2Point":
         """Decode EIP-197's layout (imaginary parts first), checking curve and subgroup."""
         if len(data) != 128:
             raise DecodeError(f"A G2 point takes 128 bytes, not {len(data)}.")
-        words = [int.from_bytes(data[start : start + 32]) for start in range(0, 128, 32)]
-        if max(words) >= FIELD_PRIME:
-            raise DecodeError("A G2 point's coordinate is not below the field prime.")
-        if not any(words):
-            return cls(_backend.ZERO_G2)
-        element = _backend.g2_from_affine((words[1], words[0]), (words[3], words[2]))
-        if element is None:
-            raise DecodeError("A G2 point is off the curve or outside the prime-order subgroup.")
-        return cls(element)
+        try:
+            _g2_element(data := bytes(data))
+        except ValueError as error:
+            raise DecodeError(str(error)) from None
+        return cls(data)
 
     def to_bytes(self) -> bytes:
-        x, y = _backend.g2_to_affine(self._element)
-        return b"".join(word.to_bytes(32) for word in (x[1], x[0], y[1], y[0]))
+        return self._bytes
 
     @property
     def is_identity(self) -> bool:
-        return bool(self._element.is_zero())
+        return not any(self._bytes)
 
     def __mul__(self, scalar: int) -> "G2Point":
         if not isinstance(scalar, int):
             return NotImplemented
-        return G2Point(self._element * (scalar % ORDER))
+        return G2Point(core.scale_g2(_g2_element(self._bytes), word(scalar)))
 
     __rmul__ = __mul__
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, G2Point):
-            return NotImplemented
-        return bool(self._element == other._element)
+        return self._bytes == other._bytes if isinstance(other, G2Point) else NotImplemented
 
     def __hash__(self) -> int:
-        return hash(self.to_bytes())
+        return hash(self._bytes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return G2Point.from_bytes, (self.to_bytes(),)
+        return G2Point.from_bytes, (self._bytes,)
 
     def __repr__(self) -> str:
         return "<G2Point identity>" if self.is_identity else "<G2Point>"
 
 
-G2 = G2Point.from_bytes(
+G2 = G2Point(
     (11559732032986387107991004021392285783925812861821192530917403151452391805634).to_bytes(32)
     + (10857046999023057135944570762232829481370756359578518086990519993285655852781).to_bytes(32)
     + (4082367875863433681332203403145435568316851327593401208105741076214120093531).to_bytes(32)
@@ -287,6 +261,5 @@ G2 = G2Point.from_bytes(
 
 def pairing_product_is_one(pairs: Sequence[tuple[Point, G2Point]]) -> bool:
     """The check of precompile 0x08."""
-    return _backend.pairing_product_is_one(
-        [(p._load(), q._element) for p, q in pairs if not (p.is_identity or q.is_identity)]
-    )
+    points = b"".join(p._bytes for p, _ in pairs)
+    return core.pairing_product_is_one(points, [_g2_element(q._bytes) for _, q in pairs])

@@ -5,7 +5,9 @@ from dataclasses import fields, is_dataclass
 
 from eth_utils.address import to_checksum_address
 
-from themis_client.crypto.curve import ORDER, Point
+from themis_client.crypto.curve import ORDER, Point, Points
+from themis_client.crypto.packed import Packed
+from themis_client.crypto.scalars import Scalars
 from themis_client.errors import DecodeError
 
 ZERO_ADDRESS = "0x" + "00" * 20
@@ -22,7 +24,7 @@ def pack(*items: object) -> bytes:
 def _pack_one(item: object) -> bytes:
     if isinstance(item, int):
         return item.to_bytes(32)
-    if isinstance(item, Point):
+    if isinstance(item, Point | Packed):
         return item.to_bytes()
     if isinstance(item, bytes):
         return item
@@ -76,14 +78,24 @@ class Reader:
     def number(self, bound: int) -> int:
         value = int.from_bytes(self.take(32))
         if value >= bound:
-            raise DecodeError(f"The {self._what} holds a number that is out of range.")
+            raise self._out_of_range()
         return value
 
     def scalar(self) -> int:
         return self.number(ORDER)
 
     def scalars(self, count: int) -> tuple[int, ...]:
-        return tuple(self.number(ORDER) for _ in range(count))
+        return tuple(self.scalar_vector(count))
+
+    def scalar_vector(self, count: int) -> Scalars:
+        data = self.take(32 * count)
+        try:
+            return Scalars.from_bytes(data)
+        except DecodeError:
+            raise self._out_of_range() from None
+
+    def _out_of_range(self) -> DecodeError:
+        return DecodeError(f"The {self._what} holds a number that is out of range.")
 
     def address(self) -> str:
         return to_checksum_address(self.number(2**160).to_bytes(20))
@@ -92,7 +104,10 @@ class Reader:
         return Point.from_bytes(self.take(64))
 
     def points(self, count: int) -> tuple[Point, ...]:
-        return tuple(self.point() for _ in range(count))
+        return tuple(self.point_vector(count))
+
+    def point_vector(self, count: int) -> Points:
+        return Points.from_bytes(self.take(64 * count))
 
     def key(self) -> Point:
         point = self.point()

@@ -2,24 +2,31 @@
 
 from collections.abc import Sequence
 
-from themis_client.crypto.curve import ORDER
+from themis_client.crypto.backend import core
+from themis_client.crypto.scalars import ORDER, Scalars, word
 
 
-def powers(base: int, count: int, first: int = 1) -> list[int]:
+def powers(base: int, count: int, first: int = 1) -> Scalars:
     """first, first·base, first·base², ..."""
-    result = []
-    for _ in range(count):
-        result.append(first)
-        first = first * base % ORDER
-    return result
+    return Scalars(core.powers(word(base), count, word(first)))
 
 
 def evaluate(coefficients: Sequence[int], x: int) -> int:
     """Σ xⁱ·coefficients[i]."""
-    result = 0
-    for coefficient in reversed(coefficients):
-        result = (result * x + coefficient) % ORDER
-    return result
+    return int.from_bytes(core.evaluate(Scalars.of(coefficients).to_bytes(), word(x)))
+
+
+def range_products(values: Sequence[int], bounds: Sequence[int], step: int) -> Scalars:
+    """For each value, Π (value - j·step) over j = 0 ... its bound."""
+    return Scalars(core.range_products(Scalars.of(values).to_bytes(), bytes(bounds), word(step)))
+
+
+def range_polynomial(
+    values: Sequence[int], slopes: Sequence[int], bounds: Sequence[int], weights: Sequence[int]
+) -> Scalars:
+    """The coefficients in X, lowest first, of Σ weightᵢ·Π_(j=0..boundᵢ) (valueᵢ - j + X·slopeᵢ)."""
+    v, s, w = (Scalars.of(vector).to_bytes() for vector in (values, slopes, weights))
+    return Scalars(core.range_polynomial(v, s, bytes(bounds), w))
 
 
 def to_digits(value: int, count: int) -> list[int]:

@@ -6,11 +6,11 @@ See docs/wire-format.md, "Other proofs with layouts of their own": `aggregate`.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from themis_client.crypto.curve import G, Point, multiexp, random_scalar
+from themis_client.crypto.curve import G, Point, multiexp, random_scalar, terms
 from themis_client.crypto.encoding import Message, Reader
 from themis_client.crypto.generators import J, slot_bases
 from themis_client.proofs.claim import ClaimStatement
-from themis_client.proofs.sigma import Batch, Equation, Random, announce, draw, respond, terms
+from themis_client.proofs.sigma import Batch, Equation, Random, announce, draw, respond
 from themis_client.proofs.signed_claim import SignedClaim
 
 
@@ -25,12 +25,12 @@ class AggregateWitness:
 class AggregateProof(Message):
     result: tuple[Point, ...]  # C, C′
     announcements: tuple[Point, ...]
-    responses: tuple[int, ...]  # p̂, β̂, ρ̂
+    responses: Sequence[int]  # p̂, β̂, ρ̂
 
     @classmethod
     def from_bytes(cls, data: bytes, slots: int) -> "AggregateProof":
         with Reader(data, "aggregate") as r:
-            return cls(r.points(2), r.points(3), r.scalars(slots + 2))
+            return cls(r.points(2), r.points(3), r.scalar_vector(slots + 2))
 
 
 def apply_prices(s: ClaimStatement, claim: SignedClaim, w: AggregateWitness) -> tuple[Point, ...]:

@@ -9,13 +9,13 @@ from functools import cached_property
 
 from eth_abi.abi import encode
 
-from themis_client.crypto.curve import IDENTITY, ORDER, G, Point, random_scalar
+from themis_client.crypto.curve import IDENTITY, ORDER, G, Point, random_scalar, terms
 from themis_client.crypto.encoding import Message, Reader, coordinates, pack
 from themis_client.crypto.generators import J, slot_bases
 from themis_client.crypto.transcript import Domain, Transcript
 from themis_client.proofs import note_range
 from themis_client.proofs.same_log import SameLog
-from themis_client.proofs.sigma import Batch, Equation, Random, announce, draw, respond, terms
+from themis_client.proofs.sigma import Batch, Equation, Random, announce, draw, respond
 
 _STATEMENT = "(bytes32,uint256,uint256,uint256[2],uint256[2],uint256,uint256,uint32[])"
 

@@ -6,14 +6,14 @@ See docs/wire-format.md, "Claim".
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from themis_client.crypto.curve import ORDER, G, Point, random_scalar, scale_each
+from themis_client.crypto.curve import ORDER, G, Point, Points, random_scalar, scale_each, terms
 from themis_client.crypto.encoding import Message, Reader, pack
 from themis_client.crypto.generators import J, commit_vector, slot_bases
 from themis_client.crypto.polynomials import evaluate, from_digits, powers, to_digits
 from themis_client.crypto.transcript import Domain, Transcript
 from themis_client.proofs import range_check
 from themis_client.proofs.range_check import DIGIT_MAX, RangeProver
-from themis_client.proofs.sigma import Batch, Equation, Random, announce, draw, respond, terms
+from themis_client.proofs.sigma import Batch, Equation, Random, announce, draw, respond
 
 CHUNKS = 16
 KEY_DIGITS = 64
@@ -62,25 +62,27 @@ class ClaimCommitments(Message):
     key: Point  # U
     count_commitment: Point  # V
     digit_commitment: Point  # D
-    escrow_keys: tuple[Point, ...]  # R_j
-    escrow: tuple[Point, ...]  # E_j
-    ciphertexts: tuple[Point, ...]  # B_i
+    escrow_keys: Sequence[Point]  # R_j
+    escrow: Sequence[Point]  # E_j
+    ciphertexts: Sequence[Point]  # B_i
 
 
 @dataclass(frozen=True)
 class ClaimProof(Message):
     commitments: ClaimCommitments
     announcements: tuple[Point, ...]
-    coefficients: tuple[Point, ...]
-    responses: tuple[int, ...]  # x̂, d̂, β̂, r̂
+    coefficients: Sequence[Point]
+    responses: Sequence[int]  # x̂, d̂, β̂, r̂
     tau: int
 
     @classmethod
     def read(cls, r: Reader, s: ClaimStatement) -> "ClaimProof":
         head = r.address(), r.take(32), r.key(), r.point(), r.point()
-        commitments = ClaimCommitments(*head, r.points(CHUNKS), r.points(CHUNKS), r.points(s.slots))
-        second = r.points(EQUATIONS), r.points(s.degree)
-        return cls(commitments, *second, r.scalars(s.slots + DIGITS + 2), r.scalar())
+        commitments = ClaimCommitments(
+            *head, r.point_vector(CHUNKS), r.point_vector(CHUNKS), r.point_vector(s.slots)
+        )
+        second = r.points(EQUATIONS), r.point_vector(s.degree)
+        return cls(commitments, *second, r.scalar_vector(s.slots + DIGITS + 2), r.scalar())
 
 
 def make_witness(
@@ -94,16 +96,16 @@ def commit(s: ClaimStatement, payout: str, salt: bytes, w: ClaimWitness) -> Clai
     key = from_digits(w.digits[:KEY_DIGITS])
     multiples = {count: G * count for count in {*range(s.max_per_ad + 1), *w.counts}}
     pads = scale_each(slot_bases(s.slots), [key] * s.slots)
-    escrow_pads = scale_each([s.pool_key] * CHUNKS, w.escrow_nonces)
+    escrow_pads = scale_each([s.pool_key.fixed()] * CHUNKS, w.escrow_nonces)
     return ClaimCommitments(
         payout=payout,
         salt=salt,
         key=G * key,
         count_commitment=commit_vector(w.counts, key),
         digit_commitment=commit_vector(w.digits, w.digit_blinding),
-        escrow_keys=tuple(G * nonce for nonce in w.escrow_nonces),
-        escrow=tuple(G * m + pad for m, pad in zip(_chunks(w.digits), escrow_pads, strict=True)),
-        ciphertexts=tuple(multiples[x] + pad for x, pad in zip(w.counts, pads, strict=True)),
+        escrow_keys=scale_each([G] * CHUNKS, w.escrow_nonces),
+        escrow=scale_each([G] * CHUNKS, _chunks(w.digits)) + escrow_pads,
+        ciphertexts=Points.of(multiples[x] for x in w.counts) + pads,
     )
 
 
@@ -167,4 +169,4 @@ def _chunks(digits: Sequence[int]) -> list[int]:
 def _interactions(s: ClaimStatement, values: Sequence[int]) -> int:
     """Σ xᵢ + Σ 16ᵏ·d_(64+k)."""
     unused = values[s.slots + KEY_DIGITS : s.slots + DIGITS]
-    return (sum(values[: s.slots]) + from_digits(unused)) % ORDER
+    return (evaluate(values[: s.slots], 1) + from_digits(unused)) % ORDER

@@ -6,14 +6,14 @@ See docs/wire-format.md, "Other proofs with layouts of their own": `outputs`, `r
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from themis_client.crypto.curve import G, Point, random_scalar
+from themis_client.crypto.curve import G, Point, random_scalar, terms
 from themis_client.crypto.encoding import Message, Reader
 from themis_client.crypto.generators import J, commit_vector, slot_bases
 from themis_client.crypto.polynomials import from_digits, to_digits
 from themis_client.crypto.transcript import Transcript
 from themis_client.proofs import range_check
 from themis_client.proofs.range_check import DIGIT_DEGREE, DIGIT_MAX, RangeProver
-from themis_client.proofs.sigma import Batch, Equation, Random, announce, draw, respond, terms
+from themis_client.proofs.sigma import Batch, Equation, Random, announce, draw, respond
 
 DIGITS = 32
 _PER_NOTE = DIGITS + 2

@@ -8,14 +8,14 @@ See docs/wire-format.md, "Other proofs with layouts of their own": `prices`.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from themis_client.crypto.curve import ORDER, Point, multiexp, random_scalar
+from themis_client.crypto.curve import ORDER, Point, multiexp, random_scalar, terms
 from themis_client.crypto.encoding import Message, Reader
 from themis_client.crypto.generators import J, commit_vector, slot_bases
 from themis_client.crypto.polynomials import from_digits, powers, to_digits
 from themis_client.crypto.transcript import Domain, Transcript
 from themis_client.proofs import range_check
 from themis_client.proofs.range_check import DIGIT_DEGREE, DIGIT_MAX, RangeProver
-from themis_client.proofs.sigma import Batch, Equation, Random, announce, draw, respond, terms
+from themis_client.proofs.sigma import Batch, Equation, Random, announce, draw, respond
 
 PAGE_SLOTS = 128
 DIGITS = 4

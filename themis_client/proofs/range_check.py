@@ -7,12 +7,12 @@ See docs/wire-format.md, "Range check".
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
-from themis_client.crypto.curve import ORDER, G, Point
+from themis_client.crypto.curve import G, Point, terms
 from themis_client.crypto.generators import J, commit
-from themis_client.crypto.polynomials import evaluate, powers
-from themis_client.proofs.sigma import Batch, Random, draw, terms
+from themis_client.crypto.polynomials import evaluate, powers, range_polynomial, range_products
+from themis_client.crypto.scalars import Scalars
+from themis_client.proofs.sigma import Batch, Random, draw
 
 DIGIT_MAX = 15
 DIGIT_DEGREE = 16
@@ -29,31 +29,14 @@ class RangeProver:
         y: int,
         rng: Random,
     ) -> None:
-        degree = max(bounds) + 1
-        plain = [0] * degree
-        weights = powers(y, len(secrets))
-        for secret, mask, bound, weight in zip(secrets, masks, bounds, weights, strict=True):
-            # Π (a + (w - j)·c) = Σ_k e_k·a^(m+1-k)·c^k, where the e_k depend on w and m alone.
-            e = degree
-            for factor in _symmetric_sums(secret, bound):
-                e -= 1
-                weight = weight * mask % ORDER
-                plain[e] += factor * weight
-        self._blindings = draw(rng, degree)
+        # F(c) = c^Δ·Σ yⁱ·Π (wᵢ - j + aᵢ/c), so its coefficients are that sum's, in reverse.
+        plain = range_polynomial(secrets, masks, bounds, powers(y, len(secrets)))[:0:-1]
+        self._blindings = draw(rng, len(plain))
         self.coefficients = tuple(map(commit, plain, self._blindings))
 
     def respond(self, c: int) -> int:
         """τ."""
         return evaluate(self._blindings, c)
-
-
-@lru_cache(maxsize=1024)
-def _symmetric_sums(secret: int, bound: int) -> tuple[int, ...]:
-    """e_m ... e_0 of the numbers secret - j. The top one, e_(m+1), is zero within range."""
-    sums = [1]
-    for j in range(bound + 1):
-        sums = [low * (secret - j) + high for low, high in zip([0, *sums], [*sums, 0], strict=True)]
-    return tuple(reversed(sums[:-1]))
 
 
 def check(
@@ -69,12 +52,9 @@ def check(
     """F(c)·G + τ·J = Σ cᵉ·T_e."""
     degree = max(bounds) + 1
     c_powers = powers(c, degree)
-    steps = [j * c % ORDER for j in range(degree)]
-    products = []
-    for response, bound in zip(responses, bounds, strict=True):
-        product = c_powers[degree - bound - 1]
-        for step in steps[: bound + 1]:
-            product = product * (response - step) % ORDER
-        products.append(product)
+    products = range_products(responses, bounds, c)
+    if min(bounds) < degree - 1:
+        padding = list(reversed(c_powers))  # c^(Δ-m-1), by m
+        products *= Scalars.of(padding[bound] for bound in bounds)
     left = [(G, -evaluate(products, y)), (J, -tau)]
-    batch.require_zero(name, left + terms(coefficients, c_powers))
+    batch.require_zero(name, [*left, *terms(coefficients, c_powers)])

@@ -4,13 +4,13 @@ See docs/wire-format.md, "Challenges".
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from themis_client.crypto.curve import ORDER, Point, multiexp, random_scalar
+from themis_client.crypto.curve import ORDER, Point, Term, random_scalar, total
 from themis_client.errors import ProofError
 
 Random = Callable[[], int]
-Terms = Sequence[tuple[Point, int]]
+Terms = Sequence[Term]
 
 
 class Equation(NamedTuple):
@@ -21,12 +21,8 @@ class Equation(NamedTuple):
     right: Terms
 
 
-def terms(points: Iterable[Point], scalars: Iterable[int]) -> list[tuple[Point, int]]:
-    return list(zip(points, scalars, strict=True))
-
-
-def total(summands: Terms) -> Point:
-    return multiexp([point for point, _ in summands], [scalar for _, scalar in summands])
+def _scaled(summands: Terms, factor: int) -> Terms:
+    return cast(Terms, [(base, factor * scalar) for base, scalar in summands])
 
 
 def draw(rng: Random, count: int) -> list[int]:
@@ -69,16 +65,14 @@ class Batch:
     def add(self, equations: Sequence[Equation], announcements: Sequence[Point], c: int) -> None:
         """announcement + c·left = right, for equations evaluated at the responses."""
         for (name, left, right), announcement in zip(equations, announcements, strict=True):
-            moved = [(point, -c * scalar) for point, scalar in left]
-            self.require_zero(name, [(announcement, -1), *moved, *right])
+            self.require_zero(name, [(announcement, -1), *_scaled(left, -c), *right])
 
     def finish(self) -> None:
-        folded: dict[Point, int] = {}
+        folded: list[Term] = []
         for _, summands in self._checks:
             weight = random_scalar()
-            for point, scalar in summands:
-                folded[point] = folded.get(point, 0) + weight * scalar
-        if not multiexp(list(folded), list(folded.values())).is_identity:
+            folded += _scaled(summands, weight)
+        if not total(folded).is_identity:
             self._failed += [name for name, sum_ in self._checks if not total(sum_).is_identity]
         if self._failed:
             raise EquationError(tuple(dict.fromkeys(self._failed)))

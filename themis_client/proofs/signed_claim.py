@@ -54,13 +54,15 @@ def sign(s: ClaimStatement, proof: ClaimProof, ticket_: Point, key: SigningKey) 
     return SignedClaim(proof, ticket_, key.sign(typed_digest(s.domain, _TYPE, digest)))
 
 
-def verify_sender(s: ClaimStatement, ticket_key: G2Point | None, signed: SignedClaim) -> None:
+def verify_sender(s: ClaimStatement, ticket_key: G2Point | None, *claims: SignedClaim) -> None:
     """The cheap checks, which come first so that a claim without a ticket costs little."""
-    verify_signature(signed.payout, typed_digest(s.domain, _TYPE, signed.digest), signed.signature)
+    for each in claims:
+        verify_signature(each.payout, typed_digest(s.domain, _TYPE, each.digest), each.signature)
+    tickets = [each.ticket for each in claims]
     if ticket_key is not None:
-        message = ticket.message(s.domain, TicketKind.CLAIM, signed.payout)
-        ticket.verify(ticket_key, message, signed.ticket)
-    elif not signed.ticket.is_identity:
+        messages = [ticket.message(s.domain, TicketKind.CLAIM, each.payout) for each in claims]
+        ticket.verify_all(ticket_key, messages, tickets)
+    elif not all(point.is_identity for point in tickets):
         raise ProofError("This campaign takes no tickets. Send the claim without one.")
 
 
@@ -69,6 +71,9 @@ def check(s: ClaimStatement, ticket_key: G2Point | None, batch: Batch, signed: S
     claim.check(s, batch, signed.proof)
 
 
-def verify(s: ClaimStatement, ticket_key: G2Point | None, signed: SignedClaim) -> None:
+def verify(s: ClaimStatement, ticket_key: G2Point | None, *claims: SignedClaim) -> None:
+    """Any number, with one pairing check and one multi-scalar sum. It does not say which fails."""
+    verify_sender(s, ticket_key, *claims)
     with Batch() as batch:
-        check(s, ticket_key, batch, signed)
+        for each in claims:
+            claim.check(s, batch, each.proof)

@@ -4,23 +4,25 @@ See docs/wire-format.md, "Tally check".
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 
-from themis_client.crypto import affine
-from themis_client.crypto.curve import ORDER, Point, multiexp, scale_each
+from themis_client.crypto.curve import ORDER, Point, Points, multiexp, scale_each, terms
 from themis_client.crypto.dlog import discrete_logs
-from themis_client.crypto.encoding import point_at
 from themis_client.crypto.generators import J, slot_bases
 from themis_client.crypto.polynomials import evaluate, lagrange_at_zero
 from themis_client.proofs.claim import CHUNKS
-from themis_client.proofs.sigma import Batch, terms
+from themis_client.proofs.sigma import Batch
+
+# Claims that are held at once, and share the cost of normalising their sum.
+_CLAIMS_A_CALL = 128
 
 
 def sum_claims(ciphertexts: Iterable[bytes], slots: int) -> tuple[int, list[Point]]:
     """Stream the logged E_0 ... E_15, B_0 ... of each claim into their number and their sums."""
-    claims, sums = 0, [affine.ZERO] * (CHUNKS + slots)
-    for row in ciphertexts:
-        claims, sums = claims + 1, affine.add_rows(sums, affine.unpack_row(row))
-    return claims, [point_at(xy) for xy in sums]
+    claims, sums, rest = 0, Points(bytes(64 * (CHUNKS + slots))), iter(ciphertexts)
+    while rows := list(map(bytes, islice(rest, _CLAIMS_A_CALL))):
+        claims, sums = claims + len(rows), Points.sum_of([sums.to_bytes(), *rows])
+    return claims, list(sums)
 
 
 def recover_key_sum(
@@ -38,8 +40,7 @@ def recover_key_sum(
 def recover_counts(ciphertext_sums: Sequence[Point], key_sum: int, max_count: int) -> list[int]:
     """X, from ΣB_i - S·H_i = X_i·G."""
     slots = len(ciphertext_sums)
-    pads = scale_each(slot_bases(slots), [key_sum] * slots)
-    plain = [total - pad for total, pad in zip(ciphertext_sums, pads, strict=True)]
+    plain = Points.of(ciphertext_sums) + scale_each(slot_bases(slots), [-key_sum] * slots)
     return discrete_logs(plain, max_count)
 
 

@@ -3,9 +3,18 @@
 See docs/wire-format.md, "Tickets".
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
 
-from themis_client.crypto.curve import G2, ORDER, G2Point, Point, hash_to_curve
+from themis_client.crypto.curve import (
+    G2,
+    ORDER,
+    G2Point,
+    Point,
+    hash_to_curve,
+    multiexp,
+    random_scalar,
+)
 from themis_client.crypto.curve import pairing_product_is_one as _pairs_to_one
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.transcript import Domain
@@ -31,3 +40,9 @@ def verify(key: G2Point, signed: Point, ticket: Point) -> None:
         raise ProofError(
             "The ticket is not the issuer's signature for this address, campaign and kind."
         )
+
+
+def verify_all(key: G2Point, signed: Sequence[Point], tickets: Sequence[Point]) -> None:
+    """One pairing check, of sums under secret weights. The first needs none."""
+    weights = [random_scalar() if i else 1 for i in range(len(tickets))]
+    verify(key, multiexp(signed, weights), multiexp(tickets, weights))

@@ -47,9 +47,9 @@ class WorkerPool(Executor):
         self._pool.shutdown(wait, cancel_futures=cancel_futures)
 
     def _start(self) -> ProcessPoolExecutor:
-        # The curve library runs threads, which a fork would leave locked.
+        # A fork would copy the locks that the service's threads hold.
         context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(self._size, context, _prepare, (self._size,))
+        pool = ProcessPoolExecutor(self._size, context, _prepare)
         try:
             # Workers start on demand. This starts them all, so that no claim waits for one.
             for started in [pool.submit(os.getpid) for _ in range(self._size)]:
@@ -62,11 +62,9 @@ class WorkerPool(Executor):
         return pool
 
 
-def _prepare(size: int) -> None:
+def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when to stop.
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    share_of_cores = max(1, (os.cpu_count() or 1) // size)
-    os.environ.setdefault("RAYON_NUM_THREADS", str(share_of_cores))
     importlib.import_module("themis_client.roles.operator.evaluation")
 
 

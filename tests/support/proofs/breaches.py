@@ -59,7 +59,7 @@ def _long_withdrawal():
 
 def _off_curve(body):
     first, second, _ = body.commitments
-    return replace(body, commitments=(first, second, Point(None, pack(1, 3))))
+    return replace(body, commitments=(first, second, Point(pack(1, 3))))
 
 
 def _unreduced(body):

@@ -58,7 +58,7 @@ CANCELLING = {"counts": (-2, 3, 7), "max_per_ad": 14, "key": ROUND_KEY, "witness
 
 def claim_with_shared_powers():
     """The cancelling errors, proven as if the digits' powers of y began again at 1."""
-    with mock.patch.object(range_check, "powers", lambda y, n: powers(y, 3) + powers(y, n - 3)):
+    with mock.patch.object(range_check, "powers", lambda y, n: [*powers(y, 3), *powers(y, n - 3)]):
         return p.claim(**CANCELLING)
 
 

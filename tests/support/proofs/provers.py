@@ -38,7 +38,8 @@ def same(value):
 
 def shifted(values, errors):
     """`values`, with errors[i] added to the i-th."""
-    return type(values)(v + errors[i] if i in errors else v for i, v in enumerate(values))
+    kind = list if isinstance(values, list) else tuple
+    return kind(v + errors[i] if i in errors else v for i, v in enumerate(values))
 
 
 def prices(rng=None, values=(300, 1000), max_price=1000, first=5, witness=same, errors=()):
