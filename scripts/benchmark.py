@@ -14,6 +14,7 @@ from bench.closing import measure_settlement, measure_tally
 from bench.common import Tables, median_ms
 from bench.gas import measure_gas
 from bench.load import measure_chains, measure_service
+from bench.race import measure_race
 from themis_client.cli.output import print_table
 
 
@@ -37,6 +38,7 @@ def sections(quick: bool) -> dict[str, Callable[[], Tables]]:
     return {
         "gas": lambda: measure_gas(sizes),
         "client": lambda: measure_client(sizes, repeats),
+        "race": lambda: measure_race(repeats),
         "service": lambda: measure_service(sizes[:3], [10] if quick else [10, 30, 60, 100]),
         "settlement": lambda: measure_settlement([20] if quick else [80, 200, 400, 800]),
         "chains": lambda: measure_chains(3 if quick else 30),

@@ -2,7 +2,6 @@
 
 import json
 import os
-import random
 import subprocess
 import sys
 from collections.abc import Callable
@@ -11,37 +10,13 @@ from pathlib import Path
 from statistics import median
 
 from bench.common import Row, Tables, median_ms, seconds
-from themis_client.crypto.curve import G2, G, random_scalar
-from themis_client.crypto.generators import commit, commit_vector
-from themis_client.crypto.transcript import Domain
-from themis_client.proofs import payment, ticket
-from themis_client.proofs.claim import ClaimStatement
+from bench.contender import DOMAIN, Parties
+from themis_client.crypto.curve import G, random_scalar
+from themis_client.crypto.generators import commit
+from themis_client.proofs import payment
 from themis_client.proofs.payment import Aggregate, RewardStatement
-from themis_client.roles.operator.evaluation import Evaluator
-from themis_client.roles.wallet.claims import build_claim
 from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.services.workers import WorkerPool
-
-_DOMAIN = Domain(1, "0x" + "11" * 20)
-
-
-class Parties:
-    """A wallet and a facilitator of a sealed campaign with tickets."""
-
-    def __init__(self, slots: int) -> None:
-        rng, issuer, blinding = random.Random(slots), random_scalar(), random_scalar()
-        prices = tuple(rng.randrange(4_096) for _ in range(slots))
-        commitment, pool_key = commit_vector(prices, blinding), G * random_scalar()
-        self.statement = ClaimStatement(
-            _DOMAIN, bytes(32), slots, 15, 15 * slots, pool_key, commitment
-        )
-        self.evaluator = Evaluator(self.statement, G2 * issuer, prices, blinding)
-        self._counts = [rng.randrange(16) for _ in range(slots)]
-        self._keys = PayoutKeys(os.urandom(32), _DOMAIN)
-        self._ticket = ticket.message(_DOMAIN, ticket.TicketKind.CLAIM, self._keys.address) * issuer
-
-    def prove(self) -> bytes:
-        return build_claim(self.statement, self._keys, self._counts, self._ticket)
 
 
 def measure_client(sizes: list[int], repeats: int) -> Tables:
@@ -87,9 +62,9 @@ def _reference_ms() -> float:
 
 def _payment(bits: int, repeats: int) -> Row:
     """The work depends on the campaign's public threshold, and not on the reward."""
-    keys, key, c = PayoutKeys(os.urandom(32), _DOMAIN), random_scalar(), G * random_scalar()
+    keys, key, c = PayoutKeys(os.urandom(32), DOMAIN), random_scalar(), G * random_scalar()
     aggregate = Aggregate(G * key, c, G * (2**bits - 1) + c * key)
-    s = RewardStatement(_DOMAIN, bytes(32), keys.address, aggregate)
+    s = RewardStatement(DOMAIN, bytes(32), keys.address, aggregate)
 
     def request() -> None:
         reward, blinding = aggregate.decrypt(key, 2**bits - 1), random_scalar()
@@ -101,14 +76,9 @@ def _payment(bits: int, repeats: int) -> Row:
 
 
 def _workers(count: int, claims: int) -> Row:
-    """Each worker is held to one thread, so that the figure shows what one more adds."""
     parties = Parties(256)
     claim, evaluate = parties.prove(), parties.evaluator.evaluate
-    os.environ["RAYON_NUM_THREADS"] = "1"
-    try:
-        with WorkerPool(count) as pool:
-            list(pool.map(evaluate, [claim] * 2 * count))
-            elapsed = seconds(lambda: list(pool.map(evaluate, [claim] * claims)))
-    finally:
-        del os.environ["RAYON_NUM_THREADS"]
+    with WorkerPool(count) as pool:
+        list(pool.map(evaluate, [claim] * 2 * count))
+        elapsed = seconds(lambda: list(pool.map(evaluate, [claim] * claims)))
     return {"workers": count, "claims a second": round(claims / elapsed, 1)}
