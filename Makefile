@@ -37,7 +37,7 @@ lint: setup
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy themis_client scripts $(wildcard examples)
 	cargo fmt $(CRATE) --check
-	PYO3_NO_PYTHON=1 cargo clippy --quiet $(CRATE) -- --deny warnings
+	PYO3_BUILD_EXTENSION_MODULE=1 cargo clippy --quiet $(CRATE) -- --deny warnings
 	$(FORGE) fmt --check
 	$(FORGE) lint --deny warnings
 	$(BIN)/python scripts/compile.py --check

@@ -68,7 +68,7 @@ def test_without_rust_the_demo_runs_on_py_ecc_and_one_line_says_how_to_get_the_s
     path = os.pathsep.join(f for f in folders if not shutil.which("cargo", path=f))
     demo = install(clone, PATH=path)("-m", "themis_client.cli", "demo")
     (line,) = [line for line in demo.stderr.splitlines() if "py_ecc" in line]
-    assert "install Rust" in line and "audit" in demo.stdout.lower()
+    assert "install Rust" in line and "Counts, as the Fund verified them" in demo.stdout
 
 
 @needs_rust

@@ -230,7 +230,7 @@ def test_a_campaign_that_fails(reader, themis, themis_campaign, anvil_node):
 
 def test_a_programme(reader, themis, anvil_node):
     write_deployment("deployment.json", themis, anvil_node.url)
-    shop, member, chain = themis.new_account(), themis.new_account(), themis.chain
+    shop, member, chain = themis.new_account(), themis.new_account(), themis.chains[0]
     themis.mint(shop.address, 100 * CENT)
     reader.env |= {"ISSUER": themis.issuer.address, "ADVERTISER": shop.address}
     Path("proposals").mkdir()
