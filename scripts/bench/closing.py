@@ -107,4 +107,4 @@ def _recover(
     )
     if found[1:] != [count * times for count in expected]:
         raise AssertionError("the recovered counts are wrong")
-    return {"key s": round(key, 1), "256 counts s": round(counts, 1)}
+    return {"key s": round(key, 2), "256 counts s": round(counts, 2)}
