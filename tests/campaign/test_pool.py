@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from support.campaigns import assert_audit_passes, pay_everyone_out, reverts, send
+from support.campaigns import USERS, assert_audit_passes, orders, pay_everyone_out, reverts, send
 from themis_client import Phase, PoolMember, PoolStage
 from themis_client.crypto.curve import IDENTITY, ORDER, G, random_scalar
 from themis_client.crypto.encoding import coordinates, point_at
@@ -10,6 +10,7 @@ from themis_client.errors import NotYetError, StateError
 from themis_client.proofs import deal
 from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.statements import deal_statement, pool_context
+from themis_client.protocol.steps import compute_tally
 from themis_client.protocol.tickets import obtain_ticket
 
 
@@ -283,3 +284,16 @@ def test_a_member_never_decrypts_two_different_sums(play):
     s.advance_to(Phase.TALLYING)
     with pytest.raises(StateError, match="second decryption"):
         member.post_share(c)
+
+
+def test_a_tally_waits_for_a_block_whose_state_the_node_already_shows(themis, monkeypatch):
+    run = themis.launch(orders(), USERS).advance_to(Phase.TALLYING)
+    for member in run.members[:2]:
+        member.post_share(run.campaign)
+    chain = run.campaign.chain
+    head = chain.block_number()
+    heads = iter([head - 1, head - 1])
+    monkeypatch.setattr(chain, "block_number", lambda: next(heads, head))
+    assert compute_tally(run.campaign)[0] == [
+        sum(user.get((o.slot.ad, o.slot.event), 0) for user in USERS.values()) for o in orders()
+    ]

@@ -27,10 +27,12 @@ def today(release, pinned):
     return current_surface(paths, release / "state")
 
 
+@pytest.mark.slow
 def test_nothing_has_gone_and_nothing_more_is_demanded(pinned, today):
     assert set(pinned.broken_by(today)) <= INTERNAL
 
 
+@pytest.mark.slow
 def test_each_kind_of_loss_is_noticed(pinned, today):
     """One test, since each process that takes a part of it would run every command again."""
 

@@ -1,5 +1,6 @@
 """A typed, read-only handle on one campaign. Get one from a `Registry` or a `Deployment`."""
 
+import time
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -214,7 +215,19 @@ class Campaign:
     ) -> Iterator[Event]:
         """The first `count`, which the state says exist. Raises MissingLogsError without them."""
         what = f"{name} events of campaign {self.address}"
-        return counted(self.events(contract, name, **filters), count, what)
+        read = self.events if "to_block" in filters else self._events_as_the_head_moves
+        return counted(read(contract, name, **filters), count, what)
+
+    def _events_as_the_head_moves(
+        self, contract: Contract, name: str, **filters: Any
+    ) -> Iterator[Event]:
+        """A node can show a block's state a moment before it shows that block's number."""
+        first = filters.pop("from_block", self.created_at)
+        for pause in (0, 1, 2, 4):
+            time.sleep(pause * self.chain.backoff)
+            if (head := self.chain.block_number()) >= first:
+                yield from contract.events(name, from_block=first, to_block=head, **filters)
+                first = head + 1
 
     def __repr__(self) -> str:
         return f"<Campaign {self.address} on chain {self.domain.chain_id}>"
