@@ -31,14 +31,14 @@ import {Vault} from "./Vault.sol";
 ///     topUp            advertiser → fund: up to its shortfall. The facilitator's fee covers what is left
 ///     storeTotal       opens the sum of the bills if money is still missing, which lowers the users' rate
 /// fund/Settlement.sol
-///     queuePayment     records a user's hidden reward, for `Policy.paymentRequest`
+///     queuePayment     records a user's hidden reward, for `Policy.paymentRequest` and `Policy.admitFolded`
 ///     settle           fund → vault: budgets, top-ups and the fee that covered overruns
 ///                      mints each advertiser's refund as a note
 ///                      credits the pool's fee to its punctual members, and the rest to the facilitator
 ///     release          mints each user's reward as a note, backed by what `settle` paid in
 /// fund/Failure.sol
 ///     fail             ends a campaign that has not settled by `settleBy`
-///     raiseComplaint   a user opens its reward
+///     raiseComplaint   a user opens its reward: by its aggregate or, with `raiseFoldedComplaint`, by its payment
 ///     claimInsufficientRefund
 ///                      an advertiser opens its bill, which caps its share of the complaints
 ///     closeComplaints  credits the users who complained, out of budgets and top-ups

@@ -3,16 +3,18 @@ pragma solidity ^0.8.30;
 
 import {IFund} from "./interfaces/IFund.sol";
 import {IPool} from "./interfaces/IPool.sol";
-import {Booking, Phase, Terms, WrongPhase} from "./interfaces/Types.sol";
+import {Booking, Payment, Phase, Terms, WrongPhase} from "./interfaces/Types.sol";
 import {Curve, Point} from "./lib/Curve.sol";
 import {Generators} from "./lib/Generators.sol";
 import {toScalar} from "./lib/Scalar.sol";
 import {Signatures} from "./lib/Signatures.sol";
 import {Words} from "./lib/Words.sol";
+import {FoldVerifier} from "./policy/FoldVerifier.sol";
 import {PriceList} from "./policy/PriceList.sol";
 import {AggregateProof} from "./proofs/AggregateProof.sol";
 import {ClaimBatch, Submission} from "./proofs/ClaimBatch.sol";
 import {ClaimProof, ClaimStatement} from "./proofs/ClaimProof.sol";
+import {Head} from "./proofs/Head.sol";
 import {Aggregate, PaymentProof, RewardStatement} from "./proofs/PaymentProof.sol";
 import {Cloned} from "./registry/Cloned.sol";
 
@@ -31,6 +33,9 @@ contract Policy is PriceList {
     uint256 private constant STORED_C = 1;
     uint256 private constant STORED_C_PRIME = 2;
 
+    /// @notice The contract that keeps the price key, and checks the batches of `admitFolded`.
+    FoldVerifier public immutable FOLD_VERIFIER = new FoldVerifier();
+
     /// @notice The contract that holds this campaign's money.
     IFund public fund;
     /// @notice The contract that holds this campaign's threshold key.
@@ -40,15 +45,25 @@ contract Policy is PriceList {
 
     // ΣV, then ΣR_0…ΣR_15.
     Point[17] private _sums;
-    // U, C and C′, compressed. U is never the identity, so zero means no claim.
+    // U, C and C′, compressed. U is never the identity, so zero means no direct claim.
     mapping(address payout => uint256[3]) private _aggregates;
 
     /// @param ciphertexts E_0…E_15, then B_0…B_(N−1).
     event ClaimAccepted(address indexed payout, bytes32 salt, bytes ciphertexts);
     event ClaimSkipped(address indexed payout);
+    /// @param commitment W, which is queued in `Fund`.
+    event ClaimFolded(address indexed payout, bytes32 salt, Point commitment);
+    /// @param ciphertexts The sums of the E_l and Bᵢ of so many claims.
+    event BatchFolded(uint256 claims, bytes ciphertexts);
 
     /// @notice This address has no claim in the campaign. Wait until its claim is on chain.
     error NoSuchClaim(address payout);
+    /// @notice This claim was folded, so it has no aggregate. Its payment is queued already.
+    error NoAggregate(address payout);
+    /// @notice A folded batch cannot skip an address that is in already, or is in it twice. Fold again without it.
+    error AlreadyClaimed(address payout);
+    /// @notice The folded batch would pass the campaign's limit on claims. Fold fewer.
+    error TooManyClaims();
 
     constructor(Generators generators) Cloned(generators) {}
 
@@ -69,8 +84,7 @@ contract Policy is PriceList {
     /// @dev A claim whose address is already in, or that is past `maxClaims`, is skipped: front-running one
     /// claim must not sink its batch.
     function computeAggregate(Submission[] calldata submissions) external {
-        Phase phase = fund.phase();
-        require(phase == Phase.Open, WrongPhase(phase));
+        _requireOpen();
         ClaimBatch.State memory batch = ClaimBatch.start(
             _claimStatement(), _terms.sealedPolicy, _ticketKeys[CLAIM_KEY], submissions, GENERATORS
         );
@@ -101,6 +115,26 @@ contract Policy is PriceList {
         }
     }
 
+    /// @notice Verifies a folded batch as a whole, and queues each claim's hidden reward in `Fund`.
+    /// @param heads One for each claim, one after another.
+    /// @param ciphertexts ΣE_0…ΣE_15, then ΣB_0…ΣB_(N−1), over the batch.
+    /// @param proof Each claim's W, and then the fold.
+    /// @param signatures The facilitator's `FoldedBatch`, then those of most validators by ascending address.
+    function admitFolded(
+        bytes calldata heads,
+        bytes calldata ciphertexts,
+        bytes calldata proof,
+        bytes calldata signatures
+    ) external {
+        _requireOpen();
+        emit BatchFolded(_admitHeads(heads, proof), ciphertexts);
+        Point[17] memory added =
+            FOLD_VERIFIER.verify(_claimStatement(), heads, ciphertexts, proof, signatures);
+        for (uint256 j = 0; j < added.length; ++j) {
+            _sums[j] = added[j].add(_sums[j]);
+        }
+    }
+
     /// @notice Queues a hidden reward in `Fund`, once a claim and at any time after it.
     /// @param proof W, and the proof that it commits to the claim's reward.
     /// @param signature The payout key's `PaymentRequest`.
@@ -124,14 +158,16 @@ contract Policy is PriceList {
     }
 
     /// @notice True once a claim of this payout address is accepted.
+    /// @dev A folded claim's mark is its payment, which `Fund` never forgets. A second would cost 20,000 gas.
     function hasClaimed(address payout) public view returns (bool) {
-        return _aggregates[payout][STORED_U] != 0;
+        return _aggregates[payout][STORED_U] != 0 || (folds && fund.paymentOf(payout) != Payment.None);
     }
 
-    /// @notice A claim's encrypted reward: U, C and C′. Reverts if the address has no claim.
+    /// @notice A claim's encrypted reward: U, C and C′. Reverts unless the address has a direct claim.
     function getAggregate(address payout) public view returns (Aggregate memory) {
         require(hasClaimed(payout), NoSuchClaim(payout));
         uint256[3] storage stored = _aggregates[payout];
+        require(stored[STORED_U] != 0, NoAggregate(payout));
         return Aggregate({
             key: Curve.decompress(stored[STORED_U]),
             c: Curve.decompress(stored[STORED_C]),
@@ -159,6 +195,24 @@ contract Policy is PriceList {
         _aggregates[payout] = [claim.point(ClaimProof.U).compress(), c.compress(), cPrime.compress()];
         bytes calldata ciphertexts = claim.slice(ClaimProof.E, 2 * (ClaimProof.CHUNKS + slots));
         emit ClaimAccepted(payout, bytes32(claim.word(ClaimProof.SALT)), ciphertexts);
+    }
+
+    /// @dev Before the verification, so that a batch with a known address costs no curve arithmetic.
+    /// @return count The claims. `FoldVerifier` refuses bytes that are left over.
+    function _admitHeads(bytes calldata heads, bytes calldata notes) private returns (uint256 count) {
+        for (uint256 size = Head.size(_terms.maxPerAd); heads.length >= size; heads = heads[size:]) {
+            address payout = ClaimBatch.payoutOf(heads);
+            require(!hasClaimed(payout), AlreadyClaimed(payout));
+            require(++claimCount <= _terms.maxClaims, TooManyClaims());
+            Point memory note = notes.point(2 * count++);
+            emit ClaimFolded(payout, bytes32(heads.word(Head.SALT)), note);
+            fund.queuePayment(payout, note);
+        }
+    }
+
+    function _requireOpen() private view {
+        Phase phase = fund.phase();
+        require(phase == Phase.Open, WrongPhase(phase));
     }
 
     function _claimStatement() private view returns (ClaimStatement memory) {

@@ -118,10 +118,34 @@ contract Registry is IRegistry {
         emit ApprovalSet(msg.sender, role, subject, approved);
     }
 
+    /// @notice As `createCampaign`, for a campaign that takes folded batches beside direct claims.
+    function createFoldingCampaign(Terms calldata terms, Booking[] calldata bookings)
+        external
+        returns (address campaign)
+    {
+        campaign = createCampaign(terms, bookings);
+        Policy(campaign).allowFolding();
+    }
+
+    /// @notice Called once by a fund that settles, or that fails through its facilitator's fault.
+    function recordOutcome(bool settled) external {
+        address facilitator = _facilitatorOf[msg.sender];
+        require(facilitator != address(0), Unauthorized(msg.sender));
+        delete _facilitatorOf[msg.sender];
+        if (settled) ++records[facilitator].settled;
+        else ++records[facilitator].failed;
+        emit OutcomeRecorded(facilitator, msg.sender, settled);
+    }
+
+    /// @notice The validators, in the order in which keys are sealed to them.
+    function validators() external view returns (address[] memory) {
+        return _validators;
+    }
+
     /// @notice Creates a campaign whose facilitator is the caller, and the token's vault if it has none.
     /// @param bookings One for each advertiser. Other calls name an advertiser by its index here.
     /// @return The campaign's address, which is that of its `Policy`.
-    function createCampaign(Terms calldata terms, Booking[] calldata bookings) external returns (address) {
+    function createCampaign(Terms calldata terms, Booking[] calldata bookings) public returns (address) {
         require(isApproved(Role.Facilitator, msg.sender), NotApproved(msg.sender));
         require(isApproved(Role.SeedOracle, terms.seedOracle), NotApproved(terms.seedOracle));
         if (terms.issuer == address(0)) require(!terms.sealedPolicy, InvalidIssuer());
@@ -143,21 +167,6 @@ contract Registry is IRegistry {
         fund.initialize(terms, bookings, msg.sender, policy, pool, vault, windows.complaints);
         pool.initialize(terms, policy, fund);
         return address(policy);
-    }
-
-    /// @notice Called once by a fund that settles, or that fails through its facilitator's fault.
-    function recordOutcome(bool settled) external {
-        address facilitator = _facilitatorOf[msg.sender];
-        require(facilitator != address(0), Unauthorized(msg.sender));
-        delete _facilitatorOf[msg.sender];
-        if (settled) ++records[facilitator].settled;
-        else ++records[facilitator].failed;
-        emit OutcomeRecorded(facilitator, msg.sender, settled);
-    }
-
-    /// @notice The validators, in the order in which keys are sealed to them.
-    function validators() external view returns (address[] memory) {
-        return _validators;
     }
 
     /// @notice The token's vault, created if there is none yet.

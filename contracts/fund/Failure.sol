@@ -3,9 +3,11 @@ pragma solidity ^0.8.30;
 
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {AlreadyDone, NotDue, Phase, TooLate, WrongPhase} from "../interfaces/Types.sol";
+import {Point} from "../lib/Curve.sol";
 import {Signatures} from "../lib/Signatures.sol";
 import {Words} from "../lib/Words.sol";
 import {DecryptionProof} from "../proofs/DecryptionProof.sol";
+import {OpeningProof} from "../proofs/OpeningProof.sol";
 import {RewardStatement} from "../proofs/PaymentProof.sol";
 import {Settlement} from "./Settlement.sol";
 import {Withdrawals} from "./Withdrawals.sol";
@@ -73,17 +75,25 @@ abstract contract Failure is Withdrawals, Settlement {
     function raiseComplaint(address payout, uint32 reward, bytes calldata proof, bytes calldata signature)
         external
     {
-        _requireComplaintWindow();
-        require(!complaints[payout].raised, AlreadyDone());
-        bytes32 message = keccak256(abi.encode(COMPLAINT_TYPE, reward, Words.digest(proof)));
-        Signatures.requireSigned(payout, message, signature);
+        _recordComplaint(payout, reward, proof, signature);
         RewardStatement memory s = RewardStatement({
             parameters: policy.parameters(), payout: payout, aggregate: policy.getAggregate(payout)
         });
         DecryptionProof.verify(s, reward, proof, GENERATORS);
-        complaints[payout] = Complaint({raised: true, reward: reward});
-        _complained += reward;
-        emit ComplaintRaised(payout, reward);
+    }
+
+    /// @notice As `raiseComplaint`, for a claim that has a queued payment in place of an aggregate.
+    /// @param commitment W, as it was queued.
+    function raiseFoldedComplaint(
+        address payout,
+        uint32 reward,
+        Point calldata commitment,
+        bytes calldata proof,
+        bytes calldata signature
+    ) external {
+        _recordComplaint(payout, reward, proof, signature);
+        _requireQueued(payout, commitment);
+        OpeningProof.verify(policy.parameters(), payout, commitment, reward, proof, GENERATORS);
     }
 
     /// @notice An advertiser opens its bill, so as to be charged no more than that.
@@ -128,6 +138,19 @@ abstract contract Failure is Withdrawals, Settlement {
     function _clearOwed(address owner) internal override {
         super._clearOwed(owner);
         delete complaints[owner].reward;
+    }
+
+    /// @dev The caller verifies the proof.
+    function _recordComplaint(address payout, uint32 reward, bytes calldata proof, bytes calldata signature)
+        private
+    {
+        _requireComplaintWindow();
+        require(!complaints[payout].raised, AlreadyDone());
+        bytes32 message = keccak256(abi.encode(COMPLAINT_TYPE, reward, Words.digest(proof)));
+        Signatures.requireSigned(payout, message, signature);
+        complaints[payout] = Complaint({raised: true, reward: reward});
+        _complained += reward;
+        emit ComplaintRaised(payout, reward);
     }
 
     /// @dev Shares of the cost round up and returned fees round down. The few base units that this leaves go

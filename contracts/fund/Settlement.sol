@@ -2,7 +2,7 @@
 pragma solidity ^0.8.30;
 
 import {SafeERC20} from "@openzeppelin/contracts/token/ERC20/utils/SafeERC20.sol";
-import {AlreadyDone, NotDue, Phase, Unauthorized, WrongPhase} from "../interfaces/Types.sol";
+import {AlreadyDone, NotDue, Payment, Phase, Unauthorized, WrongPhase} from "../interfaces/Types.sol";
 import {Point} from "../lib/Curve.sol";
 import {toScalar} from "../lib/Scalar.sol";
 import {BillProof} from "../proofs/BillProof.sol";
@@ -13,12 +13,6 @@ import {Billing} from "./Billing.sol";
 /// @dev The notes add up to what the vault is paid, because the same proven counts make both the users'
 /// rewards and the advertisers' bills: Σ v = Σ Xᵢ·pᵢ = Σ b_a.
 abstract contract Settlement is Billing {
-    enum Payment {
-        None,
-        Queued,
-        Released
-    }
-
     bytes32 private constant RELEASED = bytes32(uint256(1));
 
     /// @notice Token base units paid for each reward unit, once settled or once the complaints are closed.
@@ -33,7 +27,7 @@ abstract contract Settlement is Billing {
     /// @notice No payment with this commitment is queued for the address. Send its payment request first.
     error UnknownPayment(address payout);
 
-    /// @notice Called by `Policy` once it has verified a payment request.
+    /// @notice Called by `Policy` once it has verified a payment request or a folded batch.
     /// @param commitment W, which hides the reward.
     function queuePayment(address payout, Point calldata commitment) external {
         require(msg.sender == address(policy), Unauthorized(msg.sender));
@@ -77,9 +71,7 @@ abstract contract Settlement is Billing {
         for (uint256 i = 0; i < payments.length; ++i) {
             address payout = payments[i].owner;
             if (_payments[payout] == RELEASED) continue;
-            require(
-                _payments[payout] == keccak256(abi.encode(payments[i].commitment)), UnknownPayment(payout)
-            );
+            _requireQueued(payout, payments[i].commitment);
             _payments[payout] = RELEASED;
             notes[count++] = Note({owner: payout, commitment: payments[i].commitment.mul(toScalar(rate))});
         }
@@ -90,6 +82,10 @@ abstract contract Settlement is Billing {
     function paymentOf(address payout) external view returns (Payment) {
         if (_payments[payout] == 0) return Payment.None;
         return _payments[payout] == RELEASED ? Payment.Released : Payment.Queued;
+    }
+
+    function _requireQueued(address payout, Point calldata commitment) internal view {
+        require(_payments[payout] == keccak256(abi.encode(commitment)), UnknownPayment(payout));
     }
 
     /// @return deposits Σ budgets + Σ top-ups.

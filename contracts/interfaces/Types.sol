@@ -68,6 +68,12 @@ enum Phase {
     Failed
 }
 
+enum Payment {
+    None,
+    Queued,
+    Released
+}
+
 /// @notice The campaign is not in a phase that allows this call. Check it with `themis status`.
 error WrongPhase(Phase phase);
 

@@ -37,7 +37,33 @@ library RangeProducts {
         return (sum, power);
     }
 
-    /// @dev The same for max = 15, unrolled.
+    /// @dev target[first + i] = Π_(j=0..max) (values[i] − j).
+    function writeEach(Scalar[] memory target, uint256 first, bytes calldata values, uint256 max)
+        internal
+        pure
+    {
+        if (values.length == 0) return;
+        assert(32 * first + values.length <= 32 * target.length);
+        uint256 q = loopOrder();
+        assembly ("memory-safe") {
+            let t := add(target, shl(5, first))
+            let end := add(values.offset, values.length)
+            for { let p := values.offset } lt(p, end) { p := add(p, 0x20) } {
+                let u := calldataload(p)
+                let product := 1
+                if iszero(and(max, 1)) { product := addmod(u, sub(q, shr(1, max)), q) }
+                u := mulmod(u, add(u, sub(q, max)), q)
+                for { let j := shr(1, add(max, 1)) } j {} {
+                    j := sub(j, 1)
+                    product := mulmod(product, add(u, mul(j, sub(max, j))), q)
+                }
+                t := add(t, 0x20)
+                mstore(t, product)
+            }
+        }
+    }
+
+    /// @dev `sumOf` for max = 15, unrolled.
     function _sumOfDigits(bytes calldata values, Scalar scale, Scalar power, Scalar ratio)
         private
         pure

@@ -14,9 +14,13 @@ library Signatures {
         keccak256("EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)");
 
     function typedDigest(bytes32 structHash) internal view returns (bytes32) {
-        bytes32 domain = keccak256(
-            abi.encode(DOMAIN_TYPE, keccak256("THEMIS"), keccak256("1"), block.chainid, address(this))
-        );
+        return typedDigestFor(address(this), structHash);
+    }
+
+    /// @param verifier The contract that acts on the signature.
+    function typedDigestFor(address verifier, bytes32 structHash) internal view returns (bytes32) {
+        bytes32 domain =
+            keccak256(abi.encode(DOMAIN_TYPE, keccak256("THEMIS"), keccak256("1"), block.chainid, verifier));
         return MessageHashUtils.toTypedDataHash(domain, structHash);
     }
 
@@ -29,5 +33,12 @@ library Signatures {
 
     function requireSigned(address signer, bytes32 structHash, bytes calldata signature) internal view {
         require(isSigned(signer, typedDigest(structHash), signature), InvalidSignature());
+    }
+
+    function requireSignedFor(address verifier, address signer, bytes32 structHash, bytes calldata signature)
+        internal
+        view
+    {
+        require(isSigned(signer, typedDigestFor(verifier, structHash), signature), InvalidSignature());
     }
 }

@@ -18,6 +18,39 @@ library Vectors {
         }
     }
 
+    /// @dev The same for values in memory, four at a time. Two values below q < 2^254 add without overflow.
+    function evaluateAt(Scalar[] memory values, Scalar x) internal pure returns (Scalar result) {
+        if (values.length == 0) return result;
+        uint256 q = loopOrder();
+        assembly ("memory-safe") {
+            let p := add(values, shl(5, mload(values)))
+            for {} and(sub(p, values), 0x60) { p := sub(p, 0x20) } {
+                result := add(mulmod(result, x, q), mload(p))
+            }
+            for {} gt(p, values) { p := sub(p, 0x80) } {
+                result := add(mulmod(add(mulmod(result, x, q), mload(p)), x, q), mload(sub(p, 0x20)))
+                result := add(
+                    mulmod(add(mulmod(result, x, q), mload(sub(p, 0x40))), x, q),
+                    mload(sub(p, 0x60))
+                )
+            }
+            result := mod(result, q)
+        }
+    }
+
+    /// @dev Σ left[i]·right[i], over the length of `left`.
+    function dot(bytes calldata left, bytes calldata right) internal pure returns (Scalar result) {
+        if (left.length == 0) return result;
+        assert(left.length <= right.length);
+        uint256 q = loopOrder();
+        assembly ("memory-safe") {
+            for { let i := 0 } lt(i, left.length) { i := add(i, 0x20) } {
+                let term := mulmod(calldataload(add(left.offset, i)), calldataload(add(right.offset, i)), q)
+                result := addmod(result, term, q)
+            }
+        }
+    }
+
     /// @dev target[i] += factor·values[i].
     function addScaled(Scalar[] memory target, bytes calldata values, Scalar factor) internal pure {
         if (values.length == 0) return;

@@ -35,6 +35,8 @@ abstract contract PriceList is Cloned {
     uint16 public slots;
     // Slots, encrypted entries and ticket keys still to be stored.
     uint16 private _pending;
+    /// @notice True if the campaign was created to take folded batches beside direct claims.
+    bool public folds;
     /// @notice A hash of the terms, the bookings and the facilitator. Every campaign proof is bound to it.
     bytes32 public parameters;
 
@@ -65,6 +67,13 @@ abstract contract PriceList is Cloned {
     error WrongValidatorCount();
     /// @notice Claim and pool tickets need different keys, or one could pass for the other.
     error SameTicketKeys();
+
+    /// @notice Called by the registry, in the transaction that creates a campaign that folds.
+    function allowFolding() external {
+        _requireCaller(address(registry));
+        folds = true;
+        parameters = keccak256(abi.encode(parameters));
+    }
 
     /// @notice Stores a page of an advertiser's sealed prices, as a commitment.
     /// @param firstSlot The advertiser's first slot that is not stored yet, counted over the whole campaign.
@@ -120,7 +129,7 @@ abstract contract PriceList is Cloned {
 
     /// @notice The issuer publishes this campaign's two keys, once.
     function storeTicketKeys(uint256[4] calldata claimKey, uint256[4] calldata poolKey) external {
-        require(msg.sender == _terms.issuer, Unauthorized(msg.sender));
+        _requireCaller(_terms.issuer);
         uint256[4] storage stored = _ticketKeys[CLAIM_KEY];
         require(stored[0] | stored[1] | stored[2] | stored[3] == 0, AlreadyDone());
         require(keccak256(abi.encode(claimKey)) != keccak256(abi.encode(poolKey)), SameTicketKeys());
@@ -136,16 +145,6 @@ abstract contract PriceList is Cloned {
         return _pending == 0;
     }
 
-    /// @notice The terms that the campaign was created with.
-    function terms() external view returns (Terms memory) {
-        return _terms;
-    }
-
-    /// @notice Each advertiser's account, number of slots, budget and fee.
-    function bookings() external view returns (Booking[] memory) {
-        return _bookings;
-    }
-
     /// @notice An advertiser's slots, its price commitment P_a and its bill key K_a.
     /// @param advertiser Its index in the bookings.
     function entry(uint256 advertiser) external view returns (Entry memory) {
@@ -157,6 +156,21 @@ abstract contract PriceList is Cloned {
         return _prices;
     }
 
+    /// @notice All zero until the issuer has published it.
+    function ticketKey(Ticket.Kind kind) external view returns (uint256[4] memory) {
+        return _ticketKeys[uint256(kind)];
+    }
+
+    /// @notice The terms that the campaign was created with.
+    function terms() public view returns (Terms memory) {
+        return _terms;
+    }
+
+    /// @notice Each advertiser's account, number of slots, budget and fee.
+    function bookings() public view returns (Booking[] memory) {
+        return _bookings;
+    }
+
     /// @notice All zero under a sealed policy.
     function openPrices() public view returns (uint16[] memory prices) {
         prices = new uint16[](slots);
@@ -165,17 +179,11 @@ abstract contract PriceList is Cloned {
         }
     }
 
-    /// @notice All zero until the issuer has published it.
-    function ticketKey(Ticket.Kind kind) external view returns (uint256[4] memory) {
-        return _ticketKeys[uint256(kind)];
-    }
-
     function _initializePrices(Terms calldata terms_, Booking[] calldata bookings_, address facilitator_)
         internal
     {
         _terms = terms_;
         facilitator = facilitator_;
-        parameters = keccak256(abi.encode(terms_, bookings_, facilitator_));
         (uint16 next, uint16 keys) = (0, terms_.issuer == address(0) ? 0 : 1);
         for (uint256 a = 0; a < bookings_.length; ++a) {
             _bookings.push(bookings_[a]);
@@ -186,6 +194,8 @@ abstract contract PriceList is Cloned {
         }
         slots = next;
         _pending = next + keys;
+        // Through the getters, which saves the code of a second encoder.
+        parameters = keccak256(abi.encode(terms(), bookings(), facilitator_));
     }
 
     function _nextPage(uint256 advertiser, uint256 firstSlot, uint256 count, bool sealedPolicy)
@@ -209,7 +219,11 @@ abstract contract PriceList is Cloned {
     }
 
     function _requireFacilitator(bool sealedPolicy) private view {
-        require(msg.sender == facilitator, Unauthorized(msg.sender));
+        _requireCaller(facilitator);
         require(_terms.sealedPolicy == sealedPolicy, WrongPolicyKind());
+    }
+
+    function _requireCaller(address account) private view {
+        require(msg.sender == account, Unauthorized(msg.sender));
     }
 }

@@ -13,12 +13,16 @@ import {ClaimBatch, Submission} from "../proofs/ClaimBatch.sol";
 import {ClaimStatement} from "../proofs/ClaimProof.sol";
 import {DealProof} from "../proofs/DealProof.sol";
 import {DecryptionProof} from "../proofs/DecryptionProof.sol";
+import {FoldProof} from "../proofs/FoldProof.sol";
+import {FoldStatement} from "../proofs/Head.sol";
 import {JoinSplitProof, Operation} from "../proofs/JoinSplitProof.sol";
+import {OpeningProof} from "../proofs/OpeningProof.sol";
 import {PaymentProof, RewardStatement} from "../proofs/PaymentProof.sol";
 import {PriceProof} from "../proofs/PriceProof.sol";
 import {SameLogProof} from "../proofs/SameLogProof.sol";
 import {TallyCheck} from "../proofs/TallyCheck.sol";
 import {Ticket} from "../proofs/Ticket.sol";
+import {Witnesses} from "../proofs/Witnesses.sol";
 
 contract ClaimProbe {
     function claims(
@@ -42,6 +46,32 @@ contract ClaimProbe {
     {
         Ticket.requireValidKey(ticketKey);
         Ticket.verify(ticketKey, Ticket.message(address(this), kind, holder), signed);
+    }
+}
+
+contract FoldProbe {
+    function fold(
+        FoldStatement memory s,
+        uint256[4] memory ticketKey,
+        bytes calldata heads,
+        bytes calldata ciphertexts,
+        bytes calldata proof,
+        Generators generators
+    ) external view {
+        FoldProof.verify(address(this), s, ticketKey, heads, ciphertexts, proof, generators);
+    }
+
+    function witnesses(
+        FoldStatement memory s,
+        bytes calldata heads,
+        bytes calldata ciphertexts,
+        bytes calldata signatures,
+        address facilitator,
+        address[] memory validators
+    ) external view {
+        Witnesses.verify(
+            Witnesses.digest(address(this), s, heads, ciphertexts), signatures, facilitator, validators
+        );
     }
 }
 
@@ -132,6 +162,20 @@ contract KeyProbe {
             s.payout, keccak256(abi.encode(kind, reward, Words.digest(proof))), signature
         );
         DecryptionProof.verify(s, reward, proof, generators);
+    }
+
+    function foldedComplaint(
+        bytes32 parameters,
+        address payout,
+        Point memory commitment,
+        uint32 reward,
+        bytes calldata proof,
+        bytes calldata signature,
+        Generators generators
+    ) external view {
+        bytes32 kind = keccak256("Complaint(uint32 reward,bytes proof)");
+        Signatures.requireSigned(payout, keccak256(abi.encode(kind, reward, Words.digest(proof))), signature);
+        OpeningProof.verify(parameters, payout, commitment, reward, proof, generators);
     }
 
     function total(
