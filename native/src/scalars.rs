@@ -6,6 +6,7 @@ use std::iter::successors;
 use ark_bn254::Fr;
 use ark_ff::{AdditiveGroup, Field};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 
 use crate::codec::{self, Checked, WORD, pack, require, same_length};
 use crate::work;
@@ -74,34 +75,43 @@ pub fn range_products(
     })
 }
 
-/// The coefficients in X, lowest first, of `Σ weights[i] · Π (values[i] − j + X·slopes[i])` over
-/// `j = 0 ... bounds[i]`. There are two more than the largest bound.
+/// The coefficients in X, lowest first, of `Σ weight_i · Π (values[i] − j + X·slopes[i])` over
+/// `j = 0 ... bounds[i]`, where `weight_i = Σ X^n · weights[n][i]`.
+///
+/// Their number is the largest bound, and one, and one for each vector of weights.
 #[pyfunction]
 pub fn range_polynomial(
     py: Python<'_>,
     values: &[u8],
     slopes: &[u8],
     bounds: &[u8],
-    weights: &[u8],
+    weights: Vec<PyBackedBytes>,
 ) -> PyResult<Vec<u8>> {
     work::long(py, || {
-        let [values, slopes, weights] = [values, slopes, weights].map(codec::scalars);
-        let (values, slopes, weights) = (values?, slopes?, weights?);
-        for length in [slopes.len(), bounds.len(), weights.len()] {
+        let (values, slopes) = (codec::scalars(values)?, codec::scalars(slopes)?);
+        let weights = weights.iter().map(|vector| codec::scalars(vector));
+        let weights = weights.collect::<Checked<Vec<_>>>()?;
+        for length in weights
+            .iter()
+            .map(Vec::len)
+            .chain([slopes.len(), bounds.len()])
+        {
             same_length(values.len(), length)?;
         }
         let largest = bounds.iter().copied().max().unwrap_or(0);
-        let mut sums = vec![Fr::ZERO; usize::from(largest) + 2];
+        let mut sums = vec![Fr::ZERO; usize::from(largest) + 1 + weights.len()];
         let mut known = HashMap::new();
-        for (((value, slope), mut weight), &bound) in
-            values.into_iter().zip(slopes).zip(weights).zip(bounds)
+        for (i, ((value, slope), &bound)) in values.into_iter().zip(slopes).zip(bounds).enumerate()
         {
             let factors = known
                 .entry((value, bound))
                 .or_insert_with(|| expanded(value, bound));
-            for (sum, factor) in sums.iter_mut().zip(factors) {
-                *sum += weight * *factor;
-                weight *= slope;
+            for (n, vector) in weights.iter().enumerate() {
+                let mut weight = vector[i];
+                for (sum, factor) in sums[n..].iter_mut().zip(&*factors) {
+                    *sum += weight * factor;
+                    weight *= slope;
+                }
             }
         }
         Ok(pack(sums))
@@ -109,15 +119,18 @@ pub fn range_polynomial(
 }
 
 /// The coefficients of `Π (value − j + X)`.
-fn expanded(value: Fr, bound: u8) -> Vec<Fr> {
-    let mut coefficients = vec![Fr::ONE];
-    for j in 0..=bound {
-        let (constant, mut below) = (value - Fr::from(j), Fr::ZERO);
-        coefficients.push(Fr::ZERO);
+fn expanded(mut value: Fr, bound: u8) -> Vec<Fr> {
+    let mut coefficients: Vec<Fr> = Vec::with_capacity(usize::from(bound) + 2);
+    // The leading coefficient, which is always one, joins them at the end.
+    for _ in 0..=bound {
+        let mut below = Fr::ZERO;
         for coefficient in &mut coefficients {
-            (*coefficient, below) = (*coefficient * constant + below, *coefficient);
+            (*coefficient, below) = (value * *coefficient + below, *coefficient);
         }
+        coefficients.push(value + below);
+        value -= Fr::ONE;
     }
+    coefficients.push(Fr::ONE);
     coefficients
 }
 

@@ -151,7 +151,8 @@ def test_scalar_vectors(rows, x, first):
         ("powers", words(x), len(rows), words(first)),
         ("evaluate", a, words(x)),
         ("range_products", a, bounds, words(x)),
-        ("range_polynomial", a, b, bounds, c),
+        ("range_polynomial", a, b, bounds, [c]),
+        ("range_polynomial", a, b, bounds, [c, a]),
     ]:
         assert agreed(name, *arguments) != "refused"
 
@@ -221,7 +222,7 @@ def calls(core):
         "powers": (core.powers, one, 3, one),
         "evaluate": (core.evaluate, two, one),
         "range_products": (core.range_products, two, b"\1\2", one),
-        "range_polynomial": (core.range_polynomial, two, two, b"\1\2", two),
+        "range_polynomial": (core.range_polynomial, two, two, b"\1\2", [two]),
         "decode_g2": (core.decode_g2, bytes(128)),
         "scale_g2": (core.scale_g2, key, one),
         "pairing_product_is_one": (core.pairing_product_is_one, bytes(64), [key]),

@@ -22,10 +22,13 @@ def range_products(values: Sequence[int], bounds: Sequence[int], step: int) -> S
 
 
 def range_polynomial(
-    values: Sequence[int], slopes: Sequence[int], bounds: Sequence[int], weights: Sequence[int]
+    values: Sequence[int], slopes: Sequence[int], bounds: Sequence[int], *weights: Sequence[int]
 ) -> Scalars:
-    """The coefficients in X, lowest first, of Σ weightᵢ·Π_(j=0..boundᵢ) (valueᵢ - j + X·slopeᵢ)."""
-    v, s, w = (Scalars.of(vector).to_bytes() for vector in (values, slopes, weights))
+    """The coefficients in X, lowest first, of Σ weightᵢ·Π_(j=0..boundᵢ) (valueᵢ - j + X·slopeᵢ).
+
+    Each weight is itself a polynomial in X: `weights` has a vector for each of its coefficients.
+    """
+    v, s, *w = (Scalars.of(vector).to_bytes() for vector in (values, slopes, *weights))
     return Scalars(core.range_polynomial(v, s, bytes(bounds), w))
 
 

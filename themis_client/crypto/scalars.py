@@ -50,6 +50,9 @@ class Scalars(Packed[int]):
         self.require_length(len(other))
         return Scalars(core.add_scalars(self._bytes, other._bytes))
 
+    def __sub__(self, other: "Scalars") -> "Scalars":
+        return self + other * -1 if isinstance(other, Scalars) else NotImplemented
+
     def __mul__(self, other: "int | Scalars") -> "Scalars":
         factors = Scalars(word(other) * len(self)) if isinstance(other, int) else other
         self.require_length(len(factors))

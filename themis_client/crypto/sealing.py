@@ -22,6 +22,10 @@ class SealingKey:
         self._key = X25519PrivateKey.from_private_bytes(secret)
         self.public = self._key.public_key().public_bytes_raw()
 
+    def __reduce__(self) -> tuple[type["SealingKey"], tuple[bytes]]:
+        """For a worker process."""
+        return SealingKey, (self._key.private_bytes_raw(),)
+
     def exchange(self, public: bytes) -> bytes:
         try:
             return self._key.exchange(X25519PublicKey.from_public_bytes(public))

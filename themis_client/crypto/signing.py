@@ -37,11 +37,12 @@ class SigningKey:
 
 def verify_signature(signer: str, digest: bytes, signature: bytes) -> None:
     """Accept exactly what the contracts accept: 65 bytes, low s, and v of 27 or 28."""
-    if _recover(digest, signature) != signer.lower():
+    if signer_of(digest, signature) != signer.lower():
         raise ProofError(f"The signature is not that of {signer} for this message and contract.")
 
 
-def _recover(digest: bytes, signature: bytes) -> str | None:
+def signer_of(digest: bytes, signature: bytes) -> str | None:
+    """In lower case. None for a signature that the contracts refuse."""
     if len(signature) != SIGNATURE_BYTES or signature[64] not in (27, 28):
         return None
     if int.from_bytes(signature[32:64]) > SECP256K1_ORDER // 2:

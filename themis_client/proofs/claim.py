@@ -41,10 +41,13 @@ class ClaimStatement:
     def bounds(self) -> list[int]:
         return [self.max_per_ad] * self.slots + [DIGIT_MAX] * DIGITS
 
+    @property
+    def encoded(self) -> bytes:
+        limits = self.slots, self.max_per_ad, self.max_interactions
+        return pack(self.parameters, limits, self.pool_key, self.prices)
+
     def transcript(self, label: bytes) -> Transcript:
-        limits = pack(self.slots, self.max_per_ad, self.max_interactions)
-        transcript = self.domain.transcript(label)
-        return transcript.absorb(self.parameters, limits, self.pool_key, self.prices)
+        return self.domain.transcript(label).absorb(self.encoded)
 
 
 @dataclass(frozen=True, repr=False)

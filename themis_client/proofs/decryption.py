@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from themis_client.crypto.curve import G, keccak, random_scalar
 from themis_client.crypto.encoding import Message, Reader, pack
 from themis_client.crypto.signing import SIGNATURE_BYTES, SigningKey, typed_digest, verify_signature
+from themis_client.crypto.transcript import Domain
 from themis_client.proofs.payment import RewardStatement
 from themis_client.proofs.same_log import SameLog
 from themis_client.proofs.sigma import Random
@@ -40,14 +41,17 @@ def complain(
     s: RewardStatement, reward: int, key: int, payout_key: SigningKey, rng: Random = random_scalar
 ) -> Complaint:
     proof = statement(s, reward).prove(key, rng)
-    return Complaint(s.payout, reward, proof, payout_key.sign(_digest(s, reward, proof)))
+    return Complaint(
+        s.payout, reward, proof, payout_key.sign(complaint_digest(s.domain, reward, proof))
+    )
 
 
 def verify(s: RewardStatement, complaint: Complaint) -> None:
     s.require_payout(complaint.payout)
-    verify_signature(s.payout, _digest(s, complaint.reward, complaint.proof), complaint.signature)
+    digest = complaint_digest(s.domain, complaint.reward, complaint.proof)
+    verify_signature(s.payout, digest, complaint.signature)
     statement(s, complaint.reward).verify(complaint.proof)
 
 
-def _digest(s: RewardStatement, reward: int, proof: bytes) -> bytes:
-    return typed_digest(s.domain, _TYPE, reward, keccak(proof))
+def complaint_digest(fund: Domain, reward: int, proof: bytes) -> bytes:
+    return typed_digest(fund, _TYPE, reward, keccak(proof))

@@ -3,14 +3,16 @@
 See docs/wire-format.md, "Challenges".
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, cast
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeVar, cast
 
 from themis_client.crypto.curve import ORDER, Point, Term, random_scalar, total
 from themis_client.errors import ProofError
 
 Random = Callable[[], int]
 Terms = Sequence[Term]
+_Key = TypeVar("_Key")
+_Item = TypeVar("_Item")
 
 
 class Equation(NamedTuple):
@@ -62,20 +64,55 @@ class Batch:
     def require_zero(self, name: str, summands: Terms) -> None:
         self._checks.append((name, summands))
 
+    def require_equal(self, equation: Equation) -> None:
+        self.require_zero(equation.name, [*_scaled(equation.left, -1), *equation.right])
+
     def add(self, equations: Sequence[Equation], announcements: Sequence[Point], c: int) -> None:
         """announcement + c·left = right, for equations evaluated at the responses."""
         for (name, left, right), announcement in zip(equations, announcements, strict=True):
             self.require_zero(name, [(announcement, -1), *_scaled(left, -c), *right])
 
     def finish(self) -> None:
-        folded: list[Term] = []
-        for _, summands in self._checks:
-            weight = random_scalar()
-            folded += _scaled(summands, weight)
-        if not total(folded).is_identity:
+        if not _add_up_to_zero([self]):
             self._failed += [name for name, sum_ in self._checks if not total(sum_).is_identity]
         if self._failed:
             raise EquationError(tuple(dict.fromkeys(self._failed)))
+
+
+def _add_up_to_zero(batches: Iterable[Batch]) -> bool:
+    """Under a fresh weight for each equation."""
+    folded: list[Term] = []
+    for _, summands in (check for batch in batches for check in batch._checks):
+        folded += _scaled(summands, random_scalar())
+    return total(folded).is_identity
+
+
+def refusals(batches: Mapping[_Key, Batch]) -> dict[_Key, ProofError]:
+    """Which of many fail, and why. If none does, they cost one multi-scalar sum."""
+
+    def verify(some: Sequence[Batch]) -> None:
+        if len(some) == 1:
+            some[0].finish()
+        elif not _add_up_to_zero(some):
+            raise ProofError("One of the proofs does not verify.")
+
+    failed = {key: EquationError(tuple(b._failed)) for key, b in batches.items() if b._failed}
+    return {**failed, **sift({k: b for k, b in batches.items() if k not in failed}, verify)}
+
+
+def sift(
+    items: Mapping[_Key, _Item], verify: Callable[[Sequence[_Item]], None]
+) -> dict[_Key, ProofError]:
+    """Bisects. An item passes only in a group that `verify` passes, never by elimination."""
+    try:
+        if items:
+            verify(list(items.values()))
+    except ProofError as error:
+        if len(items) == 1:
+            return dict.fromkeys(items, error)
+        pairs, half = list(items.items()), len(items) // 2
+        return sift(dict(pairs[:half]), verify) | sift(dict(pairs[half:]), verify)
+    return {}
 
 
 class EquationError(ProofError):

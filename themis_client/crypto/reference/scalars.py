@@ -1,5 +1,6 @@
 """Vectors of numbers modulo the group order, straight from their definitions."""
 
+from collections.abc import Sequence
 from itertools import accumulate, repeat
 from math import prod
 
@@ -36,12 +37,12 @@ def range_products(values: bytes, bounds: bytes, step: bytes) -> bytes:
     return pack_scalars(prod(v - j * stride for j in range(bound + 1)) for v, bound in pairs)
 
 
-def range_polynomial(values: bytes, slopes: bytes, bounds: bytes, weights: bytes) -> bytes:
-    sums = [0] * (max(bounds, default=0) + 2)
-    for value, slope, bound, weight in zip(
-        codec.scalars(values), codec.scalars(slopes), bounds, codec.scalars(weights), strict=True
-    ):
-        term = [weight]
+def range_polynomial(
+    values: bytes, slopes: bytes, bounds: bytes, weights: Sequence[bytes]
+) -> bytes:
+    sums = [0] * (max(bounds, default=0) + 1 + len(weights))
+    vectors = map(codec.scalars, [values, slopes, *weights])
+    for bound, value, slope, *term in zip(bounds, *vectors, strict=True):
         for j in range(bound + 1):
             shifted = zip([*term, 0], [0, *term], strict=True)
             term = [((value - j) * same + slope * lower) % ORDER for same, lower in shifted]
