@@ -15,7 +15,6 @@ MOVED = {
     "catalog": "planning.catalog",
     "chain.campaign": "contracts.campaign",
     "chain.embedded": "devnet.embedded",
-    "chain.interpreter": "devnet.interpreter",
     "chain.ledger": "devnet.blocks",
     "chain.precompiles": "devnet.precompiles",
     "chain.registry": "contracts.registry",

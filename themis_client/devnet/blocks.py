@@ -10,22 +10,14 @@ from eth.vm.forks import PragueVM
 from eth.vm.spoof import SpoofTransaction
 from eth_tester import PyEVMBackend
 
-from themis_client.devnet.interpreter import FastCodeStream
 from themis_client.devnet.precompiles import PRECOMPILES
 
 
 def _native_vm() -> Any:
     state: Any = PragueVM.get_state_class()
     stock = state.computation_class
-
-    def initialise(computation: Any, *args: Any) -> None:
-        stock.__init__(computation, *args)
-        computation.code = FastCodeStream(computation)
-
     precompiles = {**stock.get_precompiles(), **PRECOMPILES}
-    computation = type(stock)(
-        "NativeComputation", (stock,), {"__init__": initialise, "_precompiles": precompiles}
-    )
+    computation = type(stock)("NativeComputation", (stock,), {"_precompiles": precompiles})
     return PragueVM.configure(_state_class=state.configure(computation_class=computation))
 
 
