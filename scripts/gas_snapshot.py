@@ -17,7 +17,7 @@ def measure() -> dict[str, int]:
     gas = {row["step"]: row["gas"] for row in tables["Gas of other steps"]}
     for row in tables["Gas of a claim"]:
         for key in ("alone", "each in a full batch"):
-            gas[f"{row['policy']} claim, {row['slots']} slots, {key}"] = row[key]
+            gas[f"{row['lane']} {row['policy']} claim, {row['slots']} slots, {key}"] = row[key]
     return gas
 
 

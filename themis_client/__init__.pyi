@@ -11,6 +11,7 @@ from .common.amounts import format_amount as format_amount
 from .common.amounts import parse_amount as parse_amount
 from .contracts.campaign import Campaign as Campaign
 from .contracts.deployment import Deployment as Deployment
+from .contracts.fold_verifier import FoldVerifierContract as FoldVerifierContract
 from .contracts.fund import FundContract as FundContract
 from .contracts.listing import Listing as Listing
 from .contracts.policy import PolicyContract as PolicyContract
@@ -50,6 +51,8 @@ from .protocol.proposals import Proposal as Proposal
 from .protocol.settings import CampaignSettings as CampaignSettings
 from .protocol.tickets import TicketRequest as TicketRequest
 from .protocol.tickets import TicketSource as TicketSource
+from .protocol.witnessing import Witness as Witness
+from .protocol.witnessing import WitnessRequest as WitnessRequest
 from .report import Report as Report
 from .report import render_csv as render_csv
 from .report import render_html as render_html
@@ -83,6 +86,7 @@ from .roles.wallet.trust import Trust as Trust
 from .roles.wallet.wallet import Wallet as Wallet
 from .services.clients import FacilitatorClient as FacilitatorClient
 from .services.clients import IssuerClient as IssuerClient
+from .services.clients import WitnessClient as WitnessClient
 from .services.facilitator import ServiceSettings as ServiceSettings
 from .services.facilitator import serve_operator as serve_operator
 from .services.issuer import serve_issuer as serve_issuer

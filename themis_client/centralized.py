@@ -34,8 +34,9 @@ from themis_client.proofs.claim import ClaimStatement
 from themis_client.proofs.decryption import Complaint
 from themis_client.proofs.payment import Aggregate, RewardStatement
 from themis_client.proofs.signed_claim import SignedClaim
-from themis_client.roles.wallet.claims import build_claim, salt_of
+from themis_client.roles.wallet.claims import salt_of
 from themis_client.roles.wallet.keys import PayoutKeys
+from themis_client.roles.wallet.proving import build_claim
 
 __all__ = ["CampaignManager", "Offer", "User", "plan_campaigns"]
 

@@ -22,7 +22,9 @@ from themis_client.proofs import signed_claim, tally, ticket
 from themis_client.proofs.claim import CHUNKS, ClaimStatement
 from themis_client.proofs.sigma import Batch
 from themis_client.proofs.signed_claim import SignedClaim
-from themis_client.roles.wallet.claims import build_claim
+
+# Release 1 has it only there.
+from themis_client.roles.wallet.claims import build_claim  # type: ignore[attr-defined]
 from themis_client.roles.wallet.keys import PayoutKeys
 
 DOMAIN = Domain(1, "0x" + "11" * 20)

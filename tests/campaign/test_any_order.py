@@ -129,7 +129,7 @@ class Side:
             counts, key_sum = compute_tally(c)
             yield c.fund.prepare("storeAggrClicks", [0] * len(counts), key_sum)
         with suppress(StateError):
-            policy = self.sandbox.facilitator._open_policies(c)[0]
+            policy = self.sandbox.facilitator._pricing.policies(c)[0]
             yield bills.bill_call(c, 0, replace(policy, prices=[0] * len(policy.prices)))
         with suppress(StateError):
             reward, keys = wallet._earnings.reward(c), wallet._earnings.keys(c)

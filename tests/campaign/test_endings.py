@@ -111,7 +111,7 @@ def test_a_large_unpaid_overrun_lowers_the_rate_and_strands_no_remainder(play):
     s = play(Phase.BILLING, tea_impressions=10, pool_fee_bps=0)
     c, facilitator = s.campaign, s.sandbox.facilitator
     facilitator.post_bills(c)
-    total_call = bills.total_call(c, facilitator._open_policies(c))
+    total_call = bills.total_call(c, facilitator._pricing.policies(c))
     with reverts("NotDue"):  # A top-up can still come, so the total stays private.
         c.chain.send(total_call, s.accounts["maps"])
     s.pass_deadline("top_up_by")
@@ -135,7 +135,7 @@ def test_a_large_unpaid_overrun_lowers_the_rate_and_strands_no_remainder(play):
 def test_a_bill_is_posted_once_and_only_as_what_it_is(play):
     s = play(Phase.BILLING)
     c, anyone = s.campaign, s.sandbox.new_account()
-    policies = s.sandbox.facilitator._open_policies(c)
+    policies = s.sandbox.facilitator._pricing.policies(c)
     with reverts("NoOverrun"):
         c.chain.send(c.fund.store_overrun_call(0, *bills.opened_bill(c, 0, policies[0])), anyone)
     assert s.advertisers["teas"].post_bill(c)
@@ -179,7 +179,7 @@ def test_after_a_failure_an_advertiser_pays_no_more_than_its_opened_bill(play):
     s = play(Phase.BILLING).advance_to(Phase.FAILED)
     c = s.campaign
     assert c.registry.record(c.facilitator) == (1, 0, 1)
-    own = s.sandbox.facilitator._open_policies(c)[1]
+    own = s.sandbox.facilitator._pricing.policies(c)[1]
     with reverts("Unauthorized"):
         call = c.fund.claim_insufficient_refund_call(1, *bills.opened_bill(c, 1, own))
         c.chain.send(call, s.accounts["teas"])

@@ -16,6 +16,7 @@ __all__ = ["Block", "Call", "Contract", "Event"]
 
 # A number, or a tag such as "latest".
 Block = int | str
+Names = str | tuple[str, ...]
 
 
 class Contract:
@@ -57,14 +58,19 @@ class Contract:
         return self.artifact.match_code(self.chain.code(self.address))
 
     def events(
-        self, name: str, /, *, from_block: int = 0, to_block: int | None = None, **indexed: Any
+        self, name: Names, /, *, from_block: int = 0, to_block: int | None = None, **indexed: Any
     ) -> Iterator[Event]:
         """Stream events in chain order, by default up to the confirmed block.
 
-        A keyword filters on that indexed argument: one value, or a list of alternatives.
+        A keyword filters on that indexed argument: one value, or a list of alternatives. A tuple
+        of names gives events of several kinds, which must share the arguments that are filtered on.
         """
-        entry = self.artifact.entry("event", name)
-        topics: list[Any] = ["0x" + entry.topic.hex()]
+        kinds = [
+            self.artifact.entry("event", n) for n in ([name] if isinstance(name, str) else name)
+        ]
+        entry, entries = kinds[0], {kind.topic: kind for kind in kinds}
+        wanted = ["0x" + topic.hex() for topic in entries]
+        topics: list[Any] = [wanted if len(wanted) > 1 else wanted[0]]
         for parameter in entry.inputs:
             if parameter["indexed"]:
                 topics.append(_topics(parameter, indexed.pop(parameter["name"], None)))
@@ -75,9 +81,10 @@ class Contract:
         while topics[-1] is None:
             topics.pop()
         last = self.chain.confirmed_block() if to_block is None else to_block
-        blocks, bulky = (max(from_block, 0), last), "bytes" in entry.types and len(topics) == 1
+        bulky = len(topics) == 1 and any("bytes" in kind.types for kind in kinds)
+        blocks = max(from_block, 0), last
         pages = read_pages(self.chain.rpc, self.address, topics, *blocks, bulky=bulky)
-        return (decode_event(entry, log) for page in pages for log in page.logs)
+        return (decode_event(entries[log.topics[0]], log) for page in pages for log in page.logs)
 
     def history(self, first: int, last: int, *names: str) -> Iterator[Event]:
         """Several small events in chain order, at the cost of one."""

@@ -1,7 +1,6 @@
 """Reading logs in ranges that the node accepts, and believing only those that were asked for."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from themis_client.chain.abi import Json
@@ -35,13 +34,16 @@ def missing_logs(what: str) -> MissingLogsError:
     )
 
 
-def counted(items: Iterable[_T], count: int, what: str) -> Iterator[_T]:
-    """The first `count` items, which the chain's state says exist. No block after them is read."""
-    seen = 0
-    for seen, item in enumerate(islice(items, count), 1):  # noqa: B007
+def counted(
+    items: Iterable[_T], count: int, what: str, size: Callable[[_T], int] = lambda _: 1
+) -> Iterator[_T]:
+    """Items until their sizes make `count`, which the state says exist. No later block is read."""
+    rest = iter(items)
+    while count > 0:
+        if (item := next(rest, None)) is None:
+            raise missing_logs(what)
+        count -= size(item)
         yield item
-    if seen < count:
-        raise missing_logs(what)
 
 
 def matches(log: Json, address: str | Sequence[str] | None, topics: Sequence[Any]) -> bool:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 app = options.group("Propose ads, fund a campaign, get a report and a refund.")
 
+# Those of `AdvertiserLimits`, which is slow to import.
+_MAX_FEE_BPS, _MAX_DURATION = 500, 90 * 86_400
 _Name = Annotated[
     str | None,
     typer.Option("--name", metavar="NAME", help="Use only this advertiser's rows of the file."),
@@ -122,11 +124,12 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
     def check(
         listing: options.ListingSource,
         ads: input_options.AdsFile,
-        max_fee_bps: _MaxFee = 500,
+        max_fee_bps: _MaxFee = _MAX_FEE_BPS,
         max_overrun: options.MaxOverrun = None,
         allow_open_policy: _AllowOpen = False,
         allow_no_tickets: _AllowNoTickets = False,
-        max_duration: _MaxDuration = 90 * 86_400,
+        refuse_folded: options.RefuseFolded = False,
+        max_duration: _MaxDuration = _MAX_DURATION,
         max_bill: _MaxBill = None,
         pacing: _AllowPacing = False,
         name: _Name = None,
@@ -154,6 +157,7 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
             max_duration=max_duration,
             max_bill=options.base_units(system, max_bill),
             allow_pacing=pacing,
+            allow_folded=not refuse_folded,
         )
         paid = 0
         if pays:
@@ -196,11 +200,12 @@ def follow(
     ] = 86_400,
     to: options.Recipient = None,
     to_wallet: advertiser_money.ToWallet = None,
-    max_fee_bps: _MaxFee = 500,
+    max_fee_bps: _MaxFee = _MAX_FEE_BPS,
     max_overrun: options.MaxOverrun = None,
     allow_open_policy: _AllowOpen = False,
     allow_no_tickets: _AllowNoTickets = False,
-    max_duration: _MaxDuration = 90 * 86_400,
+    refuse_folded: options.RefuseFolded = False,
+    max_duration: _MaxDuration = _MAX_DURATION,
     max_bill: _MaxBill = None,
     pacing: _AllowPacing = False,
     name: _Name = None,
@@ -250,6 +255,7 @@ def follow(
         max_duration=max_duration,
         max_bill=options.base_units(system, max_bill),
         allow_pacing=pacing,
+        allow_folded=not refuse_folded,
     )
     spending = SpendingLimits(
         max_top_up=options.base_units(system, max_top_up),

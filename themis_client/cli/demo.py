@@ -22,7 +22,7 @@ def demo(json: JsonFlag = False) -> None:
     orders, users = read_example()
     log: Any = users
     with progress_bars() as progress:
-        outcome = run_campaign([DevelopmentChain.embedded()], orders, log, progress)
+        outcome = run_campaign([DevelopmentChain.embedded()], orders, log, progress, lane="folded")
         scenario = outcome.scenario
         assert scenario is not None
         tick = progress("Withdraw through a relayer", 1)
@@ -50,15 +50,11 @@ def _users(s: "Scenario", outcome: "RunOutcome", users: Any) -> list[tuple[str, 
     c, rows = s.campaign, []
     for name, wallet in s.wallets.items():
         payout = wallet.payout_address(c)
-        (claim,) = c.events(c.policy, "ClaimAccepted", payout=payout)
         (note,) = c.events(c.vault.contract, "NoteMinted", owner=payout)
         seen = ", ".join(f"{ad} {event} ×{count}" for (ad, event), count in users[name].items())
         kept = sum(wallet.unclaimed().values())
         learns = f"Its own events ({seen}) and its reward, {format_amount(outcome.rewards[name])}"
-        shows = (
-            f"One-time address {payout[:10]}…, {len(claim.args['ciphertexts']):,} bytes of "
-            f"ciphertext, note {_short(note.args['commitment'])}"
-        )
+        shows = f"One-time address {payout[:10]}…, note {_short(note.args['commitment'])}"
         rows.append((name, learns + f"; {kept} events carry over" * bool(kept), shows))
     return rows
 
@@ -89,7 +85,7 @@ def _others(s: "Scenario") -> list[tuple[str, str, str]]:
         (
             "Facilitator, validator",
             "All prices; no user's counts or reward",
-            f"{claims} encrypted rewards, each proven",
+            f"{claims} hidden rewards, each proven; the sums of their ciphertexts",
         ),
         (
             "Pool members",

@@ -43,6 +43,7 @@ def create(
     policy: Annotated[
         Literal["sealed", "open"], typer.Option(help="An open policy shows the prices to all.")
     ] = "sealed",
+    lane: input_options.Lane = "direct",
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the listing to a file.")
     ] = None,
@@ -85,6 +86,7 @@ def create(
         **options.given(
             issuer=issuer and checksum(issuer),
             sealed=policy == "sealed",
+            lane=lane,
             max_slots=max_slots,
             max_per_ad=max_per_ad,
             max_interactions=max_interactions,

@@ -1,7 +1,7 @@
 """Arguments and options shared by the commands that read ad lists and interaction logs."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -63,6 +63,10 @@ MaxInteractions = Annotated[
         metavar="N",
         help="Most events one claim counts in all. By default only --max-per-ad limits them.",
     ),
+]
+Lane = Annotated[
+    Literal["folded", "direct"],
+    typer.Option("--lane", help="Folded claims take a tenth of the gas, and need witnesses."),
 ]
 MaxSlots = Annotated[
     int,

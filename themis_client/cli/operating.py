@@ -1,7 +1,7 @@
 """The commands that facilitators and validators have in common."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -70,6 +70,21 @@ def add_commands(
                 metavar="FILE", hidden=not creates, help="Create each period of this TOML file."
             ),
         ] = None,
+        witness: Annotated[
+            list[str] | None,
+            typer.Option(
+                metavar="URL", hidden=not creates, help="A validator's service. Repeat it for each."
+            ),
+        ] = None,
+        witness_patience: Annotated[
+            float,
+            typer.Option(
+                min=0,
+                metavar="SECONDS",
+                hidden=not creates,
+                help="A claim's wait for silent witnesses, before it goes direct.",
+            ),
+        ] = 60.0,
         listing: _Listings = None,
         host: options.Host = "127.0.0.1",
         port: options.Port = 8600,
@@ -98,8 +113,10 @@ def add_commands(
         keystore: options.Keystore = None,
         as_json: JsonFlag = False,
     ) -> None:
-        """Serve listings, relay messages and drive campaigns."""
+        """Serve listings, relay messages and drive campaigns. A validator also witnesses."""
         from themis_client.files.programme import read_programme
+        from themis_client.roles.operator.facilitator import Facilitator
+        from themis_client.services.clients import WitnessClient
         from themis_client.services.facilitator import ServiceSettings, serve_operator
 
         periods = read_programme(programme) if programme else None
@@ -110,9 +127,15 @@ def add_commands(
             max_queue=max_queue,
             vault_gas_per_hour=vault_gas_per_hour,
             max_false_proofs=max_false_proofs,
+            witness_patience=witness_patience,
             **options.given(workers=workers),
         )
-        with opened(deployment, keystore, database, listing) as operator:
+        if witness and not creates:
+            raise InputError("Only a facilitator folds. Drop --witness.")
+        with opened(deployment, keystore, database, listing) as operator, ExitStack() as stack:
+            if isinstance(operator, Facilitator):
+                urls = dict.fromkeys(witness or ())
+                operator.witnesses = [stack.enter_context(WitnessClient(url)) for url in urls]
             service = serve_operator(operator, settings, host=host, port=port, programme=periods)
             serve_until_stopped(service, operator.address, as_json)
 

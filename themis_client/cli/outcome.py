@@ -36,6 +36,7 @@ def as_json(outcome: "RunOutcome") -> dict[str, object]:
     document: dict[str, object] = {
         "campaign": campaigns[0].address if campaigns else None,
         "claims": outcome.claims,
+        "lanes": outcome.lanes,
         "counts": [
             {"ad": slot.ad, "event": slot.event, "count": count}
             for slot, count in outcome.counts.items()
@@ -90,6 +91,7 @@ def print_tables(outcome: "RunOutcome") -> None:
         ("Events carried over", f"{outcome.carried_over:,}"),
     ]
     if outcome.scenario:
+        summary.append(("Lanes", ", ".join(f"{n:,} {lane}" for lane, n in outcome.lanes.items())))
         summary += [
             ("Campaign", f"{c.address} on chain {c.domain.chain_id}")
             for c in outcome.scenario.campaigns

@@ -55,6 +55,10 @@ MaxOverrun = Annotated[
     str | None,
     typer.Option(metavar="TOKENS", help="Refuse a campaign whose worst-case overrun is higher."),
 ]
+RefuseFolded = Annotated[
+    bool,
+    typer.Option("--refuse-folded", help="Refuse a campaign whose tally rests on witnesses."),
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 Host = Annotated[str, typer.Option("--host", metavar="HOST", help="The address to listen on.")]
 Port = Annotated[

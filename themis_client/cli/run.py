@@ -37,6 +37,7 @@ def run(
     policy: Annotated[
         PolicyKind, typer.Option("--policy", help="Keep prices sealed, or store them in the clear.")
     ] = PolicyKind.SEALED,
+    lane: options.Lane = "folded",
     max_per_ad: options.MaxPerAd = limits.DEFAULT_MAX_PER_AD,
     max_interactions: options.MaxInteractions = None,
     max_slots: options.MaxSlots = limits.MAX_SLOTS,
@@ -98,7 +99,7 @@ def run(
             chains = chains[: len(plans)] or [DevelopmentChain.embedded()]
             sealed = policy == PolicyKind.SEALED
             outcome = run_campaign(
-                chains, orders, log, progress, top_up=top_up, sealed=sealed, **bounds
+                chains, orders, log, progress, top_up=top_up, sealed=sealed, lane=lane, **bounds
             )
         if outcome.scenario and (html or csv):
             tick = progress("Audit, write the report", 1)

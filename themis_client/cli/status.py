@@ -83,6 +83,7 @@ def _describe(campaign: "Campaign", colluders: int) -> dict[str, Any]:
         "phase": phase.name.lower(),
         "next": [{**vars(duty), "by": duty.by and moment(duty.by)} for duty in duties(campaign)],
         "policy": "sealed" if terms.sealed else "open",
+        "lane": "folded" if campaign.folds else "direct",
         "policy_frozen": campaign.policy.is_frozen(),
         "token": terms.token,
         "issuer": terms.issuer if campaign.ticketed else None,

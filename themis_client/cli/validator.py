@@ -15,7 +15,7 @@ from themis_client.cli.results import show
 if TYPE_CHECKING:
     from themis_client.roles.operator.validator import Validator
 
-app = options.group("Approve roles, and stand in for a facilitator.")
+app = options.group("Approve roles, witness batches, and stand in for a facilitator.")
 
 
 def _role() -> type["Validator"]:

@@ -45,13 +45,14 @@ def sync(
         typer.Option(envvar="THEMIS_ISSUER_URL", metavar="URL", help="The issuer's service."),
     ] = None,
     trust_issuer: own.TrustedIssuers = None,
-    min_threshold: own.MinThreshold = 3,
-    min_claims: own.MinClaims = 10,
+    min_threshold: own.MinThreshold = own.MIN_THRESHOLD,
+    min_claims: own.MinClaims = own.MIN_CLAIMS,
     max_overrun: options.MaxOverrun = None,
     colluders: own.Colluders = None,
     max_capture_chance: own.MaxCaptureChance = None,
     min_registration_window: own.MinRegistration = None,
     min_max_claims: own.MinMaxClaims = None,
+    refuse_folded: options.RefuseFolded = False,
     trust_any: own.TrustAny = False,
     file: own.WalletFile = own.WALLET,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
@@ -75,6 +76,7 @@ def sync(
             max_capture_chance=max_capture_chance,
             min_registration_window=min_registration_window,
             min_max_claims=min_max_claims,
+            allow_folded=not refuse_folded,
         )
         _ = wallet.deployment.registries
         relay = stack.enter_context(FacilitatorClient(facilitator))
@@ -123,9 +125,10 @@ def ticket(
     facilitator: own.FacilitatorUrl = None,
     listing: own.ListingOption = None,
     trust_issuer: own.TrustedIssuers = None,
-    min_threshold: own.MinThreshold = 3,
-    min_claims: own.MinClaims = 10,
+    min_threshold: own.MinThreshold = own.MIN_THRESHOLD,
+    min_claims: own.MinClaims = own.MIN_CLAIMS,
     max_overrun: options.MaxOverrun = None,
+    refuse_folded: options.RefuseFolded = False,
     trust_any: own.TrustAny = False,
     strict: own.Strict = False,
     file: own.WalletFile = own.WALLET,
@@ -140,7 +143,14 @@ def ticket(
 
     with own.open_wallet(file, deployment) as wallet, IssuerClient(issuer) as client:
         own.set_trust(
-            wallet, trust_issuer, min_threshold, min_claims, max_overrun, trust_any, strict=strict
+            wallet,
+            trust_issuer,
+            min_threshold,
+            min_claims,
+            max_overrun,
+            trust_any,
+            strict=strict,
+            allow_folded=not refuse_folded,
         )
         found = own.find_listing(wallet, listing, facilitator, partial(own.lacks_ticket, wallet))
         campaigns = [c for c, _ in found.resolve(wallet.deployment) if c.ticketed]
@@ -153,9 +163,10 @@ def claim(
     listing: own.ListingOption = None,
     self_relay: own.SelfRelay = False,
     trust_issuer: own.TrustedIssuers = None,
-    min_threshold: own.MinThreshold = 3,
-    min_claims: own.MinClaims = 10,
+    min_threshold: own.MinThreshold = own.MIN_THRESHOLD,
+    min_claims: own.MinClaims = own.MIN_CLAIMS,
     max_overrun: options.MaxOverrun = None,
+    refuse_folded: options.RefuseFolded = False,
     trust_any: own.TrustAny = False,
     strict: own.Strict = False,
     file: own.WalletFile = own.WALLET,
@@ -171,7 +182,14 @@ def claim(
         own.relay(wallet, facilitator, self_relay, keystore) as relay,
     ):
         own.set_trust(
-            wallet, trust_issuer, min_threshold, min_claims, max_overrun, trust_any, strict=strict
+            wallet,
+            trust_issuer,
+            min_threshold,
+            min_claims,
+            max_overrun,
+            trust_any,
+            strict=strict,
+            allow_folded=not refuse_folded,
         )
         found = own.find_listing(wallet, listing, facilitator, own.is_open)
         wallet.claim(found, relay)

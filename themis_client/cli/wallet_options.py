@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from themis_client.roles.wallet.wallet import Wallet
 
 WALLET = Path("wallet.db")
+# Those of `Trust`, which is slow to import.
+MIN_THRESHOLD, MIN_CLAIMS = 3, 10
 WalletFile = Annotated[
     Path, typer.Option("--wallet", envvar="THEMIS_WALLET", metavar="FILE", help="The wallet file.")
 ]

@@ -1,13 +1,17 @@
 """A typed, read-only handle on one campaign. Get one from a `Registry` or a `Deployment`."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
-from themis_client.chain.contract import Block, Contract
+from eth_abi.abi import encode
+
+from themis_client.chain.contract import Block, Contract, Names
 from themis_client.chain.logs import counted
 from themis_client.chain.records import Event
+from themis_client.contracts.fold_verifier import FoldVerifierContract
 from themis_client.contracts.fund import FundContract
 from themis_client.contracts.policy import PolicyContract
 from themis_client.contracts.pool import PoolContract
@@ -22,7 +26,7 @@ from themis_client.contracts.terms import (
     Terms,
 )
 from themis_client.contracts.vault import Vault
-from themis_client.crypto.curve import G2Point, Point
+from themis_client.crypto.curve import G2Point, Point, keccak
 from themis_client.crypto.encoding import ZERO_ADDRESS, pack, point_at
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import NotYetError
@@ -81,6 +85,27 @@ class Campaign:
     def parameters(self) -> bytes:
         """The hash of its terms, bookings and facilitator, to which every proof is bound."""
         return bytes(self.policy.read("parameters"))
+
+    @cached_property
+    def terms_hash(self) -> bytes:
+        """What `parameters` is in a campaign that does not fold. One that does hashes it again."""
+        types = self.registry.contract.artifact.entry("function", "createCampaign").types
+        return keccak(encode([*types, "address"], [self.terms, self.bookings, self.facilitator]))
+
+    @cached_property
+    def folds(self) -> bool:
+        """Whether it takes folded batches beside direct claims."""
+        return self.parameters == keccak(self.terms_hash)
+
+    @cached_property
+    def fold_verifier(self) -> FoldVerifierContract:
+        """The contract that keeps its price key. Only for a campaign that folds."""
+        return FoldVerifierContract(self.chain, self.policy.read("FOLD_VERIFIER"), self.address)
+
+    @property
+    def claim_event_names(self) -> tuple[str, ...]:
+        """Its policy logs one of these for each claim, with the `payout` and the `salt`."""
+        return ("ClaimAccepted", "ClaimFolded") if self.folds else ("ClaimAccepted",)
 
     @property
     def slots(self) -> int:
@@ -163,6 +188,26 @@ class Campaign:
             return False
         return bool(self.policy.read("hasClaimed", payout, block=block))
 
+    def claimed_among(self, payouts: Sequence[str], block: Block = "latest") -> set[str]:
+        """The addresses of which a claim has been accepted."""
+        if not (self.folds and payouts) or (isinstance(block, int) and block < self.created_at):
+            return {payout for payout in payouts if self.has_claimed(payout, block)}
+        return set(compress(payouts, self.fold_verifier.have_claimed(payouts, block)))
+
+    def ciphertext_events(self) -> Iterator[Event]:
+        """One for each direct claim and each folded batch, with the `ciphertexts` of the tally."""
+        names = ("ClaimAccepted", "BatchFolded") if self.folds else "ClaimAccepted"
+        events = self._events_as_the_head_moves(self.policy, names)
+        what = f"claims of campaign {self.address}"
+        return counted(events, self.claim_count(), what, lambda e: int(e.args.get("claims", 1)))
+
+    def lanes(self) -> dict[str, int]:
+        """How many claims came `direct`, and how many `folded`, by the node's logs."""
+        block = self.chain.block_number()
+        events = self.events(self.policy, "ClaimFolded", to_block=block) if self.folds else ()
+        folded = sum(1 for _ in events)
+        return {"direct": self.claim_count(block) - folded, "folded": folded}
+
     def payment(self, payout: str, block: Block = "latest") -> Payment:
         """How far a payout address's reward has come."""
         if isinstance(block, int) and block < self.created_at:
@@ -205,21 +250,22 @@ class Campaign:
             self._ticket_keys[encoded] = G2Point.from_bytes(encoded)
         return self._ticket_keys[encoded]
 
-    def events(self, contract: Contract, name: str, **filters: Any) -> Iterator[Event]:
+    def events(self, contract: Contract, name: Names, **filters: Any) -> Iterator[Event]:
         """One of this campaign's contracts' events, from its creation to the latest block."""
         filters.setdefault("to_block", self.chain.block_number())
         return contract.events(name, **{"from_block": self.created_at, **filters})
 
     def counted_events(
-        self, contract: Contract, name: str, count: int, **filters: Any
+        self, contract: Contract, name: Names, count: int, **filters: Any
     ) -> Iterator[Event]:
         """The first `count`, which the state says exist. Raises MissingLogsError without them."""
-        what = f"{name} events of campaign {self.address}"
+        kinds = name if isinstance(name, str) else " or ".join(name)
+        what = f"{kinds} events of campaign {self.address}"
         read = self.events if "to_block" in filters else self._events_as_the_head_moves
         return counted(read(contract, name, **filters), count, what)
 
     def _events_as_the_head_moves(
-        self, contract: Contract, name: str, **filters: Any
+        self, contract: Contract, name: Names, **filters: Any
     ) -> Iterator[Event]:
         """A node can show a block's state a moment before it shows that block's number."""
         first = filters.pop("from_block", self.created_at)

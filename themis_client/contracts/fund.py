@@ -6,7 +6,9 @@ from typing import NamedTuple
 from themis_client.chain.connection import Chain
 from themis_client.chain.contract import Contract
 from themis_client.chain.records import Call
+from themis_client.crypto.encoding import coordinates
 from themis_client.proofs.decryption import Complaint
+from themis_client.proofs.opening import FoldedComplaint
 
 # A payout address, and the coordinates of the commitment to its reward.
 QueuedPayment = tuple[str, tuple[int, int]]
@@ -102,6 +104,12 @@ class FundContract(Contract):
         """Opens a reward, to be paid in plain tokens."""
         c = complaint
         return self.prepare("raiseComplaint", c.payout, c.reward, c.proof, c.signature)
+
+    def raise_folded_complaint_call(self, complaint: FoldedComplaint) -> Call:
+        """The same for a folded claim, by its queued payment."""
+        c = complaint
+        opened = c.payout, c.reward, coordinates(c.commitment)
+        return self.prepare("raiseFoldedComplaint", *opened, c.proof, c.signature)
 
     def claim_insufficient_refund_call(
         self, advertiser: int, proof: bytes, amount: int, blinding: int

@@ -50,7 +50,7 @@ class PolicyContract(Contract):
         return [point_at(xy) for xy in self.read("escrowSums", block=block)]
 
     def aggregate(self, payout: str) -> Aggregate:
-        """The encrypted reward of an address that has claimed."""
+        """The encrypted reward of an address that has a direct claim."""
         return Aggregate(*map(point_at, self.read("getAggregate", payout)))
 
     def store_policy_call(self, advertiser: int, first_slot: int, slots: int, proof: bytes) -> Call:
@@ -85,6 +85,12 @@ class PolicyContract(Contract):
     def compute_aggregate_call(self, submissions: Sequence[tuple[bytes, bytes]]) -> Call:
         """A batch of claims, each with its aggregate, which is empty under an open policy."""
         return self.prepare("computeAggregate", submissions)
+
+    def admit_folded_call(
+        self, heads: bytes, ciphertexts: bytes, proof: bytes, signatures: bytes
+    ) -> Call:
+        """A folded batch, with its ciphertext sums and the signatures that vouch for them."""
+        return self.prepare("admitFolded", heads, ciphertexts, proof, signatures)
 
     def payment_request_call(self, request: PaymentRequest) -> Call:
         """Queues a hidden reward in the fund."""

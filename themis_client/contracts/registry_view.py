@@ -38,6 +38,11 @@ class RegistryView:
             candidates = generations_at(self.chain, name, implementation, candidates)
         return max(candidates)
 
+    @property
+    def can_fold(self) -> bool:
+        """Whether its campaigns can take folded batches, which those of generation 1 cannot."""
+        return self.generation > 1
+
     def created_at(self, campaign: str, block: Block = "latest") -> int:
         """The block in which it created a campaign. Raises UntrustedError for any other address."""
         if created_at := self.contract.read("createdAt", campaign, block=block):
@@ -114,6 +119,9 @@ class RegistryView:
         """A validator's vote."""
         return self.contract.prepare("setApproval", int(role), subject, approved)
 
-    def create_campaign_call(self, terms: Terms, bookings: Sequence[Booking]) -> Call:
-        """Creates a campaign whose facilitator is the sender."""
-        return self.contract.prepare("createCampaign", terms, bookings)
+    def create_campaign_call(
+        self, terms: Terms, bookings: Sequence[Booking], *, folds: bool = False
+    ) -> Call:
+        """Creates a campaign whose facilitator is the sender. It `folds` only if `can_fold`."""
+        function = "createFoldingCampaign" if folds else "createCampaign"
+        return self.contract.prepare(function, terms, bookings)

@@ -55,7 +55,7 @@ def _programme(document: dict[str, Any], home: Path) -> Programme:
     _require_known(given, _SETTINGS)
     if ("pool_size" in given) != ("threshold" in given):
         raise InputError("set pool_size and threshold together, or neither")
-    settings = {"pool_size": POOL_SIZE, "threshold": THRESHOLD}
+    settings = {"pool_size": POOL_SIZE, "threshold": THRESHOLD, "lane": "folded"}
     settings |= {key: _setting(given, key) for key in given}
     return Programme(
         period=_duration(document, "period"),
@@ -70,6 +70,8 @@ def _setting(given: dict[str, Any], key: str) -> Any:
         return _duration(given, key)
     if key == "sealed":
         return _of_type(given, key, bool, "true or false")
+    if key == "lane":
+        return _of_type(given, key, str, '"folded" or "direct"')
     if key not in ("issuer", "seed_oracle"):
         return _of_type(given, key, int, "a whole number")
     address = _of_type(given, key, str, "an address in quotation marks")

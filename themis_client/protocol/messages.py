@@ -16,7 +16,9 @@ from themis_client.errors import InputError
 from themis_client.planning.gas import WITHDRAWAL_CAP, join_split_cap
 from themis_client.proofs.decryption import Complaint
 from themis_client.proofs.join_split import JoinSplit
+from themis_client.proofs.opening import FoldedComplaint
 from themis_client.proofs.payment import PaymentRequest
+from themis_client.protocol.summaries import split_claim
 
 _WITHDRAWAL_TYPE = b"Withdrawal(address owner,address recipient)"
 
@@ -26,6 +28,7 @@ class Kind(StrEnum):
     PAYMENT_REQUEST = "payment-request"
     RELEASE = "release"
     COMPLAINT = "complaint"
+    FOLDED_COMPLAINT = "folded-complaint"
     WITHDRAWAL = "withdrawal"
     JOIN_SPLIT = "join-split"
 
@@ -123,7 +126,7 @@ def to_call(deployment: Deployment, envelope: Envelope) -> tuple[Chain, Call]:
     if kind == Kind.CLAIM:
         if campaign.terms.sealed:
             raise InputError("A sealed campaign's claims go to its facilitator or a validator.")
-        call = policy.compute_aggregate_call([(data, b"")])
+        call = policy.compute_aggregate_call([(split_claim(campaign, data)[0], b"")])
     elif kind == Kind.PAYMENT_REQUEST:
         call = policy.payment_request_call(PaymentRequest.from_bytes(data))
     elif kind == Kind.RELEASE:
@@ -131,6 +134,8 @@ def to_call(deployment: Deployment, envelope: Envelope) -> tuple[Chain, Call]:
         call = fund.release_call([(release.payout, coordinates(release.commitment))])
     elif kind == Kind.COMPLAINT:
         call = fund.raise_complaint_call(Complaint.from_bytes(data))
+    elif kind == Kind.FOLDED_COMPLAINT:
+        call = fund.raise_folded_complaint_call(FoldedComplaint.from_bytes(data))
     else:
         w = Withdrawal.from_bytes(data)
         call = fund.withdraw_for_call(w.owner, w.recipient, w.signature)

@@ -1,6 +1,7 @@
 """A facilitator's choices for a new campaign."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from themis_client.contracts.terms import Schedule
 from themis_client.errors import InputError
@@ -9,6 +10,7 @@ from themis_client.planning import limits
 _HOUR, _DAY = 3_600, 86_400
 _MAX_SECONDS = 3_650 * _DAY
 MAX_POOL_SIZE = 32
+Lane = Literal["direct", "folded"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +38,12 @@ class CampaignSettings:
     share_window: int = _DAY
     top_up_window: int = _DAY
     settlement_window: int = _DAY
+    # A campaign of the folded lane takes direct claims too.
+    lane: Lane = "direct"
 
     def __post_init__(self) -> None:
+        if self.lane not in get_args(Lane):
+            raise InputError('The lane is "direct" or "folded".')
         if self.sealed and self.issuer is None:
             raise InputError(
                 "A sealed policy needs tickets. Name an issuer, or use an open policy."

@@ -4,12 +4,16 @@ from themis_client.chain.records import Call, Receipt
 from themis_client.chain.signer import Signer
 from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.encoding import point_at
-from themis_client.errors import NotYetError, RevertError
+from themis_client.errors import DecodeError, NotYetError, ProofError, RevertError
 from themis_client.proofs import tally
 from themis_client.proofs.claim import CHUNKS
 
 # The step is early, or someone else was faster.
 _NOT_NOW = {"AlreadyDone", "NotDue", "SettlementIsDue", "TooLate", "WrongPhase", "WrongStage"}
+
+
+class FalseSumsError(ProofError):
+    """A campaign that folds cannot be tallied."""
 
 
 def attempt(campaign: Campaign, call: Call, sender: Signer) -> Receipt | None:
@@ -29,7 +33,20 @@ def compute_tally(campaign: Campaign) -> tuple[list[int], int]:
         raise NotYetError(f"The tally needs {threshold} pool shares and has {count}.")
     posted = campaign.counted_events(campaign.pool, "SharePosted", threshold)
     shares = {e.args["seat"]: [point_at(xy) for xy in e.args["share"]] for e in posted}
-    logged = campaign.counted_events(campaign.policy, "ClaimAccepted", campaign.claim_count())
-    claims, sums = tally.sum_claims((e.args["ciphertexts"] for e in logged), campaign.slots)
-    key_sum = tally.recover_key_sum(sums[:CHUNKS], shares, claims)
-    return tally.recover_counts(sums[CHUNKS:], key_sum, claims * campaign.terms.max_per_ad), key_sum
+    claims = campaign.claim_count()
+    logged = (event.args["ciphertexts"] for event in campaign.ciphertext_events())
+    max_count = claims * campaign.terms.max_per_ad
+    try:
+        _, sums = tally.sum_claims(logged, campaign.slots)
+        key_sum = tally.recover_key_sum(sums[:CHUNKS], shares, claims)
+        counts = tally.recover_counts(sums[CHUNKS:], key_sum, max_count)
+        if campaign.folds:
+            tally.verify(campaign.policy.commitment_sum(), max_count, counts, key_sum)
+    except (DecodeError, ProofError):
+        if not campaign.folds:
+            raise
+        raise FalseSumsError(
+            "The logged ciphertexts are not those of the claims. If another node shows the same, "
+            "the facilitator and its witnesses signed false sums, and the campaign will fail."
+        ) from None
+    return counts, key_sum

@@ -44,6 +44,8 @@ class AdvertiserLimits:
     max_bill: int | None = None
     # A paced ad's share is lower than the one that was ordered.
     allow_pacing: bool = False
+    # The facilitator and most validators together can make a campaign that folds fail.
+    allow_folded: bool = True
 
 
 class Advertiser:
@@ -213,6 +215,8 @@ class Advertiser:
             )
         if not campaign.ticketed and not limits.allow_no_tickets:
             return "it takes no tickets, so one person can claim any number of times"
+        if not limits.allow_folded and campaign.folds:
+            return "it takes folded batches, whose tally rests on witnesses"
         duration = terms.schedule.settle_by - campaign.chain.now()
         if duration > limits.max_duration:
             return f"it can hold the deposit for {duration / 86_400:,.1f} days, above your limit"

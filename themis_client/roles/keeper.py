@@ -1,6 +1,7 @@
 """The steps of a campaign that need no secret, and that anyone may take."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 
 from themis_client.chain.records import Call, Receipt
 from themis_client.chain.signer import Signer
@@ -8,7 +9,7 @@ from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.terms import Phase, PoolStage
 from themis_client.errors import NotYetError
 from themis_client.protocol import releasing
-from themis_client.protocol.steps import attempt, compute_tally
+from themis_client.protocol.steps import FalseSumsError, attempt, compute_tally
 
 # `Fund.fail` asks for this much before it tries whether a settlement is blocked.
 _FAIL_GAS = 9_000_000
@@ -80,14 +81,15 @@ class Keeper:
                 yield "advance_pool", pool.advance_call()
             yield "open", fund.open_call()
             yield "cancel", fund.cancel_call()
+        late = campaign.chain.now() > campaign.terms.schedule.settle_by
         if campaign.phase() == Phase.TALLYING and pool.share_count() >= campaign.terms.threshold:
-            yield "tally", self._tally_call(campaign)
+            with suppress(FalseSumsError) if late else nullcontext():
+                yield "tally", self._tally_call(campaign)
         if fund.can_settle():
             yield "settle", fund.settle_call()
         if campaign.phase() == Phase.FAILED:
             yield "close_complaints", fund.close_complaints_call()
         # With a tally, bills might still come: failing is then a choice, and left to `fail`.
-        late = campaign.chain.now() > campaign.terms.schedule.settle_by
         if late and campaign.phase() == Phase.TALLYING:
             yield "fail", fund.fail_call()
 

@@ -16,6 +16,7 @@ from themis_client.contracts.listing import Listing
 from themis_client.errors import InputError, LimitError, ServiceError
 from themis_client.protocol.messages import Envelope
 from themis_client.protocol.tickets import TicketRequest
+from themis_client.protocol.witnessing import WitnessRequest
 from themis_client.services.refusals import decode_error
 
 _MAX_REPLY_BYTES = 65_536
@@ -129,7 +130,7 @@ class FacilitatorClient(_Client):
     _cache: tuple[str | None, dict[int, Listing]] = None, {}
 
     def submit(self, envelope: Envelope) -> bytes:
-        """On return the message is on the service's disk. A sealed claim returns its aggregate."""
+        """On return it is on the service's disk. A sealed, direct claim returns its aggregate."""
         fields = {
             "kind": str(envelope.kind),
             "chain_id": envelope.chain_id,
@@ -190,3 +191,16 @@ class IssuerClient(_Client):
             "holder_token": request.holder_token.hex(),
         }
         return bytes(self._field(self._call("v1/tickets", fields), "signature", bytes.fromhex))
+
+
+class WitnessClient(_Client):
+    """A `Witness` through a validator's service. Safe to share between threads."""
+
+    def __init__(self, url: str, *, timeout: float = 60.0) -> None:
+        """A call gives up after about `timeout` seconds, repeats included."""
+        super().__init__(url, timeout=timeout)
+
+    def witness(self, request: WitnessRequest) -> bytes:
+        """The validator's signature of the batch."""
+        fields = {k: v.hex() if isinstance(v, bytes) else v for k, v in vars(request).items()}
+        return bytes(self._field(self._call("v1/witness", fields), "signature", bytes.fromhex))

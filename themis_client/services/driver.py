@@ -12,6 +12,7 @@ from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Phase
 from themis_client.protocol.agenda import Duty, duties
 from themis_client.protocol.messages import Kind
+from themis_client.roles.operator.facilitator import Facilitator
 from themis_client.roles.operator.operator import Operator
 from themis_client.services.tasks import LONGEST_RETRY_PAUSE, Tasks, log
 
@@ -38,6 +39,7 @@ class _Followed:
     # When those were read, and the chain's time then.
     duties_at: float = -math.inf
     chain_time: int = 0
+    folding_problem: str = ""
 
 
 class ChainDriver:
@@ -69,6 +71,11 @@ class ChainDriver:
         """Each campaign's address with a duty in it, and the chain's time when that was read."""
         for watch in self._watches.copy().values():
             yield from ((watch.address, duty, watch.chain_time) for duty in watch.duties)
+
+    def folding_problems(self) -> Iterator[tuple[str, str]]:
+        """The address of each open campaign that should fold and cannot, with the reason."""
+        watches = self._watches.copy().values()
+        return ((w.address, w.folding_problem) for w in watches if w.folding_problem)
 
     def _read_duties(self, watch: _Followed, campaign: Campaign, name: str) -> None:
         warned = {(duty.who, duty.warning) for duty in watch.duties}
@@ -132,6 +139,11 @@ class ChainDriver:
             watch.duties = []
         elif time.monotonic() - watch.duties_at >= _POLLS_BETWEEN_AGENDAS * self._poll:
             self._read_duties(watch, campaign, name)
+        if isinstance(self._operator, Facilitator):
+            problem = self._operator.folding_problem(campaign) if phase <= Phase.OPEN else ""
+            if problem and problem != watch.folding_problem:
+                log.warning("%s: %s", name, problem)
+            watch.folding_problem = problem
         done = [] if phase == Phase.OPEN else self._operator.step(campaign)
         if done:
             log.info("%s: %s", name, ", ".join(done))

@@ -1,4 +1,4 @@
-"""The service of a facilitator, or of a validator that stands in for one."""
+"""The service of a facilitator, or of a validator, which witnesses and stands in for one."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -20,6 +20,8 @@ from themis_client.roles.operator.allowances import RelayLimits
 from themis_client.roles.operator.facilitator import Facilitator
 from themis_client.roles.operator.operator import Operator
 from themis_client.roles.operator.programme import Programme
+from themis_client.roles.operator.validator import Validator
+from themis_client.services import witness
 from themis_client.services.driver import ChainDriver
 from themis_client.services.guards import BusyError, Gate
 from themis_client.services.outlook import outlook, outlook_metrics
@@ -45,12 +47,16 @@ class ServiceSettings:
     vault_gas_per_hour: int = 1_000_000_000
     # After so many, a ticket's claims, or its payment requests, are refused unchecked.
     max_false_proofs: int = 3
+    # How long claims wait for silent witnesses before they go direct, if the deadline allows.
+    witness_patience: float = 60.0
 
     def __post_init__(self) -> None:
         if min(self.workers, self.max_pending, self.max_queue) < 1:
             raise InputError("The service needs at least one worker, and limits of 1 or more.")
         if not (0 <= self.linger <= 3_600 and 0 < self.poll_interval <= 3_600):
             raise InputError("Linger and poll times are up to an hour; a poll time is not zero.")
+        if not 0 <= self.witness_patience <= 86_400:
+            raise InputError("The patience with witnesses is from zero to a day.")
 
 
 class Message(BaseModel):
@@ -61,7 +67,7 @@ class Message(BaseModel):
 
 
 class Acknowledgement(BaseModel):
-    result: str = Field(description="A sealed claim's aggregate and proof; otherwise empty.")
+    result: str = Field(description="A sealed, direct claim's aggregate and proof; else empty.")
 
 
 class ListingCount(BaseModel):
@@ -96,6 +102,9 @@ def serve_operator(
             vault_gas_per_hour=settings.vault_gas_per_hour,
             max_false_proofs=settings.max_false_proofs,
         )
+        if isinstance(operator, Facilitator):
+            stack.callback(setattr, operator, "witness_patience", operator.witness_patience)
+            operator.witness_patience = settings.witness_patience
         workers = stack.enter_context(WorkerPool(settings.workers))
         tasks, metrics = Tasks(), CollectorRegistry()
         stack.callback(tasks.stop)
@@ -108,9 +117,14 @@ def serve_operator(
         }
         metrics.register(Readings(partial(outlook_metrics, drivers, scheduler)))
         ahead = partial(outlook, drivers, scheduler)
-        app = make_app(
-            "THEMIS facilitator", operator.address, tasks, metrics, MAX_MESSAGE_BYTES, ahead
+        larger = (
+            {witness.ROUTE: witness.MAX_REQUEST_BYTES} if isinstance(operator, Validator) else {}
         )
+        app = make_app(
+            "THEMIS facilitator", operator.address, tasks, metrics, MAX_MESSAGE_BYTES, ahead, larger
+        )
+        if isinstance(operator, Validator):
+            witness.add_witness_route(app, operator, workers)
         _add_listing_routes(app, operator)
         _add_message_route(app, operator, settings, workers, drivers)
         url = stack.enter_context(listening(app, host, port))

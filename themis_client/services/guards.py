@@ -1,7 +1,7 @@
 """Limits that refuse a request before it costs anything."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 import anyio.to_thread
@@ -25,16 +25,17 @@ class BusyError(ServiceError):
 class BodyLimit:
     """Reads the whole body before the application sees it, declared length or not."""
 
-    def __init__(self, app: ASGIApp, max_bytes: int) -> None:
-        self._app, self._max_bytes = app, max_bytes
+    def __init__(self, app: ASGIApp, max_bytes: int, by_route: Mapping[str, int]) -> None:
+        self._app, self._max_bytes, self._by_route = app, max_bytes, by_route
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        status, problem = 413, f"A request takes at most {self._max_bytes:,} bytes. Send less."
+        limit = self._by_route.get(scope["path"], self._max_bytes)
+        status, problem = 413, f"A request takes at most {limit:,} bytes. Send less."
         try:
             async with asyncio.timeout(_BODY_SECONDS):
-                body = await self._read(scope, receive)
+                body = await self._read(scope, receive, limit)
         except TimeoutError:
             body, status, problem = None, 408, "The request came too slowly. Send it again."
         if body is None:
@@ -47,14 +48,14 @@ class BodyLimit:
 
         return await self._app(scope, replay, send)
 
-    async def _read(self, scope: Scope, receive: Receive) -> bytes | None:
-        if int(dict(scope["headers"]).get(b"content-length", 0)) > self._max_bytes:
+    async def _read(self, scope: Scope, receive: Receive, limit: int) -> bytes | None:
+        if int(dict(scope["headers"]).get(b"content-length", 0)) > limit:
             return None
         body = bytearray()
         while True:
             message = await receive()
             body += message.get("body", b"")
-            if len(body) > self._max_bytes:
+            if len(body) > limit:
                 return None
             if not message.get("more_body"):
                 return bytes(body)

@@ -17,6 +17,8 @@ def outlook(drivers: Mapping[int, ChainDriver], scheduler: Scheduler | None) -> 
             steps.append(NextStep(chain_id=chain_id, campaign=campaign, **vars(duty)))
             if duty.warning:
                 warnings.append(f"campaign {campaign} on chain {chain_id}: {duty}")
+        for campaign, problem in driver.folding_problems():
+            warnings.append(f"campaign {campaign} on chain {chain_id}: {problem}")
     return Outlook(next=steps, warnings=warnings)
 
 

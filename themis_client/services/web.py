@@ -23,6 +23,7 @@ from themis_client.services.tasks import Tasks, describe, log
 Address = Annotated[str, Field(pattern=r"^0x[0-9a-fA-F]{40}$")]
 ChainId = Annotated[int, Field(strict=True, gt=0, lt=2**256)]
 HEX = r"^([0-9a-fA-F]{2})*$"
+Hex = Annotated[str, Field(pattern=HEX)]
 
 
 class Refusal(BaseModel):
@@ -75,7 +76,9 @@ def make_app(
     metrics: CollectorRegistry,
     max_body: int,
     outlook: Callable[[], Outlook] = Outlook,
+    larger_bodies: Mapping[str, int] | None = None,
 ) -> FastAPI:
+    """`larger_bodies` has the routes that take more than `max_body` bytes, with their limits."""
     seconds = Histogram(
         "themis_request_seconds", "Time to answer.", ["route", "status"], registry=metrics
     )
@@ -110,7 +113,7 @@ def make_app(
         responses={status: {"model": Refusal} for status in ("4XX", 503)},
     )
     app.router.route_class = Route
-    app.add_middleware(BodyLimit, max_bytes=max_body)
+    app.add_middleware(BodyLimit, max_bytes=max_body, by_route=larger_bodies or {})
 
     @app.get("/health")
     async def health() -> Health:

@@ -33,6 +33,7 @@ class Cast:
         self.issuer = Issuer(deployment, self.accounts["issuer"], self.codes)
         self.facilitator = Facilitator(deployment, self.accounts["facilitator"])
         self.validator = Validator(deployment, validator)
+        self.facilitator.witnesses = [self.validator]
         self.relayer = Relayer(deployment, self.accounts["relayer"])
         self.keeper = Keeper(self.accounts["relayer"])
         self.trust = Trust(issuers=[self.issuer.address], min_threshold=2, min_claims=2)

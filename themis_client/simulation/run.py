@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 from themis_client.centralized import CampaignManager, User
 from themis_client.devnet.development import DevelopmentChain
 from themis_client.planning.catalog import Slot
 from themis_client.planning.plan import CampaignPlan, Order
 from themis_client.protocol.messages import Kind
+from themis_client.protocol.settings import Lane
 from themis_client.simulation.sandbox import Sandbox
 from themis_client.simulation.scenario import Scenario, Tick
 
@@ -34,6 +35,7 @@ class RunOutcome:
     counts: dict[Slot, int] = field(default_factory=dict)
     advertisers: dict[str, Counter[str]] = field(default_factory=dict)
     gas: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_GAS_KINDS, 0))
+    lanes: dict[str, int] = field(default_factory=lambda: dict.fromkeys(get_args(Lane), 0))
 
 
 def run_campaign(
@@ -97,7 +99,9 @@ def _read_outcome(s: Scenario, orders: Sequence[Order]) -> RunOutcome:
                 unpaid=account.shortfall - account.top_up,
                 fee=account.fee,
             )
+    lanes = [campaign.lanes() for campaign in s.campaigns]
     return RunOutcome(
+        lanes={lane: sum(each[lane] for each in lanes) for lane in get_args(Lane)},
         claims=sum(campaign.claim_count() for campaign in s.campaigns),
         rewards={name: wallet.balance() for name, wallet in s.wallets.items()},
         carried_over=sum(sum(wallet.unclaimed().values()) for wallet in s.wallets.values()),

@@ -1,9 +1,10 @@
 """Checks of the bills and, after a failure, of the complaints."""
 
 from themis_client.crypto.encoding import point_at
-from themis_client.proofs import bill, decryption
+from themis_client.proofs import bill, decryption, opening
 from themis_client.proofs.bill import BillProof
 from themis_client.proofs.decryption import Complaint
+from themis_client.proofs.opening import FoldedComplaint
 from themis_client.protocol.statements import bill_statement, domain_of, reward_statement
 from themis_client.roles.auditor.record import History, expect, item
 
@@ -47,15 +48,21 @@ def check_bills(record: History) -> str:
 
 def check_complaints(record: History) -> str:
     c, payouts, opened = record.campaign, set(), 0
-    for event, call in record.calls(c.fund, record.complaints, "raiseComplaint"):
-        payout = event.args["payout"]
+    queued = {event.args["payout"]: event.args["commitment"] for event in record.queued_payments}
+    for event, call in record.calls(
+        c.fund, record.complaints, "raiseComplaint", "raiseFoldedComplaint"
+    ):
+        payout, reward = event.args["payout"], event.args["reward"]
         with item(f"the complaint of {payout}"):
             expect(payout not in payouts and c.has_claimed(payout), "it has no claim of its own")
             payouts.add(payout)
-            if call is not None:
-                complaint = Complaint(
-                    payout, event.args["reward"], call["proof"], call["signature"]
-                )
+            if call is not None and "commitment" in call:
+                expect(queued.get(payout) == call["commitment"], "it opens another payment")
+                signed = point_at(call["commitment"]), call["proof"], call["signature"]
+                folded = FoldedComplaint(payout, reward, *signed)
+                opening.verify(domain_of(c.fund), c.parameters, folded)
+            elif call is not None:
+                complaint = Complaint(payout, reward, call["proof"], call["signature"])
                 decryption.verify(reward_statement(c, payout, c.fund), complaint)
     for event, call in record.calls(c.fund, record.lowered_caps, "claimInsufficientRefund"):
         a, opened = event.args["advertiser"], opened + 1

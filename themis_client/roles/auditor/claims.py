@@ -1,7 +1,10 @@
 """Checks of the policies, the claims, the payment requests and the tally."""
 
+from typing import Any
+
+from themis_client.chain.records import Event
 from themis_client.contracts.campaign import Campaign
-from themis_client.crypto.curve import IDENTITY, Point, multiexp
+from themis_client.crypto.curve import IDENTITY, G2Point, Point, Points, multiexp
 from themis_client.crypto.encoding import Reader, pack, point_at
 from themis_client.crypto.generators import commit_vector
 from themis_client.errors import NotYetError
@@ -14,6 +17,7 @@ from themis_client.proofs.sigma import Batch
 from themis_client.proofs.signed_claim import SignedClaim
 from themis_client.protocol import statements
 from themis_client.protocol.steps import compute_tally
+from themis_client.roles.auditor.folds import check_batch
 from themis_client.roles.auditor.record import History, expect, expect_logs, item
 
 
@@ -50,42 +54,64 @@ def check_claims(record: History) -> str:
     if not c.claim_count():
         return "no claims"
     s, ticket_key = statements.claim_statement(c), statements.claim_ticket_key(c)
-    sums, payouts = [IDENTITY] * (1 + CHUNKS), set()
-    accepted = record.events(c.policy, "ClaimAccepted", c.claim_count())
-    for event, call in record.calls(c.policy, accepted, "computeAggregate"):
-        payout = event.args["payout"]
-        with item(f"the claim of {payout}"):
-            expect(payout not in payouts, "it was accepted twice")
-            payouts.add(payout)
-            if call is None:
-                continue
-            own = [pair for pair in call["submissions"] if pair[0][:32] == pack(payout)]
-            expect(own, "it is not in its transaction")
-            claim = SignedClaim.from_bytes(own[0][0], s)
-            m = claim.proof.commitments
-            with Batch() as batch:
-                signed_claim.check(s, ticket_key, batch, claim)
-                result = _aggregate(c, s, batch, claim, own[0][1])
-            logged = event.args["salt"] + event.args["ciphertexts"]
-            expect(logged == pack(m.salt, m.escrow, m.ciphertexts), "its log differs from it")
-            stored = statements.reward_statement(c, payout, c.policy).aggregate
-            expect(stored == Aggregate(m.key, *result), "its stored aggregate differs from it")
-            added = m.count_commitment, *m.escrow_keys
-            sums = [total + point for total, point in zip(sums, added, strict=True)]
+    sums, payouts, batches = Points.of([IDENTITY] * (1 + CHUNKS)), set(record.folded), 0
+    expect(not c.folds or len(set(record.payouts)) == c.claim_count(), "a claim was accepted twice")
+    logged = c.ciphertext_events()
+    for event, call in record.calls(c.policy, logged, "computeAggregate", "admitFolded"):
+        if event.name == "BatchFolded":
+            batches += 1
+            with item(f"the folded batch in 0x{event.tx_hash.hex()}"):
+                added = check_batch(record, s, event, call) if call else []
+        else:
+            payout = event.args["payout"]
+            with item(f"the claim of {payout}"):
+                expect(payout not in payouts, "it was accepted twice")
+                payouts.add(payout)
+                added = [_check_claim(c, s, ticket_key, event, call)] if call else []
+        sums = sum(map(Points.of, added), sums)
     expect(len(payouts) <= c.terms.max_claims, "the claim count is above the campaign's limit")
     stored_sums = pack(c.policy.commitment_sum(), c.policy.escrow_sums())
     expect(record.gaps or pack(sums) == stored_sums, "the running sums are not those of the claims")
+    if batches:
+        folded = f"{len(record.folded)} of them in {batches} witnessed batches"
+        return (
+            f"{len(payouts)} claims, {folded}, with their signatures" + " and tickets" * c.ticketed
+        )
     return f"{len(payouts)} claims, with their signatures, aggregates" + " and tickets" * c.ticketed
+
+
+def _check_claim(
+    c: Campaign, s: ClaimStatement, ticket_key: G2Point | None, event: Event, call: dict[str, Any]
+) -> tuple[Point, ...]:
+    """Returns what a direct claim adds to the running sums."""
+    payout = event.args["payout"]
+    own = [pair for pair in call["submissions"] if pair[0][:32] == pack(payout)]
+    expect(own, "it is not in its transaction")
+    claim = SignedClaim.from_bytes(own[0][0], s)
+    m = claim.proof.commitments
+    with Batch() as batch:
+        signed_claim.check(s, ticket_key, batch, claim)
+        result = _aggregate(c, s, batch, claim, own[0][1])
+    logged = event.args["salt"] + event.args["ciphertexts"]
+    expect(logged == pack(m.salt, m.escrow, m.ciphertexts), "its log differs from it")
+    stored = statements.reward_statement(c, payout, c.policy).aggregate
+    expect(stored == Aggregate(m.key, *result), "its stored aggregate differs from it")
+    return m.count_commitment, *m.escrow_keys
 
 
 def check_payment_requests(record: History) -> str:
     c, payouts = record.campaign, set()
     for event in record.queued_payments:
-        payout, call = event.args["payout"], record.call(c.policy, event, "paymentRequest")
+        payout = event.args["payout"]
         with item(f"the payment request of {payout}"):
-            expect(payout not in payouts and c.has_claimed(payout), "it has no claim of its own")
+            is_own = payout in record.folded or c.has_claimed(payout)
+            expect(is_own and payout not in payouts, "it has no claim of its own")
             payouts.add(payout)
-            if call is None:
+            if payout in record.folded:
+                same = event.args["commitment"] == record.folded[payout][1]
+                expect(same, "another commitment was queued than was folded")
+                continue
+            if (call := record.call(c.policy, event, "paymentRequest")) is None:
                 continue
             with Reader(call["proof"], "payment proof") as reader:
                 request = PaymentRequest(payout, PaymentProof.read(reader), call["signature"])
@@ -98,6 +124,8 @@ def check_payment_requests(record: History) -> str:
 def check_tally(record: History) -> str:
     c, counts = record.campaign, record.campaign.counts()
     if not counts:
+        if c.folds and c.pool.share_count() >= c.terms.threshold:
+            compute_tally(c)  # It raises if the witnesses signed false sums.
         return "no tally"
     expect(c.claim_count() >= c.terms.min_claims, "there are too few claims for a tally")
     with item("the tally"):

@@ -1,14 +1,11 @@
 """Checks that the campaign runs released contracts, on the terms that it states."""
 
-from eth_abi.abi import encode
-
-from themis_client.chain.abi import Json, checksum, created_address, type_of
+from themis_client.chain.abi import Json, checksum, created_address
 from themis_client.chain.contract import Contract
 from themis_client.chain.logs import missing_logs
 from themis_client.chain.rpc import to_bytes, to_int
 from themis_client.contracts.generations import artifact_of
 from themis_client.contracts.generators import GeneratorsContract
-from themis_client.crypto.curve import keccak
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.generators import J, slot_bases
 from themis_client.errors import UntrustedError
@@ -18,6 +15,7 @@ from themis_client.roles.auditor.record import History, MismatchError, expect
 # EIP-1167: the code of a clone, before and after its implementation's address.
 CLONE_HEAD = bytes.fromhex("363d3d373d3d3d363d73")
 CLONE_TAIL = bytes.fromhex("5af43d82803e903d91602b57fd5bf3")
+_VERIFIERS = {"PRICE_VERIFIER": "PriceVerifier", "FOLD_VERIFIER": "FoldVerifier"}
 
 
 def check_code(record: History) -> str:
@@ -37,8 +35,8 @@ def check_code(record: History) -> str:
         helpers = _immutables(released(name, _address(implementation)))
         generators = artifact_of("Generators", generation), _address(helpers["GENERATORS"])
         _check_generators(GeneratorsContract(chain, *generators))
-        if name == "Policy":
-            _immutables(released("PriceVerifier", _address(helpers["PRICE_VERIFIER"])))
+        for helper in helpers.keys() & _VERIFIERS.keys():
+            _immutables(released(_VERIFIERS[helper], _address(helpers[helper])))
     _immutables(released("BlockHashOracle", c.registry.default_oracle))
     expect(c.fund.vault() == c.vault.address, "the fund does not use the token's vault")
 
@@ -55,15 +53,14 @@ def check_code(record: History) -> str:
 
 def check_terms(record: History) -> str:
     c = record.campaign
-    inputs = c.registry.contract.artifact.entry("function", "createCampaign").inputs
-    encoded = encode([*map(type_of, inputs), "address"], [c.terms, c.bookings, c.facilitator])
-    expect(keccak(encoded) == c.parameters, "the terms are not those that the proofs are bound to")
+    is_bound = c.folds or c.parameters == c.terms_hash
+    expect(is_bound, "the terms are not those that the proofs are bound to")
     for index, booking in enumerate(c.bookings):
         a = c.account(index)
         same = (a.advertiser, a.budget, a.fee) == (booking.account, booking.budget, booking.fee)
         expect(same, f"the fund's account {index} differs from its booking")
     kind = "sealed" if c.terms.sealed else "open"
-    return f"{kind} policy, {c.slots} slots, {len(c.bookings)} advertisers"
+    return f"{kind} policy, {c.slots} slots, {len(c.bookings)} advertisers" + ", folding" * c.folds
 
 
 def _creation(record: History, registry: Contract, block: int) -> Json | None:

@@ -83,10 +83,21 @@ class History:
         return self.campaign.counted_events(contract, name, count, **filters)
 
     @cached_property
+    def _claims(self) -> list[tuple[str, bytes, tuple[int, int] | None]]:
+        c = self.campaign
+        logged = (e.args for e in c.counted_events(c.policy, c.claim_event_names, c.claim_count()))
+        return [(args["payout"], args["salt"], args.get("commitment")) for args in logged]
+
+    @property
     def payouts(self) -> list[str]:
         """Those of all claims."""
-        claims = self.events(self.campaign.policy, "ClaimAccepted", self.campaign.claim_count())
-        return [event.args["payout"] for event in claims]
+        return [payout for payout, _, _ in self._claims]
+
+    @cached_property
+    def folded(self) -> dict[str, tuple[bytes, tuple[int, int]]]:
+        """The logged salt and W of each folded claim, by payout address."""
+        claims = self._claims if self.campaign.folds else ()
+        return {payout: (salt, note) for payout, salt, note in claims if note is not None}
 
     @cached_property
     def queued_payments(self) -> list[Event]:

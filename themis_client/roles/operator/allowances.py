@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from themis_client.common.database import Database
+from themis_client.contracts.campaign import Campaign
 from themis_client.errors import InputError, LimitError, ProofError, StateError
-from themis_client.protocol.messages import Envelope
+from themis_client.protocol.messages import Kind
 
 _HOUR = 3_600
 
@@ -66,13 +67,14 @@ class Allowances:
             self._db.execute("INSERT INTO vault_gas VALUES (?, ?, ?)", str(chain_id), now, gas)
 
     @contextmanager
-    def proof_of(self, envelope: Envelope, payout: str) -> Iterator[None]:
+    def proof_of(self, campaign: Campaign, kind: Kind, payout: str) -> Iterator[None]:
         """One at a time for each ticket, or many could be under way before the first is counted."""
         limit = self.limits.max_false_proofs
-        if limit is None:
+        # Without tickets an address costs nothing, so there is nobody to count against.
+        if limit is None or not campaign.ticketed:
             yield
             return
-        key = str(envelope.chain_id), envelope.address, str(envelope.kind), payout
+        key = str(campaign.domain.chain_id), campaign.address, str(kind), payout
         with self._lock:
             turn = self._turns.setdefault(key, threading.Semaphore())
         with turn:

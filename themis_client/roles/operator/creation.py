@@ -14,9 +14,11 @@ from themis_client.crypto.derive import derive_bytes
 from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.errors import InputError
 from themis_client.planning.plan import CampaignPlan, Order, plan_campaigns
+from themis_client.proofs.summary import encrypt_prices
 from themis_client.protocol import policies
 from themis_client.protocol.proposals import Proposal
 from themis_client.protocol.settings import CampaignSettings
+from themis_client.protocol.summaries import price_secret
 
 
 class Creation:
@@ -41,6 +43,14 @@ class Creation:
     def await_pending(self) -> None:
         for registry in self.deployment.registries:
             registry.chain.await_pending(self._signer)
+
+    @staticmethod
+    def check_lane(registry: Registry, settings: CampaignSettings) -> None:
+        if settings.lane == "folded" and not registry.can_fold:
+            raise InputError(
+                f"The registry on chain {registry.chain.chain_id} is of generation 1, which "
+                'cannot fold. Set the lane to "direct", or deploy a new registry.'
+            )
 
     def plan(
         self,
@@ -85,6 +95,8 @@ class Creation:
         """`existing` has the parts that are on chain. `claim_by` overrides the claim window."""
         plans, by_name = self.plan(proposals, settings, shares)
         registries = self.deployment.registries
+        for registry in registries[: len(plans)]:
+            self.check_lane(registry, settings)
         if settings.sealed:  # Fail before anything is on chain if a validator has no key.
             for registry in registries[: len(plans)]:
                 for validator in registry.validators:
@@ -146,7 +158,7 @@ class Creation:
             catalog_hash=plan.catalog.hash,
             schedule=settings.schedule(now),
         )
-        call = registry.create_campaign_call(terms, bookings)
+        call = registry.create_campaign_call(terms, bookings, folds=settings.lane == "folded")
         receipt = registry.chain.send(call, self._signer)
         (created,) = registry.contract.events_in(receipt, "CampaignCreated")
         return registry.campaign(created.args["campaign"])
@@ -168,3 +180,8 @@ class Creation:
         for index in range(max(map(len, rounds))):
             calls = [own[index] for own in rounds if index < len(own)]
             campaign.chain.send_all(calls, self._signer)
+        if campaign.folds and not campaign.fold_verifier.has_price_key():
+            encrypted = encrypt_prices(plan.prices, price_secret(self._secret, campaign))
+            campaign.chain.send(
+                campaign.fold_verifier.store_price_key_call(*encrypted), self._signer
+            )

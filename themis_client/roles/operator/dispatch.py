@@ -14,15 +14,23 @@ from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.terms import Payment, Phase
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import ThemisError
-from themis_client.planning.gas import PAYMENT_REQUEST_LIMIT, claim_batch_limit, claims_per_batch
+from themis_client.planning.gas import (
+    PAYMENT_REQUEST_LIMIT,
+    claim_batch_limit,
+    claims_per_batch,
+    fold_limit,
+)
 from themis_client.proofs.join_split import JoinSplit
 from themis_client.proofs.signed_claim import payout_of
+from themis_client.proofs.witnesses import majority
 from themis_client.protocol.messages import Kind, to_call
+from themis_client.protocol.summaries import split_claim
 from themis_client.roles.operator.anchors import Anchor
+from themis_client.roles.operator.folding import Folder
 from themis_client.roles.operator.inbox import Inbox, Stored
 
 # A round sends this many transactions of one queue without waiting for each.
-_ROUND = 48
+_ROUND, _FOLD_ROUND = 48, 16
 
 
 class Parcel(NamedTuple):
@@ -30,13 +38,18 @@ class Parcel(NamedTuple):
 
     messages: list[Stored]
     gas: int | None = None
+    # The finished call of a folded batch.
+    fold: Call | None = None
 
 
 class Dispatcher:
     """`gas_used` and `carried` add up, by kind of message, what it has sent."""
 
-    def __init__(self, deployment: Deployment, inbox: Inbox, signer: Signer) -> None:
+    def __init__(
+        self, deployment: Deployment, inbox: Inbox, signer: Signer, folder: Folder
+    ) -> None:
         self._deployment, self._inbox, self._signer = deployment, inbox, signer
+        self._folder = folder
         self.gas_used: Counter[str] = Counter()
         self.carried: Counter[str] = Counter()
 
@@ -95,64 +108,110 @@ class Dispatcher:
         return len(done) + self._send(campaign.chain, parcels)
 
     def _claim_round(self, campaign: Campaign, full_batches_only: bool) -> int:
-        phase, terms = campaign.phase(), campaign.terms
-        if phase == Phase.SETUP:  # A reorganisation has undone the opening.
-            return 0
+        folded = self._fold_round(campaign, full_batches_only) if campaign.folds else 0
+        terms = campaign.terms
         size = claims_per_batch(campaign.slots, terms.sealed, terms.max_per_ad)
+        if not self._has_claims(campaign, size if full_batches_only else 1, folded=False):
+            return folded
         messages = self._inbox.waiting(campaign.domain, Kind.CLAIM, size * _ROUND)
-        if full_batches_only and len(messages) < size:
-            return 0
-        done: list[Stored] = []
-        fresh: list[Stored] = []
-        confirmed = _confirmed(campaign.chain)
-        for message in messages:
-            payout = payout_of(message.envelope.payload)
-            if not campaign.has_claimed(payout):
-                fresh.append(message)
-            elif campaign.has_claimed(payout, confirmed[0]):  # Until then it stays in the queue.
-                done.append(message)
-        room = terms.max_claims - campaign.claim_count() if phase == Phase.OPEN else 0
+        fresh, handled = self._sort_out(campaign, messages)
+        unfolded = [self._folder.unfold(campaign, message) for message in fresh]
+        void = [message for message, direct in zip(fresh, unfolded, strict=True) if not direct]
+        parcels = [
+            Parcel(batch, _batch_gas(campaign, len(batch)))
+            for batch in _batches(list(filter(None, unfolded)), size, full_batches_only)
+        ]
+        handled += self._drop(campaign.chain, void)
+        return folded + handled + self._send(campaign.chain, parcels)
+
+    def _fold_round(self, campaign: Campaign, full_batches_only: bool) -> int:
+        """A batch cannot skip a claim, so after a refusal its claims are sorted out again."""
+        handled, is_repeat = 0, False
+        while True:
+            size = self._folder.batch_size(campaign)
+            refusals = self._folder.refusals[campaign.domain]
+            if not self._has_claims(campaign, size if full_batches_only else 1, folded=True):
+                return handled
+            if not self._folder.is_ready(campaign):
+                return handled
+            limit = size * _FOLD_ROUND
+            messages = self._inbox.waiting(campaign.domain, Kind.CLAIM, limit, folded=True)
+            fresh, left = self._sort_out(campaign, messages)
+            handled += left
+            for folds in self._folder.folds(campaign, _batches(fresh, size, full_batches_only)):
+                parcels = [
+                    Parcel(batch, None if is_repeat else _fold_gas(campaign, len(batch)), call)
+                    for batch, call in folds
+                ]
+                handled += self._send(campaign.chain, parcels)
+            if self._folder.refusals[campaign.domain] == refusals:
+                return handled
+            is_repeat = True
+
+    def _has_claims(self, campaign: Campaign, least: int, *, folded: bool) -> bool:
+        """They are in setup again if a reorganisation has undone the opening."""
+        count = self._inbox.count_claims(campaign.domain, folded=folded)
+        return count >= least and campaign.phase() != Phase.SETUP
+
+    def _sort_out(self, campaign: Campaign, messages: list[Stored]) -> tuple[list[Stored], int]:
+        """The claims that can be sent, and how many others have left the queue."""
+        phase, confirmed = campaign.phase(), _confirmed(campaign.chain)
+        by_payout = {payout_of(message.envelope.payload): message for message in messages}
+        claimed = campaign.claimed_among(list(by_payout))
+        # Until it is confirmed, a claim stays in the queue.
+        done = [by_payout[payout] for payout in campaign.claimed_among(list(claimed), confirmed[0])]
+        fresh = [message for payout, message in by_payout.items() if payout not in claimed]
+        room = campaign.terms.max_claims - campaign.claim_count() if phase == Phase.OPEN else 0
         fresh, late = fresh[:room], fresh[room:]
         if late and _has_room(campaign, confirmed[0]):  # A reorganisation could still let them in.
             late = []
         self._inbox.mark(done, "sent", confirmed)
         self._inbox.mark(late, "dropped", confirmed)
-        parcels = [
-            Parcel(batch, _batch_gas(campaign, len(batch)))
-            for batch in (fresh[start : start + size] for start in range(0, len(fresh), size))
-            if len(batch) == size or not full_batches_only
-        ]
-        return len(done) + len(late) + self._send(campaign.chain, parcels)
+        return fresh, len(done) + len(late)
 
     def _send(self, chain: Chain, parcels: Sequence[Parcel]) -> int:
         """What reverts under a forecast is estimated next. A batch that is refused is halved."""
         handled = 0
         while parcels:
-            calls = [self._call(parcel.messages) for parcel in parcels]
+            calls = list(map(self._call, parcels))
             outcomes = chain.try_all(calls, self._signer, gas=[parcel.gas for parcel in parcels])
             handled += sum(self._record(chain, outcome) for outcome in outcomes)
             again = []
-            for (messages, gas), outcome in zip(parcels, outcomes, strict=True):
-                if outcome.error is None:
-                    again += [] if outcome.receipt else [Parcel(messages, gas)]
-                elif gas is not None:
-                    again.append(Parcel(messages))
-                elif len(messages) > 1:
+            for parcel, outcome in zip(parcels, outcomes, strict=True):
+                messages, error = parcel.messages, outcome.error
+                if error is None:
+                    again += [] if outcome.receipt else [parcel]
+                elif parcel.gas is not None:
+                    again.append(parcel._replace(gas=None))
+                elif parcel.fold and getattr(error, "name", "") != "WrongPhase":
+                    self._folder.refused(self._campaign(messages), messages, error)
+                elif len(messages) > 1 and not parcel.fold:
                     again += [Parcel(messages[::2]), Parcel(messages[1::2])]
                 else:
-                    head = chain.block_number()
-                    self._inbox.mark(messages, "dropped", (head, chain.block_hash(head)))
-                    handled += 1
+                    handled += self._drop(chain, messages)
             parcels = again
         return handled
 
-    def _call(self, messages: list[Stored]) -> Call:
-        """Its label lets `_record` find the messages again, also after a restart."""
+    def _drop(self, chain: Chain, messages: list[Stored]) -> int:
+        if messages:
+            head = chain.block_number()
+            self._inbox.mark(messages, "dropped", (head, chain.block_hash(head)))
+        return len(messages)
+
+    def _campaign(self, messages: list[Stored]) -> Campaign:
         envelope = messages[0].envelope
-        if envelope.kind == Kind.CLAIM:
-            policy = self._deployment.campaign(envelope.address, envelope.chain_id).policy
-            submissions = [(message.envelope.payload, message.result) for message in messages]
-            call = policy.compute_aggregate_call(submissions)
+        return self._deployment.campaign(envelope.address, envelope.chain_id)
+
+    def _call(self, parcel: Parcel) -> Call:
+        """Its label lets `_record` find the messages again, also after a restart."""
+        messages, envelope = parcel.messages, parcel.messages[0].envelope
+        if parcel.fold:
+            call = parcel.fold
+        elif envelope.kind == Kind.CLAIM:
+            campaign = self._campaign(messages)
+            call = campaign.policy.compute_aggregate_call(
+                [(split_claim(campaign, m.envelope.payload)[0], m.result) for m in messages]
+            )
         else:
             call = to_call(self._deployment, envelope)[1]
         names = [message.name.hex() for message in messages]
@@ -173,6 +232,17 @@ class Dispatcher:
 def _confirmed(chain: Chain) -> Anchor:
     number = chain.confirmed_block()
     return number, chain.block_hash(number)
+
+
+def _batches(messages: list[Stored], size: int, full_only: bool) -> list[list[Stored]]:
+    batches = (messages[start : start + size] for start in range(0, len(messages), size))
+    return [batch for batch in batches if len(batch) == size or not full_only]
+
+
+def _fold_gas(campaign: Campaign, claims: int) -> int:
+    witnesses = majority(campaign.registry.validators)
+    limit = fold_limit(campaign.slots, claims, campaign.terms.max_per_ad, witnesses)
+    return min(limit, MAX_TRANSACTION_GAS)
 
 
 def _batch_gas(campaign: Campaign, claims: int) -> int:

@@ -14,6 +14,7 @@ from themis_client.protocol import policies
 from themis_client.protocol.policies import SealedEntry
 from themis_client.protocol.proposals import Proposal
 from themis_client.protocol.settings import CampaignSettings
+from themis_client.protocol.witnessing import Witness
 from themis_client.roles.operator.creation import Creation
 from themis_client.roles.operator.operator import Operator
 from themis_client.roles.operator.periods import LeftOut
@@ -22,7 +23,29 @@ from themis_client.roles.operator.scheduling import Scheduler
 
 
 class Facilitator(Operator):
-    """Creates campaigns, and then evaluates claims, relays, bills and settles for them."""
+    """Creates campaigns, and then evaluates or folds claims, relays, bills and settles for them."""
+
+    @property
+    def witnesses(self) -> Sequence[Witness]:
+        """Whom it asks to witness. Without most of the validators, all claims go direct."""
+        return self._witnesses.known
+
+    @witnesses.setter
+    def witnesses(self, witnesses: Sequence[Witness]) -> None:
+        self._witnesses.known = tuple(witnesses)
+
+    @property
+    def witness_patience(self) -> float:
+        """Seconds that claims wait for silent witnesses, if the deadline allows. At first 0."""
+        return self._witnesses.patience
+
+    @witness_patience.setter
+    def witness_patience(self, seconds: float) -> None:
+        self._witnesses.patience = seconds
+
+    def folding_problem(self, campaign: Campaign) -> str:
+        """Why a campaign that folds gets direct claims only. Empty if nothing is known."""
+        return self._witnesses.warning(campaign)
 
     def create(self, proposals: Sequence[Proposal], settings: CampaignSettings) -> Listing:
         """Create the campaigns, one chain after another in turn, and store their policies.
@@ -56,7 +79,9 @@ class Facilitator(Operator):
     ) -> tuple[bytes, dict[int, Campaign]]:
         """The first series of these arguments that is neither finished nor past saving."""
         digests = [keccak(proposal.to_bytes()) for proposal in proposals]
-        arguments = keccak(pack(digests, repr(settings).encode()))
+        # Release 1 knew no lanes, and a creation that it began must keep its series.
+        described = repr(settings).replace(", lane='direct'", "")
+        arguments = keccak(pack(digests, described.encode()))
         finished = set(self._inbox.series())
         for attempt in count():
             series = self._creation.series(arguments, attempt)

@@ -49,6 +49,7 @@ _MIGRATIONS = [
         """CREATE TABLE defaults (
             account TEXT, name TEXT, reason TEXT, campaign TEXT, forgiven INTEGER NOT NULL,
             PRIMARY KEY (account, campaign))""",
+        "CREATE TABLE folds (message INTEGER PRIMARY KEY, mark BLOB NOT NULL, tries INTEGER)",
     ],
 ]
 # A finished message is kept for so long, in case of a reorganisation.
@@ -57,6 +58,8 @@ _KEEP_SECONDS = 7 * 86_400
 _CHUNK = 100
 _STORED = "id, name, payload, result"
 _TARGET = "chain_id = ? AND address = ? AND kind = ?"
+_WAITING = f"state = 'waiting' AND {_TARGET}"
+_FOLDS = "EXISTS (SELECT 1 FROM folds WHERE message = id)"
 
 
 @dataclass(frozen=True)
@@ -64,15 +67,20 @@ class Stored:
     id: int
     name: bytes
     envelope: Envelope
-    # A sealed claim's aggregate and its proof.
+    # A sealed claim's aggregate and its proof. One that was to be folded gets it when it is sent.
     result: bytes = field(repr=False)
 
 
 class Inbox:
-    """A message is `waiting`, `sent` or `dropped`. Its name is unique for its target and kind."""
+    """A message is `waiting`, `sent` or `dropped`. Its name is unique for its target and kind.
+
+    A claim is in the folded lane while it has a row in `folds`: the `mark` of what its summary was
+    verified against, and how many more `tries` it gets. It never comes back to that lane.
+    """
 
     def __init__(self, path: str | Path | None) -> None:
         self._db = Database(path, "operator", _MIGRATIONS)
+        self.transaction = self._db.transaction
         self.journal, self.anchors = Journal(self._db), Anchors(self._db)
         self.allowances, self.periods = Allowances(self._db), PeriodBook(self._db)
 
@@ -95,6 +103,44 @@ class Inbox:
             envelope.payload,
         )
         return _stored(envelope, row)
+
+    def add_to_fold(self, envelope: Envelope, name: bytes, mark: bytes, tries: int) -> Stored:
+        """As `add`, for a claim with a summary. One that was there before keeps its lane."""
+        with self._db.transaction():
+            is_new = self.state_of(envelope, name) is None
+            stored = self.add(envelope, name)
+            if is_new:
+                self._db.execute("INSERT INTO folds VALUES (?, ?, ?)", stored.id, mark, tries)
+        return stored
+
+    def use_up_folds(self, messages: list[Stored], tries: int = 2**31) -> None:
+        """By default all. A claim that has none left goes direct."""
+        with self._db.transaction():
+            for message in messages:
+                update = "UPDATE folds SET tries = tries - ? WHERE message = ?"
+                self._db.execute(update, tries, message.id)
+                self._db.execute("DELETE FROM folds WHERE message = ? AND tries <= 0", message.id)
+
+    def stop_folding(self, campaign: Domain, unless_marked: bytes = b"") -> None:
+        """The campaign's waiting claims go direct."""
+        self._db.execute(
+            f"DELETE FROM folds WHERE message IN (SELECT id FROM messages WHERE {_WAITING}) "
+            "AND mark != ?",
+            *_claims_of(campaign),
+            unless_marked,
+        )
+
+    def count_claims(self, campaign: Domain, *, folded: bool) -> int:
+        """Those that wait in one lane."""
+        query = f"SELECT count(*) FROM messages WHERE {_WAITING} AND {_FOLDS} = ?"
+        return int(self._db.execute(query, *_claims_of(campaign), folded)[0][0])
+
+    def set_result(self, message: Stored, result: bytes) -> Stored:
+        """Only the first that is set ever leaves."""
+        with self._db.transaction():
+            update = "UPDATE messages SET result = ? WHERE id = ? AND result = ?"
+            self._db.execute(update, result, message.id, b"")
+            return self.find(message.envelope, message.name) or message
 
     def state_of(self, envelope: Envelope, name: bytes) -> str | None:
         query = f"SELECT state FROM messages WHERE {_TARGET} AND name = ?"
@@ -119,12 +165,14 @@ class Inbox:
         found = [(Domain(chain_id, address), Kind(kind)) for address, kind in rows]
         return sorted(found, key=lambda queue: list(Kind).index(queue[1]))
 
-    def waiting(self, target: Domain, kind: Kind, limit: int) -> list[Stored]:
+    def waiting(
+        self, target: Domain, kind: Kind, limit: int, *, folded: bool = False
+    ) -> list[Stored]:
         blank = Envelope.to(target, kind, b"")
         rows = self._db.execute(
-            f"SELECT {_STORED} FROM messages WHERE state = 'waiting' AND {_TARGET} "
-            "ORDER BY id LIMIT ?",
+            f"SELECT {_STORED} FROM messages WHERE {_WAITING} AND {_FOLDS} = ? ORDER BY id LIMIT ?",
             *_target(blank),
+            folded,
             limit,
         )
         return [_stored(blank, row) for row in rows]
@@ -147,8 +195,7 @@ class Inbox:
 
     def forget_claims(self, campaign: Domain) -> None:
         """Only for a campaign that has ended, and so can have no claim evaluated again."""
-        target = _target(Envelope.to(campaign, Kind.CLAIM, b""))
-        while self._delete(f"SELECT id FROM messages WHERE {_TARGET}", *target):
+        while self._delete(f"SELECT id FROM messages WHERE {_TARGET}", *_claims_of(campaign)):
             time.sleep(0.001)  # Lets a waiting writer in.
 
     def prune(self, chain_id: int) -> bool:
@@ -171,6 +218,7 @@ class Inbox:
             for (message_id,) in rows:
                 self._db.execute("DELETE FROM messages WHERE id = ?", message_id)
                 self._db.execute("DELETE FROM rests_on WHERE message = ?", message_id)
+                self._db.execute("DELETE FROM folds WHERE message = ?", message_id)
         return len(rows) == _CHUNK
 
     def released_to(self, campaign: Domain) -> int | None:
@@ -202,6 +250,10 @@ class Inbox:
 
 def _target(envelope: Envelope) -> tuple[str, str, str]:
     return str(envelope.chain_id), envelope.address, str(envelope.kind)
+
+
+def _claims_of(campaign: Domain) -> tuple[str, str, str]:
+    return _target(Envelope.to(campaign, Kind.CLAIM, b""))
 
 
 def _stored(like: Envelope, row: tuple[int, bytes, bytes, bytes]) -> Stored:

@@ -5,9 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from eth_account.signers.local import LocalAccount
@@ -20,9 +18,9 @@ from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.listing import Listing, Part
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Payment, Phase
-from themis_client.crypto.curve import ORDER, keccak
+from themis_client.crypto.curve import keccak
 from themis_client.crypto.encoding import pack
-from themis_client.crypto.transcript import Domain
+from themis_client.crypto.signing import SigningKey
 from themis_client.errors import ChainError, NotYetError, RevertError, StateError, ThemisError
 from themis_client.proofs import payment
 from themis_client.proofs.join_split import JoinSplit
@@ -30,14 +28,17 @@ from themis_client.proofs.payment import PaymentRequest
 from themis_client.proofs.signed_claim import payout_of
 from themis_client.protocol import bills, releasing, statements
 from themis_client.protocol.messages import Envelope, Kind, to_call
-from themis_client.protocol.policies import OpenedPolicy, SealedEntry, read_policy, sealing_key
+from themis_client.protocol.policies import SealedEntry, sealing_key
 from themis_client.protocol.steps import attempt
 from themis_client.roles.keeper import Keeper
 from themis_client.roles.operator.allowances import RelayLimits, signed_by_owner
 from themis_client.roles.operator.anchors import Course
 from themis_client.roles.operator.dispatch import Dispatcher
-from themis_client.roles.operator.evaluation import Evaluator
+from themis_client.roles.operator.folding import Folder
 from themis_client.roles.operator.inbox import Inbox
+from themis_client.roles.operator.intake import Intake
+from themis_client.roles.operator.pricing import Pricing
+from themis_client.roles.operator.witnesses import Witnesses
 
 # For so long a node may lack a block that it had, before that is reported.
 _BEHIND_SECONDS = 60
@@ -63,10 +64,13 @@ class Operator(ABC):
         self._inbox = Inbox(path)
         self._signer = JournalledSigner(account, self._inbox.journal)
         self.keeper = Keeper(self._signer)
-        self._dispatcher = Dispatcher(deployment, self._inbox, self._signer)
+        self._signing_key = SigningKey(int.from_bytes(account.key))
+        self._pricing = Pricing(self.address, bytes(account.key), self._unlock)
+        self._witnesses = Witnesses()
+        self._intake = Intake(self._inbox, self._pricing, self._witnesses)
+        folder = Folder(self._inbox, self._pricing, self._witnesses, self._signing_key)
+        self._dispatcher = Dispatcher(deployment, self._inbox, self._signer, folder)
         self._listings: dict[bytes, Listing] = {}
-        self._policies: dict[Domain, list[OpenedPolicy]] = {}
-        self._evaluators: dict[Domain, Evaluator] = {}
         self._behind_since: dict[Registry, float] = {}
         self._prune_at: dict[Registry, float] = {}
         self._sending = {registry: threading.Lock() for registry in deployment.registries}
@@ -130,16 +134,18 @@ class Operator(ABC):
 
     def check_policies(self, campaign: Campaign) -> None:
         """Raises UntrustedError unless this role can open every policy of the campaign."""
-        self._open_policies(campaign)
+        self._pricing.policies(campaign)
 
     def submit(self, envelope: Envelope, workers: Executor | None = None) -> bytes:
         """Verify a message and queue it for `flush`. On return it is on disk.
 
-        A sealed claim is evaluated, by `workers` if given, and its aggregate is returned.
+        A claim is verified by `workers` if given. A sealed one that goes direct at once returns
+        its aggregate.
         """
         envelope = replace(envelope, address=checksum(envelope.address))
         if envelope.kind == Kind.CLAIM:
-            return self._take_claim(envelope, workers)
+            campaign = self.deployment.campaign(envelope.address, envelope.chain_id)
+            return self._intake.take(campaign, envelope, workers)
         if envelope.kind == Kind.PAYMENT_REQUEST:
             self._take_payment_request(envelope)
         else:
@@ -189,8 +195,7 @@ class Operator(ABC):
                 )
             self._behind_since.pop(registry, None)
             if course == Course.REORGANISED:
-                self._policies.clear()
-                self._evaluators.clear()
+                self._pricing.forget()
                 self._inbox.allowances.forgive(chain.chain_id)
             handled = self._dispatcher.send_round(chain, full_batches_only=full_batches_only)
             if now >= self._prune_at.get(registry, now) and not self._inbox.prune(chain.chain_id):
@@ -205,7 +210,7 @@ class Operator(ABC):
         unbilled = [a for a in range(len(campaign.bookings)) if not campaign.account(a).billed]
         if not unbilled:
             return False
-        policies = self._open_policies(campaign)
+        policies = self._pricing.policies(campaign)
         calls = [bills.bill_call(campaign, a, policies[a]) for a in unbilled]
         try:
             campaign.chain.send_all(calls, self._signer)
@@ -222,7 +227,7 @@ class Operator(ABC):
         # The call itself shows the total, so it does not reach the node before it is needed.
         if campaign.chain.now() <= campaign.terms.schedule.top_up_by:
             return False
-        call = bills.total_call(campaign, self._open_policies(campaign))
+        call = bills.total_call(campaign, self._pricing.policies(campaign))
         return attempt(campaign, call, self._signer) is not None
 
     def step(self, campaign: Campaign) -> list[str]:
@@ -245,29 +250,6 @@ class Operator(ABC):
         """Close its database."""
         self._inbox.close()
 
-    def _take_claim(self, envelope: Envelope, workers: Executor | None) -> bytes:
-        campaign = self.deployment.campaign(envelope.address, envelope.chain_id)
-        payout = payout_of(envelope.payload)
-        stored = self._inbox.find(envelope, pack(payout))
-        if stored is None:
-            _require_room(campaign, payout)
-            evaluate = self._evaluator(campaign).evaluate
-            data = envelope.payload
-            with self._proof_of(campaign, envelope, payout):
-                result = workers.submit(evaluate, data).result() if workers else evaluate(data)
-            # If two claims of one address race, only the result that is stored ever leaves.
-            stored = self._inbox.add(envelope, pack(payout), result)
-        elif stored.envelope.payload == envelope.payload and not campaign.has_claimed(payout):
-            try:
-                _require_room(campaign, payout)
-                self._inbox.add(envelope, pack(payout), stored.result)
-            except StateError:
-                if not campaign.has_claimed(payout):  # Otherwise it was mined just now.
-                    raise
-        if stored.envelope.payload != envelope.payload:
-            raise StateError("Another claim of this address has been evaluated. Send that again.")
-        return stored.result
-
     def _take_payment_request(self, envelope: Envelope) -> None:
         campaign = self.deployment.campaign(envelope.address, envelope.chain_id)
         request = PaymentRequest.from_bytes(envelope.payload)
@@ -278,7 +260,7 @@ class Operator(ABC):
         if campaign.phase() == Phase.FAILED:
             raise StateError("The campaign has failed. Raise a complaint to be paid.")
         s = statements.reward_statement(campaign, request.payout, campaign.policy)
-        with self._proof_of(campaign, envelope, request.payout):
+        with self._inbox.allowances.proof_of(campaign, envelope.kind, request.payout):
             payment.verify_sender(s, request)
             with signed_by_owner():
                 payment.verify_proof(s, request.proof)
@@ -308,35 +290,6 @@ class Operator(ABC):
             self._inbox.allowances.charge_vault_gas(envelope.chain_id, call.gas_cap)
         self._inbox.add(envelope, name)
 
-    def _proof_of(
-        self, campaign: Campaign, envelope: Envelope, payout: str
-    ) -> AbstractContextManager[None]:
-        """Without tickets an address costs nothing, so there is nobody to count against."""
-        if not campaign.ticketed:
-            return nullcontext()
-        return self._inbox.allowances.proof_of(envelope, payout)
-
-    def _evaluator(self, campaign: Campaign) -> Evaluator:
-        evaluator = self._evaluators.get(campaign.domain)
-        if evaluator is None:
-            policies = self._open_policies(campaign) if campaign.terms.sealed else []
-            evaluator = self._evaluators[campaign.domain] = Evaluator(
-                statements.claim_statement(campaign),
-                statements.claim_ticket_key(campaign),
-                tuple(price for policy in policies for price in policy.prices) or None,
-                sum(policy.price_blinding for policy in policies) % ORDER,
-            )
-        return evaluator
-
-    def _open_policies(self, campaign: Campaign) -> list[OpenedPolicy]:
-        policies = self._policies.get(campaign.domain)
-        if policies is None:
-            policies = self._policies[campaign.domain] = [
-                read_policy(campaign, a, partial(self._unlock, campaign, a))
-                for a in range(len(campaign.bookings))
-            ]
-        return policies
-
     def _release(self, campaign: Campaign) -> bool:
         """A payment that was requested while nobody looked is released by its wallet."""
         campaign.chain.await_pending(self._signer)
@@ -349,15 +302,3 @@ class Operator(ABC):
             self._inbox.note_released(campaign.domain, head)
         self.gas_used[str(Kind.RELEASE)] += sum(receipt.gas_used for receipt in receipts)
         return bool(receipts)
-
-
-def _require_room(campaign: Campaign, payout: str) -> None:
-    phase = campaign.phase()
-    if phase == Phase.SETUP:
-        raise NotYetError("The campaign has not opened yet. Send the claim once it has.")
-    if phase != Phase.OPEN:
-        raise StateError("The campaign takes no more claims. Keep the counts for the next one.")
-    if campaign.has_claimed(payout):
-        raise StateError("This address already has a claim on chain. Request its payment.")
-    if campaign.claim_count() >= campaign.terms.max_claims:
-        raise StateError("The campaign is full. Keep the counts for the next one.")

@@ -35,6 +35,7 @@ class Scheduler:
         self._registries = creation.deployment.registries
         for registry in self._registries:
             programme.check_windows(registry.windows)
+            creation.check_lane(registry, programme.settings)
         self._marks = dict.fromkeys(self._registries, 0)
         self._parts: dict[bytes, dict[int, Campaign]] = {}
         self._tries: list[bytes] = []

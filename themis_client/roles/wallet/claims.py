@@ -3,6 +3,7 @@
 The record `claims` maps a campaign to its `registry`, its `ticket` and the time to `claim_at`, and
 then to the finished `claim` with the `counts` that went into it. Those two stay until the campaign
 stops taking claims; after that `accepted` says what came of it, and `salt` is the one on chain.
+Where the campaign folds, `claim` ends with its summary, and `admitted` is what its log said.
 
 `elsewhere` marks a claim that another copy of the wallet made, until its events have been taken
 out of this one's counts. It is a time: what was recorded up to then is held back meanwhile.
@@ -18,12 +19,10 @@ from themis_client.crypto.transcript import Domain
 from themis_client.errors import NotYetError, StateError
 from themis_client.planning.catalog import Catalog
 from themis_client.planning.limits import trim_counts
-from themis_client.proofs import claim as claim_proof
-from themis_client.proofs import signed_claim
-from themis_client.proofs.claim import ClaimStatement
 from themis_client.protocol.statements import claim_statement
 from themis_client.roles.wallet.counts import Counted, Counts, now_in_milliseconds
 from themis_client.roles.wallet.keys import PayoutKeys, Stamp
+from themis_client.roles.wallet.proving import build_claim, fold_offer
 from themis_client.roles.wallet.store import Record, Store
 
 _FOREVER = 2**63
@@ -36,19 +35,6 @@ def name_of(domain: Domain) -> str:
 def domain_named(name: str) -> Domain:
     chain_id, address = name.split(":")
     return Domain(int(chain_id), address)
-
-
-def build_claim(
-    s: ClaimStatement,
-    keys: PayoutKeys,
-    counts: list[int],
-    ticket: Point,
-    stamp: Stamp | None = None,
-) -> bytes:
-    salt = keys.new_salt(stamp or Stamp(now_in_milliseconds(), 0))
-    witness = claim_proof.make_witness(s, counts, keys.claim_key(salt))
-    proof = claim_proof.prove(s, claim_proof.commit(s, keys.address, salt, witness), witness)
-    return signed_claim.sign(s, proof, ticket, keys.signer).to_bytes()
 
 
 def is_closed(campaign: Campaign) -> bool:
@@ -105,6 +91,7 @@ class ClaimBook:
     def prepare(self, campaign: Campaign, catalog: Catalog, keys: PayoutKeys) -> bytes:
         """The campaign's one claim. It reaches the disk together with the counts that it takes."""
         s = claim_statement(campaign)
+        offer = fold_offer(campaign, s)
         with self._edit(campaign) as entry:
             if "claim" not in entry:
                 counts = counts_for(campaign, catalog, self.unclaimed())
@@ -115,7 +102,8 @@ class ClaimBook:
                 )
                 stamp = Stamp(now_in_milliseconds(), self._store.file_id)
                 taken = named_counts(catalog, counts)
-                entry.update(claim=build_claim(s, keys, counts, ticket, stamp).hex(), counts=taken)
+                claim = build_claim(s, keys, counts, ticket, stamp, offer)
+                entry.update(claim=claim.hex(), counts=taken)
                 entry.pop("accepted", None)
                 self._counts.remove(taken, range(self._held_until() + 1, _FOREVER))
             return bytes.fromhex(entry["claim"])
@@ -152,6 +140,13 @@ class ClaimBook:
             else:
                 entry.pop("elsewhere", None)
             return "elsewhere" in entry
+
+    def most_taken(self, campaign: Campaign, catalog: Catalog) -> list[int]:
+        """The most that a copy's claim can have taken of these counts, by slot."""
+        held = self._counts.after(-1) - self._counts.after(
+            self.entry(campaign).get("elsewhere", -1)
+        )
+        return counts_for(campaign, catalog, held)
 
     def deduct(self, campaign: Campaign, taken: Iterable[Counted]) -> None:
         """Take out the events that a copy has claimed, and stop holding the others back."""

@@ -54,11 +54,15 @@ class Copies:
         if not self._book.date_claim(campaign, logged["salt"], keys.stamp_of(logged["salt"])):
             return
         catalog = next((c for c in catalogs() if c.hash == campaign.terms.catalog_hash), None)
-        if catalog is not None:
+        if catalog is None:
+            return
+        if "ciphertexts" in logged:
             ciphertexts = tally.sum_claims([logged["ciphertexts"]], campaign.slots)[1][CHUNKS:]
             key = keys.claim_key(logged["salt"])
             counts = tally.recover_counts(ciphertexts, key, campaign.terms.max_per_ad)
-            self._book.deduct(campaign, named_counts(catalog, counts))
+        else:  # A folded claim's ciphertexts are not on chain.
+            counts = self._book.most_taken(campaign, catalog)
+        self._book.deduct(campaign, named_counts(catalog, counts))
 
 
 def catalogs_of(relay: object) -> list[Catalog]:

@@ -20,7 +20,13 @@ from themis_client.roles.wallet.claims import ClaimBook, is_closed, salt_of
 from themis_client.roles.wallet.copies import Copies, catalogs_of
 from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.roles.wallet.purse import Opener, Purse
-from themis_client.roles.wallet.reward import Reward
+from themis_client.roles.wallet.reward import (
+    Admitted,
+    DirectReward,
+    FoldedReward,
+    Reward,
+    logged_claim,
+)
 from themis_client.roles.wallet.status import ClaimState, ClaimStatus
 from themis_client.roles.wallet.store import Record
 
@@ -55,10 +61,26 @@ class Earnings:
         keys, entry = self.keys(campaign), self._book.entry(campaign)
         if not campaign.has_claimed(keys.address):
             raise StateError(f"This wallet has no claim on chain in {campaign.address}.")
-        salt = salt_of(bytes.fromhex(entry.get("claim", ""))) or bytes.fromhex(
-            entry.get("salt", "")
-        )
-        return Reward(campaign, keys, salt or None)
+        if not campaign.folds:
+            salt = salt_of(bytes.fromhex(entry.get("claim", "")))
+            return DirectReward(
+                campaign, keys, salt or bytes.fromhex(entry.get("salt", "")) or None
+            )
+        admitted = self._admitted(campaign, entry)
+        salt, note = bytes.fromhex(admitted.salt), bytes.fromhex(admitted.note)
+        if not note:
+            return DirectReward(campaign, keys, salt)
+        return FoldedReward(campaign, keys, salt, Point.from_bytes(note))
+
+    def _admitted(self, campaign: Campaign, entry: Record) -> Admitted:
+        """It is kept, so that a node which later prunes the log cannot stop a complaint."""
+        if "admitted" in entry:
+            known = Admitted(*entry["admitted"])
+            if campaign.chain.has_block(known.block_number, bytes.fromhex(known.block_hash)):
+                return known
+        admitted = Admitted.of(logged_claim(campaign, self.keys(campaign).address))
+        self._book.update(campaign, admitted=admitted)
+        return admitted
 
     def sync(self, vault: Vault) -> None:
         self._purse.sync(vault, partial(self._openers, vault))

@@ -62,5 +62,13 @@ class PayoutKeys:
         return derive_scalar(self.secret.to_bytes(32), "claim-key", self._campaign, salt)
 
     def note_blinding(self, salt: bytes) -> int:
-        """w."""
+        """The w of a payment request."""
         return derive_scalar(self.secret.to_bytes(32), "note-blinding", self._campaign, salt)
+
+    def summary_blinding(self, salt: bytes) -> int:
+        """A summary's w. Under crooked prices, Z and a payment with one w would show the counts."""
+        return derive_scalar(self.secret.to_bytes(32), "summary-blinding", self._campaign, salt)
+
+    def summary_shift(self, salt: bytes) -> int:
+        """η."""
+        return derive_scalar(self.secret.to_bytes(32), "summary-shift", self._campaign, salt)

@@ -1,56 +1,69 @@
-"""An accepted claim's reward, recovered from the seed and the chain alone."""
+"""An accepted claim's reward in either lane, recovered from the seed and the chain alone."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import NamedTuple
 
 from themis_client.chain.records import Event
 from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.curve import ORDER, G, Point
-from themis_client.crypto.generators import commit
-from themis_client.proofs import decryption, payment
+from themis_client.crypto.dlog import discrete_logs
+from themis_client.crypto.encoding import pack
+from themis_client.crypto.generators import J, commit
+from themis_client.errors import NotYetError
+from themis_client.proofs import decryption, opening, payment
 from themis_client.protocol.messages import Envelope, Kind, Release, Withdrawal
 from themis_client.protocol.notes import Note
 from themis_client.protocol.statements import domain_of, reward_statement
 from themis_client.roles.wallet.keys import PayoutKeys
 
 
+class Admitted(NamedTuple):
+    """What a claim's log says, in hexadecimal. Only a folded claim has a `note`, W."""
+
+    block_number: int
+    block_hash: str
+    salt: str
+    note: str
+
+    @classmethod
+    def of(cls, event: Event) -> "Admitted":
+        salt, note = event.args["salt"], pack(event.args.get("commitment", ()))
+        return cls(event.block_number, event.block_hash.hex(), salt.hex(), note.hex())
+
+
 def logged_claim(campaign: Campaign, payout: str) -> Event:
     """For an address that the state shows to have claimed."""
-    (event,) = campaign.counted_events(campaign.policy, "ClaimAccepted", 1, payout=payout)
+    # A reorganisation can change the lane, and with it the note.
+    until = {"to_block": campaign.chain.confirmed_block()} if campaign.folds else {}
+    (event,) = campaign.counted_events(
+        campaign.policy, campaign.claim_event_names, 1, payout=payout, **until
+    )
     return event
 
 
-class Reward:
-    """`likely_salt` saves a search of the logs if it turns out to be the accepted claim's."""
-
-    def __init__(self, campaign: Campaign, keys: PayoutKeys, likely_salt: bytes | None) -> None:
-        self._campaign, self._keys = campaign, keys
-        self._statement = reward_statement(campaign, keys.address, campaign.policy)
-        if likely_salt is None or G * keys.claim_key(likely_salt) != self._statement.aggregate.key:
-            likely_salt = logged_claim(campaign, keys.address).args["salt"]
-        self.salt = likely_salt
+class Reward(ABC):
+    def __init__(self, campaign: Campaign, keys: PayoutKeys, salt: bytes, blinding: int) -> None:
+        self.salt, self._campaign, self._keys, self._blinding = salt, campaign, keys, blinding
 
     @cached_property
     def units(self) -> int:
         """v."""
-        key, bound = self._keys.claim_key(self.salt), self._campaign.reward_threshold
-        return self._statement.aggregate.decrypt(key, bound)
+        return discrete_logs([self._plain()], self._campaign.reward_threshold)[0]
 
-    def payment_request(self) -> Envelope:
-        secrets = self._keys.claim_key(self.salt), self.units, self._keys.note_blinding(self.salt)
-        proof = payment.prove(self._statement, self._commitment(), *secrets)
-        request = payment.sign(self._statement, proof, self._keys.signer)
-        return self._envelope(Kind.PAYMENT_REQUEST, request.to_bytes())
+    @abstractmethod
+    def _plain(self) -> Point:
+        """v·G."""
+
+    @abstractmethod
+    def payment_request(self) -> Envelope: ...
+
+    @abstractmethod
+    def complaint(self) -> Envelope: ...
 
     def release(self) -> Envelope:
-        return self._envelope(
-            Kind.RELEASE, Release(self._keys.address, self._commitment()).to_bytes()
-        )
-
-    def complaint(self) -> Envelope:
-        s = reward_statement(self._campaign, self._keys.address, self._campaign.fund)
-        key = self._keys.claim_key(self.salt)
-        complaint = decryption.complain(s, self.units, key, self._keys.signer)
-        return self._envelope(Kind.COMPLAINT, complaint.to_bytes())
+        release = Release(self._keys.address, commit(self.units, self._blinding))
+        return self._envelope(Kind.RELEASE, release.to_bytes())
 
     def withdrawal(self, recipient: str) -> Envelope:
         signed = Withdrawal.sign(domain_of(self._campaign.fund), self._keys.signer, recipient)
@@ -58,13 +71,56 @@ class Reward:
 
     def open_note(self, note_id: int, commitment: Point, rate: int) -> Note | None:
         """The minted note, if it is rate·W."""
-        value, blinding = rate * self.units, rate * self._keys.note_blinding(self.salt) % ORDER
+        value, blinding = rate * self.units, rate * self._blinding % ORDER
         if commit(value, blinding) != commitment:
             return None
         return Note(note_id, value, blinding, self._keys.secret)
 
-    def _commitment(self) -> Point:
-        return commit(self.units, self._keys.note_blinding(self.salt))
-
     def _envelope(self, kind: Kind, payload: bytes) -> Envelope:
         return Envelope.to(self._campaign.domain, kind, payload)
+
+
+class DirectReward(Reward):
+    """`likely_salt` saves a search of the logs if it turns out to be the accepted claim's."""
+
+    def __init__(self, campaign: Campaign, keys: PayoutKeys, likely_salt: bytes | None) -> None:
+        self._statement = reward_statement(campaign, keys.address, campaign.policy)
+        if likely_salt is None or G * keys.claim_key(likely_salt) != self._statement.aggregate.key:
+            likely_salt = logged_claim(campaign, keys.address).args["salt"]
+        super().__init__(campaign, keys, likely_salt, keys.note_blinding(likely_salt))
+        self._claim_key = keys.claim_key(likely_salt)
+
+    def _plain(self) -> Point:
+        return self._statement.aggregate.c_prime - self._statement.aggregate.c * self._claim_key
+
+    def payment_request(self) -> Envelope:
+        s, secrets = self._statement, (self.units, self._blinding)
+        proof = payment.prove(s, commit(*secrets), self._claim_key, *secrets)
+        request = payment.sign(s, proof, self._keys.signer)
+        return self._envelope(Kind.PAYMENT_REQUEST, request.to_bytes())
+
+    def complaint(self) -> Envelope:
+        s = reward_statement(self._campaign, self._keys.address, self._campaign.fund)
+        complaint = decryption.complain(s, self.units, self._claim_key, self._keys.signer)
+        return self._envelope(Kind.COMPLAINT, complaint.to_bytes())
+
+
+class FoldedReward(Reward):
+    """Its payment was queued with the claim, as W = v·G + (w + η)·J."""
+
+    def __init__(self, campaign: Campaign, keys: PayoutKeys, salt: bytes, note: Point) -> None:
+        blinding = (keys.summary_blinding(salt) + keys.summary_shift(salt)) % ORDER
+        super().__init__(campaign, keys, salt, blinding)
+        self._note = note
+
+    def _plain(self) -> Point:
+        return self._note - J * self._blinding
+
+    def payment_request(self) -> Envelope:
+        raise NotYetError("The node does not show the folded claim's payment yet. Try again.")
+
+    def complaint(self) -> Envelope:
+        c, secrets = self._campaign, (self.units, self._blinding)
+        fund, signer = domain_of(c.fund), self._keys.signer
+        complaint = opening.complain(fund, c.parameters, self._note, secrets, signer)
+        return self._envelope(Kind.FOLDED_COMPLAINT, complaint.to_bytes())

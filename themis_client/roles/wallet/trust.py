@@ -30,6 +30,9 @@ class Trust:
     `Wallet.sync` enforces the floors. Other calls only log a warning, unless `strict` or one of
     the four is set.
 
+    `allow_folded=False` refuses a campaign that folds, which its facilitator and most validators
+    together can make fail.
+
     `enforce=False` waives all of this. The registry and the catalog's hash are checked anyway.
     """
 
@@ -43,6 +46,7 @@ class Trust:
     max_capture_chance: float | None = None
     min_registration_window: int | None = None
     min_max_claims: int | None = None
+    allow_folded: bool = True
 
     def __post_init__(self) -> None:
         if isinstance(self.issuers, str):
@@ -84,6 +88,8 @@ class Trust:
             return (
                 f"it is tallied from {terms.min_claims} claims, and the floor is {self.min_claims}"
             )
+        if not self.allow_folded and campaign.folds:
+            return "it takes folded batches, whose tally rests on witnesses"
         if terms.token != campaign.registry.token:
             return f"it pays in {terms.token}, which is not the deployment's token"
         if self.max_overrun is not None and campaign.worst_case_overrun > self.max_overrun:

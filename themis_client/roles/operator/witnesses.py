@@ -1,0 +1,121 @@
+"""Asking the validators to witness a batch, and deciding how long to wait for them."""
+
+import logging
+import math
+import queue
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from themis_client.contracts.campaign import Campaign
+from themis_client.crypto.signing import signer_of
+from themis_client.crypto.transcript import Domain
+from themis_client.errors import ThemisError
+from themis_client.planning.gas import claims_per_batch
+from themis_client.proofs.witnesses import majority
+from themis_client.protocol.witnessing import Witness, WitnessRequest
+
+log = logging.getLogger("themis_client.services")
+
+# In seconds: the wait for an answer, and the pause before silent witnesses are asked again.
+_SHORTEST_WAIT, _LONGEST_WAIT, _PAUSE = 2.0, 30.0, 2.0
+# Direct claims are taken to need a block for each transaction, and a margin besides.
+_BLOCK_SECONDS, _MARGIN = 15, 120
+
+
+@dataclass
+class _Silence:
+    since: float
+    ask_again_at: float = 0.0
+    # Until then new claims go direct at once.
+    passed_over_until: float = 0.0
+
+
+class Witnesses:
+    """For `patience` seconds of their silence, claims wait instead of going direct."""
+
+    def __init__(self) -> None:
+        self.known: Sequence[Witness] = ()
+        self.patience = 0.0
+        self._silences: dict[Domain, _Silence] = {}
+
+    def may_answer(self, campaign: Campaign) -> bool:
+        """Whether a new claim should wait to be folded."""
+        silence = self._silences.get(campaign.domain)
+        is_passed_over = silence is not None and time.monotonic() < silence.passed_over_until
+        return campaign.folds and self._are_enough(campaign) and not is_passed_over
+
+    def may_be_asked(self, campaign: Campaign) -> bool:
+        silence = self._silences.get(campaign.domain)
+        is_pausing = silence is not None and time.monotonic() < silence.ask_again_at
+        return self.may_answer(campaign) and not is_pausing
+
+    def ask(self, campaign: Campaign, request: WitnessRequest, digest: bytes) -> dict[str, bytes]:
+        """A majority's signatures by address, as soon as it has them. Otherwise none."""
+        started, validators = time.monotonic(), campaign.registry.validators
+        deadline = started + min(max(_time_left(campaign) / 4, _SHORTEST_WAIT), _LONGEST_WAIT)
+        answers: queue.SimpleQueue[bytes | str] = queue.SimpleQueue()
+        for witness in (asked := list(self.known)):
+            threading.Thread(target=_ask, args=(witness, request, answers), daemon=True).start()
+        signed: dict[str, bytes] = {}
+        problem, addresses = "no answer came in time", {v.lower() for v in validators}
+        for _ in asked:
+            try:
+                answer = answers.get(timeout=max(deadline - time.monotonic(), 0))
+            except queue.Empty:
+                break
+            if isinstance(answer, str):
+                problem = answer
+            elif (signer := signer_of(digest, answer)) in addresses and signer not in signed:
+                signed[signer] = answer
+            else:
+                problem = "a signature is not that of one more validator"
+            if len(signed) >= majority(validators):
+                if self._silences.pop(campaign.domain, None):
+                    log.info("campaign %s has its witnesses again", campaign.address)
+                return signed
+        if campaign.domain not in self._silences:
+            log.warning("campaign %s has too few witnesses: %s", campaign.address, problem)
+        silence = self._silences.setdefault(campaign.domain, _Silence(started))
+        silence.ask_again_at = time.monotonic() + min(_PAUSE, self.patience)
+        return {}
+
+    def give_up(self, campaign: Campaign, waiting: int) -> bool:
+        """Whether so many claims must go direct now: patience is spent, or time is."""
+        silence, now = self._silences.get(campaign.domain), time.monotonic()
+        if not self.may_answer(campaign) or silence is None:
+            return not self.may_answer(campaign)
+        terms = campaign.terms
+        blocks = math.ceil(
+            waiting / claims_per_batch(campaign.slots, terms.sealed, terms.max_per_ad)
+        )
+        needed = blocks * _BLOCK_SECONDS + _LONGEST_WAIT + _MARGIN
+        if now - silence.since < self.patience and _time_left(campaign) > needed:
+            return False
+        silence.passed_over_until = now + self.patience
+        return True
+
+    def warning(self, campaign: Campaign) -> str:
+        """Empty unless a campaign that folds cannot."""
+        if campaign.folds and not self._are_enough(campaign):
+            needed = majority(campaign.registry.validators)
+            return f"claims go direct: folding needs {needed} witnesses; name each with --witness"
+        return "its witnesses do not answer" * (campaign.domain in self._silences)
+
+    def _are_enough(self, campaign: Campaign) -> bool:
+        return len(self.known) >= majority(campaign.registry.validators)
+
+
+def _ask(
+    witness: Witness, request: WitnessRequest, answers: queue.SimpleQueue[bytes | str]
+) -> None:
+    try:
+        answers.put(bytes(witness.witness(request)))
+    except Exception as error:  # Only our own messages are known to hold no secret.
+        answers.put(str(error) if isinstance(error, ThemisError) else type(error).__name__)
+
+
+def _time_left(campaign: Campaign) -> float:
+    """Where blocks are rare, the last one's time lags behind the clock."""
+    return campaign.terms.schedule.claim_by - max(campaign.chain.now(), time.time())
