@@ -1,8 +1,11 @@
-//! Pippenger's method with signed digits, over the library's additions and doublings.
+//! Pippenger's method with signed digits.
 
 use ark_bn254::{Fr, G1Affine, G1Projective, g1};
+use ark_ec::AffineRepr;
 use ark_ec::short_weierstrass::Bucket;
 use ark_ff::{AdditiveGroup, BigInt, BigInteger, PrimeField, Zero};
+
+use crate::pairs;
 
 pub type Sum = Bucket<g1::Config>;
 
@@ -47,31 +50,34 @@ impl Digits {
 }
 
 /// The sum of `digit · point`, for digits of one width.
-pub struct Buckets(Vec<Sum>);
+pub struct Buckets(Vec<Vec<G1Affine>>);
 
 impl Buckets {
     pub fn new(width: usize) -> Self {
-        Self(vec![Sum::ZERO; 1 << (width - 1)])
+        Self(vec![Vec::new(); 1 << (width - 1)])
     }
 
-    /// In additions of an affine point, for so many digits.
+    /// In halves of an addition, for so many digits.
     pub fn cost(width: usize, digits: usize) -> usize {
-        digits + (1 << width)
+        2 * digits + (3 << width)
     }
 
     pub fn add(&mut self, digit: i32, point: &G1Affine) {
+        // There is no bucket for the digit zero.
         let index = (digit.unsigned_abs() as usize).wrapping_sub(1);
-        match self.0.get_mut(index) {
-            Some(bucket) if digit > 0 => *bucket += point,
-            Some(bucket) => *bucket -= point,
-            None => {} // The digit is zero.
+        if let Some(bucket) = self.0.get_mut(index).filter(|_| !point.is_zero()) {
+            bucket.push(if digit > 0 { *point } else { -*point });
         }
     }
 
-    pub fn total(self) -> G1Projective {
+    /// It leaves the buckets empty.
+    pub fn total(&mut self) -> G1Projective {
+        pairs::shorten(&mut self.0);
         let (mut running, mut total) = (Sum::ZERO, Sum::ZERO);
-        for bucket in self.0.iter().rev() {
-            running += bucket;
+        for bucket in self.0.iter_mut().rev() {
+            for point in bucket.drain(..) {
+                running += point;
+            }
             total += &running;
         }
         total.into()
@@ -87,8 +93,8 @@ pub fn multiexp(terms: &[(G1Affine, Fr)]) -> G1Projective {
     }
     let cost = |&width: &usize| bits.div_ceil(width) * Buckets::cost(width, terms.len());
     let width = (2..=16).min_by_key(cost).unwrap_or(2);
+    let mut buckets = Buckets::new(width);
     let windows = (0..bits).step_by(width).map(|bit| {
-        let mut buckets = Buckets::new(width);
         for ((point, _), digits) in terms.iter().zip(&mut digits) {
             buckets.add(digits.take(bit, width), point);
         }

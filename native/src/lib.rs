@@ -1,4 +1,5 @@
-//! Curve and vector arithmetic on alt_bn128, in bulk. All field and group operations are arkworks'.
+//! Curve and vector arithmetic on alt_bn128, in bulk. The field and the group are arkworks',
+//! but for the additions in `pairs`.
 //!
 //! Points and scalars cross the boundary packed, as the EVM writes them, and are validated on
 //! the way in. The crate starts no thread, takes no lock and changes no object, so it survives a fork.
@@ -8,6 +9,7 @@ mod buckets;
 mod codec;
 mod fixed;
 mod pairing;
+mod pairs;
 mod points;
 mod scalars;
 mod steps;

@@ -131,6 +131,20 @@ def test_sums_of_every_window_width(size):
         assert twice == multiple(2 * sum(products[:700]))
 
 
+@pytest.mark.parametrize("spread", [2, 9, 200])
+def test_sums_in_which_many_additions_double_or_cancel(spread):
+    """Small multiples of one point meet in few buckets, and their partial sums coincide."""
+    rng, generator = random.Random(spread), native.fixed_bases(multiple(1))
+    for _ in range(20):
+        logs = [rng.randint(-spread, spread) for _ in range(rng.randrange(300, 500))]
+        points = native.scale_tables(generator * len(logs), words(*(n % ORDER for n in logs)))
+        scalars = [rng.choice([1, 1, 2, 17, ORDER - 1]) for _ in logs]
+        expected = multiple(sum(log * scalar for log, scalar in zip(logs, scalars, strict=True)))
+        # Tables are not merged where their points are equal, as plain points are.
+        assert native.multiexp(b"", b"", native.fixed_bases(points), words(*scalars)) == expected
+        assert native.multiexp(points, words(*scalars), [], b"") == expected
+
+
 @both
 @seeded(max_examples=40)
 @given(st.lists(st.lists(SMALL, min_size=3, max_size=3), max_size=6))

@@ -15,6 +15,8 @@ _NOT_A_BRACKET = re.compile(r'(?:"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++)++', re.DOTA
 
 def check_nesting(text: str) -> None:
     """Raises RecursionError, as the parser should."""
+    if text.count("[") + text.count("{") <= MAX_DEPTH:
+        return
     steps = (1 if bracket in "[{" else -1 for bracket in _NOT_A_BRACKET.sub("", text))
     if any(depth > MAX_DEPTH for depth in accumulate(steps)):
         raise RecursionError
