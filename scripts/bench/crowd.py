@@ -57,7 +57,9 @@ def prove_claims(s: Scenario, users: range, folder: Path) -> list[Path]:
     paths = [folder / f"claim-{user}" for user in users]
     prove = partial(_prove, statement, fold_offer(c, statement))
     with WorkerPool(os.cpu_count() or 1) as pool:
-        for path, claim in zip(paths, pool.map(prove, users, seeds, map(ticket, seeds)), strict=True):
+        for path, claim in zip(
+            paths, pool.map(prove, users, seeds, map(ticket, seeds)), strict=True
+        ):
             path.write_bytes(claim)
     return paths
 

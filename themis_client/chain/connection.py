@@ -13,7 +13,6 @@ from themis_client.chain.records import (
     Call,
     Receipt,
 )
-from themis_client.chain.rpc import http_session
 from themis_client.chain.signer import Signer
 from themis_client.chain.transacting import TransactingNode
 from themis_client.errors import ChainError, InputError
@@ -35,8 +34,10 @@ class Chain(TransactingNode):
     @classmethod
     def connect(cls, url: str, *, confirmations: Confirmations = 0, **settings: Any) -> Self:
         """Connect over HTTP, and check that a node answers."""
-        from web3 import HTTPProvider, Web3
+        from web3 import Web3
         from web3.middleware import ExtraDataToPOAMiddleware
+
+        from themis_client.chain.http import QuickProvider
 
         try:
             parts = urlsplit(url)
@@ -45,8 +46,7 @@ class Chain(TransactingNode):
             valid = False
         if not valid:
             raise InputError("An RPC URL looks like http://host:port or https://host/path.")
-        session = http_session(url)
-        web3 = Web3(HTTPProvider(url, {"timeout": 60}, session, exception_retry_configuration=None))
+        web3 = Web3(QuickProvider(url))
         web3.middleware_onion.inject(ExtraDataToPOAMiddleware, layer=0)  # For users of `.web3`.
         chain = cls(web3, confirmations=confirmations, **settings)
         _ = chain.chain_id

@@ -1,11 +1,15 @@
 """Reading logs in ranges that the node accepts, and believing only those that were asked for."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import attrgetter
+from threading import Lock
 from typing import Any, NamedTuple, TypeVar
 
 from themis_client.chain.abi import Json
 from themis_client.chain.records import Log
 from themis_client.chain.rpc import Rpc, to_bytes, to_int
+from themis_client.chain.sharing import look_again
 from themis_client.errors import ChainError, MissingLogsError
 
 _T = TypeVar("_T")
@@ -56,6 +60,32 @@ def matches(log: Json, address: str | Sequence[str] | None, topics: Sequence[Any
         ):
             return False
     return True
+
+
+def read_shared_pages(rpc: Rpc, address: str, first: int, last: int) -> Iterator[Page]:
+    """All a contract's logs. Inside a glance, readers of the same few newest blocks share them."""
+    moment = rpc.shared.moment()
+    if moment is None:
+        yield from read_pages(rpc, address, ANY_EVENT, first, last)
+        return
+    # The lock makes those who come meanwhile wait for the page, and not ask for it too.
+    lock, kept = moment.once((address, last), lambda: (Lock(), list[Page]()))
+    with lock:
+        if (not kept or first < kept[0].first) and last - first < USUAL_SPAN:
+            # After one reader has begun too late for another, the page at least doubles.
+            start = max(min(first, 2 * kept[0].first - last), 0) if kept else first
+            start = max(start, last - USUAL_SPAN + 1)
+            pages = read_pages(rpc, address, ANY_EVENT, start, last)
+            kept[:] = [Page(start, last, [log for page in pages for log in page.logs])]
+            if not moment.is_on_chain():
+                look_again()
+    if kept and first >= kept[0].first:
+        logs = kept[0].logs
+        yield Page(first, last, logs[bisect_left(logs, first, key=attrgetter("block_number")) :])
+    else:
+        yield from read_pages(rpc, address, ANY_EVENT, first, last)
+        if not moment.is_on_chain():
+            look_again()
 
 
 def read_pages(

@@ -128,7 +128,7 @@ class Node:
         """A block as the node sends it, with transactions as hashes."""
         header = self._find_header(block)
         if header is None:
-            raise ChainError(f"{self.rpc.label} has no block {block}. Wait for it to catch up.")
+            raise self._lacks(block)
         return header
 
     def _find_header(self, block: int | str) -> Json | None:
@@ -142,14 +142,26 @@ class Node:
 
     def block_hash(self, number: int) -> bytes:
         """Raises ChainError while the node lacks the block."""
-        return to_bytes(self.header(number)["hash"])
+        if (found := self._find_hash(number)) is None:
+            raise self._lacks(number)
+        return found
+
+    def _find_hash(self, number: int) -> bytes | None:
+        def ask() -> bytes | None:
+            header = self._find_header(number)
+            return None if header is None else to_bytes(header["hash"])
+
+        moment = self.rpc.shared.moment()
+        return moment.lasting.get(number, ask) if moment and number <= moment.number else ask()
+
+    def _lacks(self, block: int | str) -> ChainError:
+        return ChainError(f"{self.rpc.label} has no block {block}. Wait for it to catch up.")
 
     def check_block(self, number: int, block_hash: bytes) -> Literal["kept", "replaced", "unknown"]:
         """Only another block at that height shows a reorganisation. A node may just be behind."""
-        header = self._find_header(number)
-        if header is None:
+        if (found := self._find_hash(number)) is None:
             return "unknown"
-        return "kept" if to_bytes(header["hash"]) == block_hash else "replaced"
+        return "kept" if found == block_hash else "replaced"
 
     def has_block(self, number: int, block_hash: bytes) -> bool:
         """False once a reorganisation has replaced the block, and while the node lacks it."""

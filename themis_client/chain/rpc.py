@@ -11,9 +11,11 @@ import re
 import threading
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
+from themis_client.chain.sharing import SharedReads
 from themis_client.common.nesting import load_json
 from themis_client.errors import ChainError
 
@@ -31,6 +33,14 @@ _THROTTLED = re.compile(r"rate.?limit|too many requests|request rate")
 _PASSING_STATUSES = {408, 425, 429}
 # These answer null for what the node does not have. From any other method null is a fault.
 _LOOK_UPS = re.compile(r"eth_get(Block(By|Receipts)|Transaction(By|Receipt))")
+_READS = re.compile(r"eth_(?!send)")
+_SHARED = {
+    "eth_blockNumber",
+    "eth_call",
+    "eth_getBlockByNumber",
+    "eth_getLogs",
+    "eth_getTransactionCount",
+}
 _HEX = re.compile(r"0x(?:[0-9a-fA-F]{2})*")
 _LONGEST_PAUSE = 5.0
 _CONNECTIONS = 256
@@ -120,7 +130,7 @@ class Rpc:
 
         provider: Any = web3.provider
         self._is_tester = isinstance(provider, EthereumTesterProvider)
-        self._send = provider.make_request
+        self._send = getattr(provider, "make_plain_request", provider.make_request)
         if self._is_tester:  # It speaks JSON-RPC only through the middleware that it brings.
             self._send = provider.request_func(web3, NamedElementOnion([]))
         self._lock = (
@@ -134,6 +144,7 @@ class Rpc:
         self.label = f"The node at {url.netloc.rpartition('@')[2]}" if url.netloc else "The node"
         parts = [url.username, url.password, *re.split(r"[/&=]", f"{url.path}/{url.query}")]
         self._private = [part for part in parts if part and len(part) >= 6]
+        self.shared = SharedReads(lambda tag: self._request("eth_getBlockByNumber", (tag, False)))
 
     def request(
         self, method: str, *params: Any, attempts: int | None = None, optional: bool = False
@@ -143,6 +154,28 @@ class Rpc:
         The node's own errors are repeated too, unless they last or the method changes something.
         With `optional`, `attempts` limits only those: the caller can do without an answer.
         """
+        ask = partial(self._request, method, params, attempts, optional)
+        moment = self.shared.moment() if method in _SHARED else None
+        if moment is None:
+            try:
+                return ask()
+            finally:
+                self.shared.note_request(changes=not _READS.match(method))
+        if method == "eth_blockNumber":
+            return moment.head["number"]
+        if method == "eth_getLogs":  # They are bulky, and `logs` shares them decoded.
+            return ask()
+        if method == "eth_getBlockByNumber" and params in moment.names:
+            return moment.head
+        return moment.once((method, repr(params)), ask)
+
+    def _request(
+        self,
+        method: str,
+        params: tuple[Any, ...],
+        attempts: int | None = None,
+        optional: bool = False,
+    ) -> Any:
         refusals = attempts or self._attempts
         if self.is_local or not method.startswith("eth_") or method == "eth_sendRawTransaction":
             refusals = 1

@@ -9,6 +9,7 @@ from themis_client.chain.records import (
     Receipt,
 )
 from themis_client.chain.sending import CallOutcome, Sender, SharedAccount
+from themis_client.chain.sharing import aside
 from themis_client.chain.signer import Signer
 from themis_client.errors import InputError
 
@@ -37,6 +38,7 @@ class TransactingNode(Node):
                 raise outcome.error
         return [outcome.receipt for outcome in outcomes if outcome.receipt]
 
+    @aside()
     def try_all(
         self, calls: Sequence[Call], sender: Signer, *, gas: Sequence[int | None] | None = None
     ) -> list[CallOutcome]:
@@ -50,10 +52,12 @@ class TransactingNode(Node):
         """The calls whose outcome nobody has learnt: after an error, a crash or a restart."""
         return [intent.call for intent in self._sender(sender).unfinished()]
 
+    @aside()
     def await_pending(self, sender: Signer) -> None:
         """Wait until the pending calls are mined, so that the state shows what they did."""
         self._sender(sender).await_earlier()
 
+    @aside()
     def resume(self, sender: Signer) -> list[CallOutcome]:
         """Follow the pending calls to their ends. After that, the same call is a new one."""
         return self._sender(sender).resume()

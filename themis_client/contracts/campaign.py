@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any
 
@@ -11,6 +11,8 @@ from eth_abi.abi import encode
 from themis_client.chain.contract import Block, Contract, Names
 from themis_client.chain.logs import counted
 from themis_client.chain.records import Event
+from themis_client.chain.sharing import look_again
+from themis_client.contracts.claim_index import Admitted, ClaimIndex
 from themis_client.contracts.fold_verifier import FoldVerifierContract
 from themis_client.contracts.fund import FundContract
 from themis_client.contracts.policy import PolicyContract
@@ -186,7 +188,31 @@ class Campaign:
         """Whether a claim of that payout address has been accepted."""
         if isinstance(block, int) and block < self.created_at:
             return False
+        if index := self._claim_index(payout, block):
+            admitted = index.claims.get(payout)
+            return admitted is not None and (
+                block == "latest" or admitted.block_number <= int(block)
+            )
         return bool(self.policy.read("hasClaimed", payout, block=block))
+
+    def indexed_claim(self, payout: str, block: int) -> Admitted | None:
+        """A claim's log up to that block, if the wallets of this process share a scan of them."""
+        index = self._claim_index(payout, block)
+        admitted = index.claims.get(payout) if index else None
+        return admitted if admitted and admitted.block_number <= block else None
+
+    def _claim_index(self, payout: str, block: Block) -> ClaimIndex | None:
+        moment = self.chain.rpc.shared.moment()
+        if moment is None or not (
+            block == "latest" or (isinstance(block, int) and block <= moment.number)
+        ):
+            return None
+        make = partial(ClaimIndex, self.policy, self.fund, self.claim_event_names, self.created_at)
+        index = moment.lasting.get(self.address, make)
+        if not index.is_wanted(payout):
+            return None
+        is_whole = moment.once(index, partial(index.reaches, moment.number, self.claim_count))
+        return index if is_whole else None
 
     def claimed_among(self, payouts: Sequence[str], block: Block = "latest") -> set[str]:
         """The addresses of which a claim has been accepted."""
@@ -212,6 +238,9 @@ class Campaign:
         """How far a payout address's reward has come."""
         if isinstance(block, int) and block < self.created_at:
             return Payment.NONE
+        index = self._claim_index(payout, block) if block == "latest" else None
+        if index and payout in index.queued and self.phase() != Phase.SETTLED:
+            return Payment.QUEUED
         return Payment(self.fund.read("paymentOf", payout, block=block))
 
     def counts(self) -> tuple[int, ...]:
@@ -270,7 +299,9 @@ class Campaign:
         """A node can show a block's state a moment before it shows that block's number."""
         first = filters.pop("from_block", self.created_at)
         for pause in (0, 1, 2, 4):
-            time.sleep(pause * self.chain.backoff)
+            if pause:
+                time.sleep(pause * self.chain.backoff)
+                look_again()
             if (head := self.chain.block_number()) >= first:
                 yield from contract.events(name, from_block=first, to_block=head, **filters)
                 first = head + 1

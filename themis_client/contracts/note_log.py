@@ -5,10 +5,11 @@ It asks for all the vault's logs, so the node learns nothing of who is reading.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from themis_client.chain.contract import decode_event
-from themis_client.chain.logs import ANY_EVENT, USUAL_SPAN, Page, missing_logs, read_pages
+from themis_client.chain.logs import USUAL_SPAN, Page, missing_logs, read_shared_pages
 from themis_client.chain.records import Event, Log
 from themis_client.chain.rpc import RefusedError
 from themis_client.contracts.vault import Vault
@@ -40,7 +41,7 @@ class Position:
 class Stretch(NamedTuple):
     """`minted` stays undecoded, by owner: there are many, and a reader wants few."""
 
-    minted: list[tuple[bytes, Log]]
+    minted: dict[bytes, list[Log]]
     created: list[Event]
     spent: list[int]
     position: Position
@@ -53,8 +54,8 @@ def read_notes(vault: Vault, position: Position, last: int) -> Iterator[Stretch]
         if position.count == total and last - position.block > _FAR:
             position = Position(last - USUAL_SPAN, total, last - USUAL_SPAN)
         span = 0
-        for page in read_pages(vault.chain.rpc, vault.address, ANY_EVENT, position.block + 1, last):
-            stretch = _read(vault, page, position)
+        for page in read_shared_pages(vault.chain.rpc, vault.address, position.block + 1, last):
+            stretch = _read_once(vault, page, position)
             yield stretch
             position = stretch.position
             capped, span = page.last - page.first < span, page.last - page.first + 1
@@ -69,7 +70,20 @@ def read_notes(vault: Vault, position: Position, last: int) -> Iterator[Stretch]
                 can_bisect = False
     if position.count not in (None, total):
         raise NewestNotesMissingError(*missing_logs(f"the newest notes of {vault.address}").args)
-    yield Stretch([], [], [], Position(last, total, last))
+    yield Stretch({}, [], [], Position(last, total, last))
+
+
+def _read_once(vault: Vault, page: Page, position: Position) -> Stretch:
+    """Wallets that were last synced together go on together."""
+    moment, read = vault.chain.rpc.shared.moment(), partial(_read, vault, page, position)
+    if moment is None or page.last - position.block > USUAL_SPAN:
+        return read()
+    # Only the newest is kept, so that memory does not grow with the wallets.
+    kept = moment.once((vault.address, "stretch"), dict[tuple[Position, int], Stretch])
+    if (stretch := kept.get((position, page.last))) is None:
+        kept.clear()
+        stretch = kept[position, page.last] = read()
+    return stretch
 
 
 def _read(vault: Vault, page: Page, position: Position) -> Stretch:
@@ -77,7 +91,7 @@ def _read(vault: Vault, page: Page, position: Position) -> Stretch:
         vault.contract.artifact.entry("event", name)
         for name in ("NoteMinted", "NoteCreated", "NoteSpent", "Deposited")
     )
-    found = Stretch([], [], [], position)
+    found = Stretch({}, [], [], position)
     count, sure = position.count, position.sure
     paid_for = {log.tx_hash for log in page.logs if log.topics[0] in (spent.topic, deposited.topic)}
     for log in page.logs:
@@ -90,7 +104,7 @@ def _read(vault: Vault, page: Page, position: Position) -> Stretch:
                 raise missing_logs(f"notes of the vault {vault.address}")
             count, sure = max(note_id + 1, count or 0), max(log.block_number - 1, sure)
             if log.topics[0] == minted.topic:
-                found.minted.append((log.topics[1][12:], log))
+                found.minted.setdefault(log.topics[1][12:], []).append(log)
             else:
                 found.created.append(decode_event(created, log))
     return found._replace(position=Position(page.last, count, sure))

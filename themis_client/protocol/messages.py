@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 
 from themis_client.chain.connection import Chain
 from themis_client.chain.records import Call
+from themis_client.chain.sharing import aside
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.listing import Listing
 from themis_client.crypto.curve import Point
@@ -69,6 +70,12 @@ class QueueingRelay(Relay, Protocol):
     def waiting_count(self) -> int: ...
 
     def flush(self) -> object: ...
+
+
+@aside()
+def hand_over(relay: Relay, envelope: Envelope) -> None:
+    """A relay may read and send through the caller's own connection, and must see it as it is."""
+    relay.submit(envelope)
 
 
 def submit_now(relay: Relay, envelope: Envelope) -> None:

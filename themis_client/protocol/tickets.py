@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from themis_client.chain.sharing import aside
 from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.curve import Point
 from themis_client.crypto.derive import derive_bytes, derive_scalar
@@ -51,7 +52,8 @@ def obtain_ticket(
         credential=credential,
         holder_token=derive_bytes(secret, "holder-token", campaign.terms.issuer),
     )
-    signature = ticket.unblind(Point.from_bytes(source.sign(request)), blinding)
+    with aside():
+        signature = ticket.unblind(Point.from_bytes(source.sign(request)), blinding)
     # Against the key on chain: an issuer could otherwise mark a person with a key of their own.
     ticket.verify(key, message, signature)
     return signature

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 from themis_client.contracts.campaign import Campaign
@@ -10,7 +11,7 @@ from themis_client.contracts.terms import Phase
 from themis_client.errors import ChainError, ThemisError
 from themis_client.planning.catalog import Catalog
 from themis_client.proofs.ticket import TicketKind
-from themis_client.protocol.messages import Envelope, Kind, Relay
+from themis_client.protocol.messages import Envelope, Kind, Relay, hand_over
 from themis_client.protocol.tickets import TicketSource, obtain_ticket
 from themis_client.roles.wallet.claims import ClaimBook, counts_for, is_closed, named_counts
 from themis_client.roles.wallet.copies import Copies, catalogs_of
@@ -73,7 +74,7 @@ class Claiming:
             claims.append(Envelope.to(campaign.domain, Kind.CLAIM, claim))
 
         # All are built before any is sent, so the pauses between them do not depend on counts.
-        _raise_first(_each(due, build) + _each(claims, relay.submit))
+        _raise_first(_each(due, build) + _each(claims, partial(hand_over, relay)))
 
     def preview(self, parts: Parts) -> ClaimPreview:
         left, taken = self._book.unclaimed(), {}

@@ -4,6 +4,7 @@ The record `claims` maps a campaign to its `registry`, its `ticket` and the time
 then to the finished `claim` with the `counts` that went into it. Those two stay until the campaign
 stops taking claims; after that `accepted` says what came of it, and `salt` is the one on chain.
 Where the campaign folds, `claim` ends with its summary, and `admitted` is what its log said.
+`reward` is a salt with the reward that it decrypted to.
 
 `elsewhere` marks a claim that another copy of the wallet made, until its events have been taken
 out of this one's counts. It is a time: what was recorded up to then is held back meanwhile.
@@ -11,6 +12,7 @@ out of this one's counts. It is a time: what was recorded up to then is held bac
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.terms import Phase
@@ -76,6 +78,12 @@ class ClaimBook:
     def update(self, campaign: Campaign, **fields: object) -> None:
         with self._edit(campaign) as entry:
             entry.update(fields)
+
+    def forget_readings(self, campaigns: Iterable[Domain]) -> None:
+        """Have these claims' logs and rewards read from the chain again."""
+        with self._store.edit("claims") as claims:
+            for name, key in product(map(name_of, campaigns), ("admitted", "reward")):
+                claims[name].pop(key, None)
 
     def require_claimable(self, campaign: Campaign) -> None:
         if is_closed(campaign):

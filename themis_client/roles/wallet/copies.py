@@ -5,7 +5,7 @@ and to those among them that could still get a claim, as `open`.
 """
 
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, lru_cache, partial
 
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.listing import Listing
@@ -23,7 +23,9 @@ from themis_client.roles.wallet.store import Store
 
 class Copies:
     def __init__(self, store: Store, seed: bytes, book: ClaimBook) -> None:
-        self._store, self._seed, self._book = store, seed, book
+        self._store, self._book = store, book
+        # Deriving them takes a multiplication on secp256k1.
+        self.keys = lru_cache(maxsize=8)(partial(PayoutKeys, seed))
 
     def notice(self, registry: Registry, *, anew: bool = False) -> None:
         """Adopt every claim under this seed. A campaign that has closed is looked at only once."""
@@ -37,7 +39,7 @@ class Copies:
             if campaign.domain in known:
                 continue
             closed = campaign.terms.schedule.claim_by < now()
-            payout = PayoutKeys(self._seed, campaign.domain).address
+            payout = self.keys(campaign.domain).address
             if campaign.has_claimed(payout, block if closed else "latest"):
                 self._book.adopt(campaign)
             elif not closed:
@@ -47,7 +49,7 @@ class Copies:
 
     def account_for(self, campaign: Campaign, catalogs: Callable[[], Iterable[Catalog]]) -> None:
         """Take the events of a copy's claim out of the counts, if its catalog is among these."""
-        keys = PayoutKeys(self._seed, campaign.domain)
+        keys = self.keys(campaign.domain)
         if not campaign.has_claimed(keys.address, campaign.chain.confirmed_block()):
             return
         logged = logged_claim(campaign, keys.address).args

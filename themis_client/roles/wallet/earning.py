@@ -8,20 +8,20 @@ from functools import cache, partial
 
 from themis_client.chain.logs import missing_logs
 from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.claim_index import Admitted
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.terms import Payment, Phase
 from themis_client.contracts.vault import Vault
 from themis_client.crypto.curve import Point
 from themis_client.errors import NotYetError, ServiceError, StateError, ThemisError, UntrustedError
 from themis_client.planning.catalog import Catalog
-from themis_client.protocol.messages import Envelope, Kind, Relay
+from themis_client.protocol.messages import Envelope, Kind, Relay, hand_over
 from themis_client.protocol.notes import Note
 from themis_client.roles.wallet.claims import ClaimBook, is_closed, salt_of
 from themis_client.roles.wallet.copies import Copies, catalogs_of
 from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.roles.wallet.purse import Opener, Purse
 from themis_client.roles.wallet.reward import (
-    Admitted,
     DirectReward,
     FoldedReward,
     Reward,
@@ -35,13 +35,13 @@ log = logging.getLogger("themis_client.wallet")
 
 class Earnings:
     def __init__(
-        self, deployment: Deployment, seed: bytes, book: ClaimBook, purse: Purse, copies: Copies
+        self, deployment: Deployment, book: ClaimBook, purse: Purse, copies: Copies
     ) -> None:
-        self._deployment, self._seed = deployment, seed
+        self._deployment = deployment
         self._book, self._purse, self._copies = book, purse, copies
 
     def keys(self, campaign: Campaign) -> PayoutKeys:
-        return PayoutKeys(self._seed, campaign.domain)
+        return self._copies.keys(campaign.domain)
 
     def adopt(self, campaign: Campaign) -> bool:
         """Follow a claim that is on chain under this seed, even if made by another copy of it."""
@@ -61,26 +61,34 @@ class Earnings:
         keys, entry = self.keys(campaign), self._book.entry(campaign)
         if not campaign.has_claimed(keys.address):
             raise StateError(f"This wallet has no claim on chain in {campaign.address}.")
-        if not campaign.folds:
-            salt = salt_of(bytes.fromhex(entry.get("claim", "")))
-            return DirectReward(
-                campaign, keys, salt or bytes.fromhex(entry.get("salt", "")) or None
-            )
-        admitted = self._admitted(campaign, entry)
+        reward = self._find_reward(campaign, keys, entry)
+        # A salt's reward never changes, whatever its lane.
+        if (known := entry.get("reward")) and known[0] == reward.salt.hex():
+            reward.units = known[1]
+        else:
+            self._book.update(campaign, reward=[reward.salt.hex(), reward.units])
+        return reward
+
+    def _find_reward(self, campaign: Campaign, keys: PayoutKeys, entry: Record) -> Reward:
+        """Where the campaign does not fold, the wallet's own salt saves a search of the logs."""
+        admitted = campaign.indexed_claim(keys.address, campaign.chain.confirmed_block())
+        likely = salt_of(bytes.fromhex(entry.get("claim", "")[:128])).hex() or entry.get("salt")
+        if not admitted and not campaign.folds and likely:
+            direct = DirectReward(campaign, keys, bytes.fromhex(likely))
+            if direct.is_accepted():
+                return direct
+        # It is kept, so that a node which later prunes the log cannot stop a complaint.
+        kept = Admitted(*entry["admitted"]) if "admitted" in entry else None
+        if not admitted and kept:
+            is_kept = campaign.chain.has_block(kept.block_number, bytes.fromhex(kept.block_hash))
+            admitted = kept if is_kept else None
+        admitted = admitted or Admitted.of(logged_claim(campaign, keys.address))
+        if admitted != kept:
+            self._book.update(campaign, admitted=admitted)
         salt, note = bytes.fromhex(admitted.salt), bytes.fromhex(admitted.note)
         if not note:
             return DirectReward(campaign, keys, salt)
         return FoldedReward(campaign, keys, salt, Point.from_bytes(note))
-
-    def _admitted(self, campaign: Campaign, entry: Record) -> Admitted:
-        """It is kept, so that a node which later prunes the log cannot stop a complaint."""
-        if "admitted" in entry:
-            known = Admitted(*entry["admitted"])
-            if campaign.chain.has_block(known.block_number, bytes.fromhex(known.block_hash)):
-                return known
-        admitted = Admitted.of(logged_claim(campaign, self.keys(campaign).address))
-        self._book.update(campaign, admitted=admitted)
-        return admitted
 
     def sync(self, vault: Vault) -> None:
         self._purse.sync(vault, partial(self._openers, vault))
@@ -132,7 +140,11 @@ class Earnings:
     def _open(self, campaign: Campaign, note_id: int, commitment: Point, block: int) -> Note | None:
         if campaign.payment(self.keys(campaign).address, block) != Payment.RELEASED:
             return None  # Anyone can have a refund minted to an address by booking it.
-        return self.reward(campaign).open_note(note_id, commitment, campaign.rate(block))
+        minted = note_id, commitment, campaign.rate(block)
+        if note := self.reward(campaign).open_note(*minted):
+            return note
+        self._book.forget_readings([campaign.domain])  # An earlier node may have lied.
+        return self.reward(campaign).open_note(*minted)
 
     def _collect_one(self, campaign: Campaign, relay: Relay) -> ClaimStatus:
         """The status is the last one that was reached before an error."""
@@ -181,11 +193,11 @@ class Earnings:
             self._book.conclude(campaign, reward.salt)
         yield (status := replace(status, reward=reward.units * rate))
         if status.state == ClaimState.ACCEPTED:
-            relay.submit(reward.payment_request())
+            hand_over(relay, reward.payment_request())
             yield replace(status, state=ClaimState.REQUESTED)
         if phase == Phase.SETTLED:
             if campaign.payment(payout) == Payment.QUEUED:
-                relay.submit(reward.release())
+                hand_over(relay, reward.release())
             if (paid := self._find_note(campaign, payout)) is not None:
                 yield ClaimStatus(campaign, ClaimState.PAID, paid)
 
@@ -207,7 +219,7 @@ class Earnings:
             # The campaign has moved on since, or a copy of this wallet came first. The chain will
             # show which.
             with suppress(StateError):
-                relay.submit(Envelope.to(campaign.domain, Kind.CLAIM, claim))
+                hand_over(relay, Envelope.to(campaign.domain, Kind.CLAIM, claim))
 
 
 def _after_failure(campaign: Campaign, payout: str) -> tuple[ClaimStatus, int]:

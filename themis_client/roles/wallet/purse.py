@@ -13,6 +13,7 @@ from functools import cache
 from typing import Protocol
 
 from themis_client.chain.rpc import RefusedError
+from themis_client.chain.sharing import glance, look_again
 from themis_client.contracts.note_log import Position, Stretch, read_notes
 from themis_client.contracts.vault import Vault
 from themis_client.crypto.curve import Point
@@ -64,14 +65,16 @@ class Purse:
 
     def begin(self, vault: Vault) -> None:
         """For a seed that has just been drawn, and so has no note in any block so far."""
-        last = vault.chain.confirmed_block()
-        block_hash = vault.chain.block_hash(last).hex()
-        position = Position(last, vault.note_count(last), last)
+        with glance(object()):
+            last = vault.chain.confirmed_block()
+            block_hash = vault.chain.block_hash(last).hex()
+            position = Position(last, vault.note_count(last), last)
         state = {**asdict(position), "anchor": last, "hash": block_hash, "whole": True}
         self._save(vault, {}, _blank(vault) | state)
 
     def reread(self, vault: Vault, first: int | None = None) -> None:
         """Have `sync` start at that block, by default the vault's first. No note is forgotten."""
+        look_again()
         start = _start(vault) if first is None else Position(first - 1, None, first - 1)
         with self._store.edit("notes") as record:
             state = record.setdefault(name_of(vault.domain), _blank(vault))
@@ -153,9 +156,8 @@ class Purse:
         """Reading a block twice changes nothing."""
         notes = {fields[0]: Note(*fields) for fields in state["unspent"]}
         rewards, seen = dict(state["rewards"]), list(state["seen"])
-        payouts = {bytes.fromhex(p[2:]): p for p in openers()} if stretch.minted else {}
-        for owner, log in stretch.minted:
-            if (payout := payouts.get(owner)) is not None:
+        for payout in openers() if stretch.minted else ():
+            for log in stretch.minted.get(bytes.fromhex(payout[2:]), ()):
                 note_id, commitment = int.from_bytes(log.data[:32]), Point.from_bytes(log.data[32:])
                 if note := openers()[payout](note_id, commitment, last):
                     notes[note.id] = note

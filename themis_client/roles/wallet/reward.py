@@ -2,34 +2,19 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import NamedTuple
 
 from themis_client.chain.records import Event
 from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.curve import ORDER, G, Point
 from themis_client.crypto.dlog import discrete_logs
-from themis_client.crypto.encoding import pack
 from themis_client.crypto.generators import J, commit
 from themis_client.errors import NotYetError
 from themis_client.proofs import decryption, opening, payment
+from themis_client.proofs.payment import RewardStatement
 from themis_client.protocol.messages import Envelope, Kind, Release, Withdrawal
 from themis_client.protocol.notes import Note
 from themis_client.protocol.statements import domain_of, reward_statement
 from themis_client.roles.wallet.keys import PayoutKeys
-
-
-class Admitted(NamedTuple):
-    """What a claim's log says, in hexadecimal. Only a folded claim has a `note`, W."""
-
-    block_number: int
-    block_hash: str
-    salt: str
-    note: str
-
-    @classmethod
-    def of(cls, event: Event) -> "Admitted":
-        salt, note = event.args["salt"], pack(event.args.get("commitment", ()))
-        return cls(event.block_number, event.block_hash.hex(), salt.hex(), note.hex())
 
 
 def logged_claim(campaign: Campaign, payout: str) -> Event:
@@ -81,14 +66,19 @@ class Reward(ABC):
 
 
 class DirectReward(Reward):
-    """`likely_salt` saves a search of the logs if it turns out to be the accepted claim's."""
+    """It is encrypted in the claim's aggregate."""
 
-    def __init__(self, campaign: Campaign, keys: PayoutKeys, likely_salt: bytes | None) -> None:
-        self._statement = reward_statement(campaign, keys.address, campaign.policy)
-        if likely_salt is None or G * keys.claim_key(likely_salt) != self._statement.aggregate.key:
-            likely_salt = logged_claim(campaign, keys.address).args["salt"]
-        super().__init__(campaign, keys, likely_salt, keys.note_blinding(likely_salt))
-        self._claim_key = keys.claim_key(likely_salt)
+    def __init__(self, campaign: Campaign, keys: PayoutKeys, salt: bytes) -> None:
+        super().__init__(campaign, keys, salt, keys.note_blinding(salt))
+        self._claim_key = keys.claim_key(salt)
+
+    @cached_property
+    def _statement(self) -> RewardStatement:
+        return reward_statement(self._campaign, self._keys.address, self._campaign.policy)
+
+    def is_accepted(self) -> bool:
+        """Whether its salt is that of the claim on chain."""
+        return G * self._claim_key == self._statement.aggregate.key
 
     def _plain(self) -> Point:
         return self._statement.aggregate.c_prime - self._statement.aggregate.c * self._claim_key

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Self
 
 from themis_client.chain.abi import checksum
+from themis_client.chain.sharing import glance
 from themis_client.chain.signer import Signer
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
@@ -53,7 +54,7 @@ class Wallet:
         self._book = ClaimBook(store)
         self._purse = Purse(store, self._note_keys, partial(awaited_marks, store))
         self._copies = Copies(store, self._seed, self._book)
-        self._earnings = Earnings(deployment, self._seed, self._book, self._purse, self._copies)
+        self._earnings = Earnings(deployment, self._book, self._purse, self._copies)
         self._claiming = Claiming(deployment, self._seed, self._book, self._earnings, self._copies)
         self._showing = Showing(store, self._seed)
         self._payments = Payments(store, self._purse, self._note_keys.address, self._earnings.sync)
@@ -157,7 +158,8 @@ class Wallet:
 
     def get_tickets(self, listing: Listing, issuer: TicketSource, credential: str = "") -> None:
         """One ticket for each part. Do this well before claiming, or the timing links the two."""
-        self._claiming.get_tickets(self.check(listing), issuer, credential)
+        with self._glance("tickets"):
+            self._claiming.get_tickets(self.check(listing), issuer, credential)
 
     def claim(self, listing: Listing, relay: Relay) -> None:
         """Claim on every part that takes claims, empty ones too. A repeat sends the same again.
@@ -165,7 +167,8 @@ class Wallet:
         A part that is cancelled, full or over is passed by. Any other error of one part is raised
         once the rest have been sent.
         """
-        self._claiming.claim(self._parts(listing), relay)
+        with self._glance("claim"):
+            self._claiming.claim(self._parts(listing), relay)
 
     def preview(self, listing: Listing) -> ClaimPreview:
         """What a claim on this listing would take and leave. It changes nothing."""
@@ -180,7 +183,8 @@ class Wallet:
         wallet's `Trust`. What fails, or needs the user, is a notice in the report and not an error.
         """
         parts = self._book, self._claiming, self._earnings, self._payments
-        return Sync(self.deployment, self.trust, *parts).run(facilitator, issuer, credential)
+        with self._glance("collect", patient=True):
+            return Sync(self.deployment, self.trust, *parts).run(facilitator, issuer, credential)
 
     def choose_ad(self, listing: Listing, interests: Iterable[str] = ()) -> Slot | None:
         """An ad to show, or None. It makes no request and records nothing: call `record_view`."""
@@ -192,7 +196,8 @@ class Wallet:
         Every claim gets a status, with its own `error` if its step failed. It requests payment for
         a reward of zero too. It never complains: that shows the amount.
         """
-        return self._earnings.collect(relay)
+        with self._glance("collect", patient=True):
+            return self._earnings.collect(relay)
 
     def complain(self, campaign: Campaign, relay: Relay) -> None:
         """After a failure, show the reward to everyone so as to be paid in plain tokens."""
@@ -219,6 +224,7 @@ class Wallet:
 
     def rescan(self) -> None:
         """Search all the deployment's campaigns and notes again."""
+        self._book.forget_readings(self._book.entries())
         for registry in self.deployment.registries:
             self._copies.notice(registry, anew=True)
             self._purse.reread(registry.vault())
@@ -297,6 +303,10 @@ class Wallet:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _glance(self, purpose: str, *, patient: bool = False) -> AbstractContextManager[None]:
+        """The wallets of a process share what they read. Calls on a timer may lag by a second."""
+        return glance((self._note_keys.address, purpose), patient=patient)
+
     def _parts(self, listing: Listing) -> Parts:
         return dict(zip(self.check(listing), (part.catalog for part in listing.parts), strict=True))
 
@@ -306,7 +316,8 @@ class Wallet:
     def _synced(self, vault: Vault | None) -> tuple[Vault, ...]:
         for each in self._vaults(vault):
             try:
-                self._earnings.sync(each)
+                with self._glance("notes"):
+                    self._earnings.sync(each)
             except NewestNotesMissingError as error:
                 if not self._purse.only_lags(each):
                     raise
