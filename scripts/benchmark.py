@@ -9,13 +9,21 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from bench.backend import measure_idle, measure_run
 from bench.client import measure_client
 from bench.closing import measure_settlement, measure_tally
 from bench.common import Tables, median_ms
 from bench.gas import measure_gas
-from bench.load import measure_chains, measure_service
+from bench.load import measure_chains, measure_scale, measure_service
 from bench.race import measure_race
 from themis_client.cli.output import print_table
+
+_CROWDS = [
+    ("direct", 64, [10, 30, 100]),
+    ("direct", 256, [10, 30, 100]),
+    ("folded", 64, [10, 100, 400]),
+    ("folded", 256, [10, 100, 400]),
+]
 
 
 def measure_start(repeats: int) -> Tables:
@@ -39,7 +47,12 @@ def sections(quick: bool) -> dict[str, Callable[[], Tables]]:
         "gas": lambda: measure_gas(sizes),
         "client": lambda: measure_client(sizes, repeats),
         "race": lambda: measure_race(repeats),
-        "service": lambda: measure_service(sizes[:3], [10] if quick else [10, 30, 60, 100]),
+        "service": lambda: measure_service(
+            [(lane, 256, [10]) for lane in ("direct", "folded")] if quick else _CROWDS
+        ),
+        "scale": lambda: measure_scale([40] if quick else [1_000, 10_000]),
+        "idle": lambda: measure_idle(20 if quick else 1_000),
+        "run": lambda: measure_run(10 if quick else 1_000),
         "settlement": lambda: measure_settlement([20] if quick else [80, 200, 400, 800]),
         "chains": lambda: measure_chains(3 if quick else 30),
         "tally": lambda: measure_tally([100, 1_000] if quick else [1_000, 10_000]),

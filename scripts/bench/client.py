@@ -13,9 +13,12 @@ from bench.common import Row, Tables, median_ms, seconds
 from bench.contender import DOMAIN, Parties
 from themis_client.crypto.curve import G, random_scalar
 from themis_client.crypto.generators import commit
+from themis_client.crypto.sealing import SealingKey
 from themis_client.proofs import payment
 from themis_client.proofs.payment import Aggregate, RewardStatement
+from themis_client.proofs.summary import FoldStatement, encrypt_prices
 from themis_client.roles.wallet.keys import PayoutKeys
+from themis_client.roles.wallet.proving import FoldOffer
 from themis_client.services.workers import WorkerPool
 
 
@@ -40,6 +43,10 @@ def _claims(sizes: list[int], repeats: int) -> list[Row]:
         parties = Parties(slots)
         actions[slots, "prove"] = parties.prove
         actions[slots, "evaluate"] = partial(parties.evaluator.evaluate, parties.prove())
+        key, encrypted = encrypt_prices(parties.prices, random_scalar())
+        facilitator = SealingKey(os.urandom(32)).public
+        offer = FoldOffer(FoldStatement(parties.statement, key), encrypted, facilitator)
+        actions[slots, "prove with summary"] = partial(parties.prove, offer=offer)
     rounds = [
         {key: median_ms(action, 1) for key, action in actions.items()} for _ in range(repeats)
     ]

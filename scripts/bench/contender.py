@@ -12,6 +12,7 @@ from functools import cached_property
 from importlib import import_module
 from importlib.util import find_spec
 from itertools import cycle, islice
+from typing import Any
 
 from themis_client.crypto import dlog
 from themis_client.crypto.curve import G2, G, Point, random_scalar
@@ -40,6 +41,7 @@ class Parties:
         rng, blinding, self._issuer = random.Random(slots), random_scalar(), random_scalar()
         prices = tuple(rng.randrange(4_096) for _ in range(slots))
         commitment, pool_key = commit_vector(prices, blinding), G * random_scalar()
+        self.prices = prices
         self.statement = ClaimStatement(
             DOMAIN, bytes(32), slots, 15, 15 * slots, pool_key, commitment
         )
@@ -53,9 +55,9 @@ class Parties:
         keys = PayoutKeys(os.urandom(32), DOMAIN)
         return keys, ticket.message(DOMAIN, ticket.TicketKind.CLAIM, keys.address) * self._issuer
 
-    def prove(self, wallet: tuple[PayoutKeys, Point] | None = None) -> bytes:
+    def prove(self, wallet: tuple[PayoutKeys, Point] | None = None, **more: Any) -> bytes:
         keys, own_ticket = wallet or self._wallet
-        return build_claim(self.statement, keys, self._counts, own_ticket)
+        return build_claim(self.statement, keys, self._counts, own_ticket, **more)
 
     @cached_property
     def claims(self) -> list[bytes]:

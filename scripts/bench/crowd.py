@@ -85,6 +85,11 @@ class Services:
             list(users.map(submit, claims))
         wait_until(lambda: c.claim_count() >= target)
 
+    def require_lane(self) -> None:
+        c = self.scenario.campaign
+        if c.folds and c.lanes()["direct"]:
+            raise AssertionError("some claims went direct")
+
 
 @contextmanager
 def services(s: Scenario) -> Iterator[Services]:
@@ -129,6 +134,12 @@ def _serving(
             yield url, [own, *own.children()]
         finally:
             process.terminate()
+
+
+def peak_megabytes(processes: list[psutil.Process]) -> int:
+    """The sum of their highest resident sizes, which only Linux keeps."""
+    states = (Path(f"/proc/{process.pid}/status").read_text() for process in processes)
+    return round(sum(int(state.split("VmHWM:")[1].split()[0]) for state in states) * 1.024e-3)
 
 
 def wait_until(condition: Callable[[], object], pause: float = 0.05) -> None:

@@ -1,56 +1,114 @@
-"""Concurrent users through the service, and several chains side by side."""
+"""Concurrent users through the services, in either lane, and several chains side by side."""
 
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from itertools import accumulate, pairwise
+from pathlib import Path
 
 import psutil
 
 from bench.common import Row, Tables, add_claims, cpu_seconds, on_anvil, open_campaign, seconds
-from themis_client import Envelope, FacilitatorClient
-from themis_client.services.facilitator import ServiceSettings, serve_operator
+from bench.crowd import Services, counts_of, peak_megabytes, prove_claims, services, wait_until
+from themis_client import Call, Phase
+from themis_client.chain.limits import MAX_TRANSACTION_GAS
 from themis_client.simulation.scenario import Scenario
 
-_PATIENCE = 300
+# They warm the workers up.
+_EARLY_USERS = 8
 
 
-def measure_service(sizes: list[int], crowds: list[int]) -> Tables:
-    rows = []
-    for slots in sizes:
+def measure_service(cases: list[tuple[str, int, list[int]]]) -> Tables:
+    """Each case is a lane, a number of slots, and the sizes of its crowds."""
+    rows, alone = [], []
+    for lane, slots, crowds in cases:
         with on_anvil() as (sandbox, node):
-            s = open_campaign(sandbox, slots)
-            settings = ServiceSettings(linger=0.2, poll_interval=0.1, max_pending=max(crowds))
-            with serve_operator(sandbox.facilitator, settings) as url:
-                client = FacilitatorClient(url)
-                _rush(s, client, add_claims(s, 4))  # Warms the workers up.
-                rows += [_crowd(s, client, node, users) for users in crowds]
-    return {"Concurrent users, from first request to last block": rows}
-
-
-def _crowd(s: Scenario, client: FacilitatorClient, node: psutil.Process, users: int) -> Row:
-    claims = add_claims(s, users)
-    ours = [p for p in (psutil.Process(), *psutil.Process().children()) if p.pid != node.pid]
-    before = cpu_seconds(node), cpu_seconds(*ours)
-    elapsed = seconds(lambda: _rush(s, client, claims))
+            s = open_campaign(sandbox, slots, lane=lane)
+            ends = list(accumulate([0, _EARLY_USERS, *crowds]))
+            with services(s) as served:
+                claims = prove_claims(s, range(ends[-1]), served.folder)
+                served.rush(claims[:_EARLY_USERS])
+                for start, end in pairwise(ends[1:]):
+                    before = sandbox.chains[0].snapshot(), s.campaign.chain.block_number()
+                    rows.append({"lane": lane, **_crowd(served, node, claims[start:end])})
+            alone.append({"lane": lane, "slots": slots, **_replay(s, *before)})
     return {
-        "slots": s.campaign.slots,
-        "users": users,
-        "seconds": round(elapsed, 2),
-        "claims a second": round(users / elapsed, 1),
-        "node CPU ms a claim": round(1e3 * (cpu_seconds(node) - before[0]) / users),
-        "Python CPU ms a claim": round(1e3 * (cpu_seconds(*ours) - before[1]) / users),
+        "Concurrent users, from first request to last block": rows,
+        "The node alone, on finished batches": alone,
     }
 
 
-def _rush(s: Scenario, client: FacilitatorClient, claims: list[Envelope]) -> None:
-    target, deadline = s.campaign.claim_count() + len(claims), time.monotonic() + _PATIENCE
-    with ThreadPoolExecutor(len(claims)) as users:
-        list(users.map(client.submit, claims))
-    while s.campaign.claim_count() < target:
-        if time.monotonic() > deadline:
-            raise TimeoutError("the service did not put every claim on chain")
-        time.sleep(0.03)
+def _crowd(served: Services, node: psutil.Process, claims: list[Path]) -> Row:
+    parties = {
+        "node": [node],
+        "facilitator": served.facilitator,
+        "witness": served.witness,
+        "users": [psutil.Process()],
+    }
+    before = {name: cpu_seconds(*processes) for name, processes in parties.items()}
+    elapsed, users = seconds(lambda: served.rush(claims)), len(claims)
+    row: Row = {
+        "slots": served.scenario.campaign.slots,
+        "users": users,
+        "seconds": round(elapsed, 2),
+        "claims a second": round(users / elapsed, 1),
+    }
+    for name, processes in parties.items():
+        used = cpu_seconds(*processes) - before[name]
+        row[f"{name} CPU ms a claim"] = round(1e3 * used / users, 1)
+    served.require_lane()
+    return row
+
+
+def _replay(s: Scenario, snapshot: int, last_block: int) -> Row:
+    """The last crowd's transactions again, on the chain as it was before them."""
+    c, (chain,) = s.campaign, s.sandbox.chains
+    events = list(c.events(c.policy, c.claim_event_names, from_block=last_block + 1))
+    hashes = dict.fromkeys(event.tx_hash for event in events)
+    calls = [Call(c.address, chain.transaction_input(tx_hash)) for tx_hash in hashes]
+    chain.revert(snapshot)
+    sender, limits = s.sandbox.accounts["relayer"], [MAX_TRANSACTION_GAS] * len(calls)
+    elapsed = seconds(lambda: chain.send_all(calls, sender, gas=limits))
+    return {"claims": len(events), "claims a second": round(len(events) / elapsed, 1)}
+
+
+def measure_scale(sizes: list[int]) -> Tables:
+    return {
+        "Folded claims of 256 slots through the services, to settlement": list(map(_scale, sizes))
+    }
+
+
+def _scale(users: int) -> Row:
+    with on_anvil() as (sandbox, _):
+        s = open_campaign(sandbox, 256, lane="folded")
+        c = s.campaign
+        with services(s) as served:
+            claims = prove_claims(s, range(users), served.folder)
+            claiming = seconds(lambda: served.rush(claims))
+
+            def close() -> None:
+                s.pass_deadline("claim_by")
+                for member in s.members:
+                    member.post_share(c)
+                notes = users + len(c.bookings)
+                wait_until(lambda: c.vault.note_count(c.chain.block_number()) == notes, 0.2)
+
+            closing = seconds(close)
+            served.require_lane()
+            peaks = [peak_megabytes(party) for party in (served.facilitator, served.witness)]
+        expected = map(sum, zip(*(counts_of(user, c.slots) for user in range(users)), strict=True))
+        if (c.phase(), c.counts()) != (Phase.SETTLED, tuple(expected)):
+            raise AssertionError("the campaign did not settle on the users' counts")
+    return {
+        "lane": "folded",
+        "claims": users,
+        "claiming s": round(claiming, 1),
+        "closing s": round(closing, 1),
+        "ms a claim": round(1e3 * (claiming + closing) / users, 1),
+        "facilitator peak MB": peaks[0],
+        "witness peak MB": peaks[1],
+    }
 
 
 def measure_chains(claims: int) -> Tables:
@@ -71,6 +129,7 @@ def measure_chains(claims: int) -> Tables:
             each = (cpu_seconds(*nodes) - before) / (count * claims)
             rows.append(
                 {
+                    "lane": "direct",
                     "chains": count,
                     "node CPU ms a claim": round(1e3 * each),
                     f"claims a second on {os.cpu_count()} cores": round(

@@ -15,23 +15,31 @@ def plot(tables: Tables, path: Path) -> None:
     figure = Figure(figsize=(10, 7), layout="constrained")
     (gas, claim), (users, settle) = figure.subplots(2, 2)
 
-    rows = [row for row in tables["Gas of a claim"] if row["policy"] == "sealed"]
-    for key in ("alone", "each in a full batch"):
-        gas.plot([r["slots"] for r in rows], [r[key] / 1e6 for r in rows], "o-", label=key)
+    for lane in ("direct", "folded"):
+        rows = [r for r in tables["Gas of a claim"] if (r["lane"], r["policy"]) == (lane, "sealed")]
+        millions = [r["each in a full batch"] / 1e6 for r in rows]
+        gas.plot([r["slots"] for r in rows], millions, "o-", label=lane)
     gas.plot([64, 256], [1.39, 5.14], "ks--", label="the authors' contract, no proofs")
-    gas.set(title="Gas of a sealed claim", xlabel="slots", ylabel="million gas")
+    gas.set(title="Gas of a sealed claim in a full batch", xlabel="slots", ylabel="million gas")
 
     rows = tables["A claim"]
-    for key, label in (("prove ms", "encrypt and prove"), ("evaluate ms", "verify and evaluate")):
+    for key, label in (
+        ("prove ms", "encrypt and prove"),
+        ("prove with summary ms", "the same, with a summary"),
+        ("evaluate ms", "verify and evaluate"),
+    ):
         claim.plot([r["slots"] for r in rows], [r[key] for r in rows], "o-", label=label)
     claim.plot(_PAPER_SIZES, _PAPER_ENCRYPT_MS, "ks--", label="paper, encryption alone")
     claim.set(title="Time of a claim", xlabel="slots", ylabel="ms")
 
     rows = tables["Concurrent users, from first request to last block"]
-    for slots in dict.fromkeys(row["slots"] for row in rows):
-        own = [row for row in rows if row["slots"] == slots]
+    for lane, slots in dict.fromkeys((row["lane"], row["slots"]) for row in rows):
+        own = [row for row in rows if (row["lane"], row["slots"]) == (lane, slots)]
         users.plot(
-            [r["users"] for r in own], [r["seconds"] for r in own], "o-", label=f"{slots} slots"
+            [r["users"] for r in own],
+            [r["seconds"] for r in own],
+            "o-",
+            label=f"{lane}, {slots} slots",
         )
     users.plot([100], [5.04], "ks", label="paper, 256 ads, four validators")
     users.set(title="Concurrent users", xlabel="users", ylabel="seconds")

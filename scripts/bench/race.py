@@ -52,26 +52,28 @@ def _contender(*path: Path) -> Iterator[Callable[[str], float]]:
         yield run
 
 
-def _export_release_1(folder: Path) -> None:
+@contextmanager
+def release_1() -> Iterator[list[Path]]:
+    """The search path on which release 1 runs, from the git history."""
     commit = json.loads((_ROOT / "tests/releases/1/release.json").read_bytes())["commit"]
     archive = subprocess.check_output(["git", "archive", commit, "themis_client"], cwd=_ROOT)
-    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
     if not _LIBRARY_FOLDER.exists():
         pip = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
         subprocess.run([*pip, "--target", str(_LIBRARY_FOLDER), _LIBRARY], check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        yield [Path(folder), _LIBRARY_FOLDER]
 
 
 def measure_race(repeats: int) -> Tables:
     rows: list[Row] = []
-    with tempfile.TemporaryDirectory() as scratch:
-        _export_release_1(Path(scratch))
-        with _contender(Path(scratch), _LIBRARY_FOLDER) as old, _contender(_ROOT) as new:
-            old("prove"), new("prove")  # Neither is still starting when the other is timed.
-            for task, (title, parts, is_long) in _TASKS.items():
-                turns = [(old(task), new(task)) for _ in range(3 if is_long else repeats)]
-                before, now = (median(times) / parts for times in zip(*turns, strict=True))
-                times = {"release 1 ms": round(before, 1), "now ms": round(now, 1)}
-                rows.append({"task": title, **times, "ratio": round(before / now, 1)})
+    with release_1() as path, _contender(*path) as old, _contender(_ROOT) as new:
+        old("prove"), new("prove")  # Neither is still starting when the other is timed.
+        for task, (title, parts, is_long) in _TASKS.items():
+            turns = [(old(task), new(task)) for _ in range(3 if is_long else repeats)]
+            before, now = (median(times) / parts for times in zip(*turns, strict=True))
+            times = {"release 1 ms": round(before, 1), "now ms": round(now, 1)}
+            rows.append({"task": title, **times, "ratio": round(before / now, 1)})
     seconds, memory = json.loads(subprocess.check_output([sys.executable, "-c", _TABLES]))
     tables = {"ms": round(1e3 * seconds), "MB": round(memory / 1e6, 1)}
     return {

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 from network.parties import EXAMPLES, THEMIS, Party, each, expect, say, together
@@ -28,7 +28,6 @@ PARTIES = ("facilitator", *ADS, *VIEWS, *MEMBERS)
 TOKENS = 100
 # In seconds. A period of three times a campaign's setup leaves room to set one up twice.
 SETUP = {"registration": 16, "pool": 7, "opening": 2}
-PERIOD = 3 * (SETUP["registration"] + 3 * SETUP["pool"] + SETUP["opening"])
 PROGRAMME = """period = {period}
 proposals = "proposals"
 
@@ -42,6 +41,10 @@ share_window = "5m"
 top_up_window = "5m"
 settlement_window = "5m"
 """
+
+
+def period_of(windows: Mapping[str, int]) -> int:
+    return 3 * (windows["registration"] + 3 * windows["pool"] + windows["opening"])
 
 
 def plain_arithmetic(periods: int) -> tuple[Counter[str], Counter[str]]:
@@ -63,7 +66,7 @@ def start(parties: dict[str, Party], slowdown: float) -> None:
     rows = {name: f"{ad},{name},view,{price},{count}\n" for name, (ad, price, count) in ADS.items()}
     propose(parties, rows, facilitator.folder / "proposals")
     windows = {name: round(seconds * slowdown) for name, seconds in SETUP.items()}
-    period = 3 * (windows["registration"] + 3 * windows["pool"] + windows["opening"])
+    period = period_of(windows)
     text = PROGRAMME.format(period=period, issuer=parties["issuer"].address, max_per_ad=MAX_PER_AD)
     text += "".join(f"{name}_window = {seconds}\n" for name, seconds in windows.items())
     (facilitator.folder / "programme.toml").write_text(text)
@@ -78,7 +81,10 @@ def start(parties: dict[str, Party], slowdown: float) -> None:
 
     for_each(users, record)
     for_each([parties[name] for name in MEMBERS], join)
-    url = facilitator.serve("facilitator", "--workers", 1, "--programme", "programme.toml")
+    witness = "--witness", parties["validator"].serve("validator", "--workers", 1)
+    url = facilitator.serve(
+        "facilitator", "--workers", 1, "--programme", "programme.toml", *witness
+    )
     introduce(users, parties["issuer"], url)
 
     def follow(advertiser: Party) -> None:
@@ -90,7 +96,6 @@ def start(parties: dict[str, Party], slowdown: float) -> None:
 
     for_each([parties[name] for name in ADS], follow)
     for_each(users, lambda user: user.run(sys.executable, EXAMPLES / "wallet_timer.py", 2))
-    parties["validator"].serve("validator", "--workers", 1)
     say("every role is running")
 
 
@@ -136,7 +141,7 @@ def play(rpc: str, parties: dict[str, Party], slowdown: float, count: int) -> No
     start(parties, slowdown)
     facilitator = parties["facilitator"]
     deployment = Deployment.load(parties["founder"].folder / "deployment.json")
-    watcher = Watcher(deployment, 3 * PERIOD * slowdown)
+    watcher = Watcher(deployment, 3 * period_of(SETUP) * slowdown)
 
     # Half of the roles restart while the first period takes claims, and half in the second.
     restarts = [
@@ -175,5 +180,7 @@ def play(rpc: str, parties: dict[str, Party], slowdown: float, count: int) -> No
     for name in ADS:
         paid = parse_amount(str(TOKENS)) - token.balance_of(parties[name].address)
         expect(f"what the {name} paid", format_amount(paid), format_amount(costs[name]))
+    folded = sum(campaign.lanes()["folded"] for campaign in watcher.periods)
+    expect("the claims that were folded", folded, count * len(VIEWS))
     for campaign in watcher.periods:
         audit(rpc, parties["founder"], campaign)

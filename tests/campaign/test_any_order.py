@@ -6,8 +6,10 @@ maximum against budgets of almost nothing, and forge what they can.
 
 from contextlib import suppress
 from dataclasses import replace
+from unittest.mock import patch
 
 import hypothesis
+import pytest
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -18,14 +20,20 @@ from hypothesis.stateful import (
 )
 
 from support.campaigns import UNIT, UNITS, USERS, assert_audit_passes, order, orders
+from support.folding import batches, fold_keys
+from support.roles import new_claims
 from themis_client import Keeper, Phase
 from themis_client.crypto.curve import G
 from themis_client.crypto.encoding import coordinates
+from themis_client.crypto.generators import commit
 from themis_client.errors import RevertError, StateError
-from themis_client.proofs import payment
+from themis_client.proofs import fold, opening, payment, witnesses
 from themis_client.protocol import bills
 from themis_client.protocol.notes import spend
+from themis_client.protocol.statements import domain_of
 from themis_client.protocol.steps import compute_tally
+from themis_client.protocol.summaries import split_claim
+from themis_client.roles.wallet.reward import FoldedReward
 
 GREEDY = {name: {("tea", "view"): 15, ("map", "view"): 15} for name in ("c1", "c2")}
 DEADLINES = ["register_by", "open_by", "claim_by", "shares_by", "top_up_by", "settle_by"]
@@ -73,8 +81,10 @@ class Side:
     def claim(self, who):
         name, wallet = self.pick(self.s.wallets, who)
         wallet.get_tickets(self.s.listing, self.sandbox.issuer, self.codes[name])
-        wallet.claim(self.s.listing, self.sandbox.facilitator)
-        self.sandbox.facilitator.flush()
+        # A campaign that folds gets both lanes: a stand-in takes direct claims only.
+        operator = self.sandbox.validator if self.c.folds and who % 2 else self.sandbox.facilitator
+        wallet.claim(self.s.listing, operator)
+        operator.flush()
 
     def collect(self, who):
         self.pick(self.s.wallets, who)[1].collect(self.relay)
@@ -123,7 +133,8 @@ class Side:
 
     def forgeries(self):
         """Calls that would take out more than is due, built with every secret of the campaign."""
-        c, wallet = self.c, self.s.wallets["c1"]
+        c, wallet = self.c, self.s.wallets["c2"]
+        yield from self.folded_forgeries()
         yield c.vault.contract.prepare("mint", [(self.purses["c1"], coordinates(G * UNIT))])
         with suppress(StateError):
             counts, key_sum = compute_tally(c)
@@ -133,7 +144,9 @@ class Side:
             yield bills.bill_call(c, 0, replace(policy, prices=[0] * len(policy.prices)))
         with suppress(StateError):
             reward, keys = wallet._earnings.reward(c), wallet._earnings.keys(c)
-            inflated = reward._commitment() + G
+            if isinstance(reward, FoldedReward):
+                raise StateError
+            inflated = commit(reward.units + 1, reward._blinding)
             secrets = keys.claim_key(reward.salt), reward.units + 1, keys.note_blinding(reward.salt)
             proof = payment.prove(reward._statement, inflated, *secrets)
             r = payment.sign(reward._statement, proof, keys.signer)
@@ -142,6 +155,33 @@ class Side:
         for note in wallet.notes():
             split = spend(c.vault.domain, [note], [], amount_out=note.value + 1, party=c.address)
             yield c.vault.contract.prepare("joinSplit", *split.arguments)
+
+    def folded_forgeries(self):
+        c = self.c
+        for batch in batches(c) if c.folds else ():
+            yield c.policy.admit_folded_call(**batch)
+        with suppress(StateError):
+            earnings = self.s.wallets["c1"]._earnings
+            reward, signer = earnings.reward(c), earnings.keys(c).signer
+            more = reward.units + 1, reward._blinding
+            for note in (commit(*more), commit(reward.units, reward._blinding)):
+                complaint = opening.complain(domain_of(c.fund), c.parameters, note, more, signer)
+                yield c.fund.raise_folded_complaint_call(complaint)
+            yield c.fund.release_call([(signer.address, coordinates(commit(*more)))])
+        if c.folds and c.phase() == Phase.OPEN:
+            yield self.inflated_batch()
+
+    def inflated_batch(self):
+        """A new claim of nothing, truly witnessed, whose note holds a unit."""
+        run, c = self.s, self.c
+        (claim,), keys = new_claims(run, 1), fold_keys(run)
+        direct, own = split_claim(c, claim.payload)
+        head, sums = own[: keys.statement.head_bytes], witnesses.sum_ciphertexts([direct], c.slots)
+        digest = witnesses.digest(keys.statement, head, sums)
+        signers = self.sandbox.facilitator, self.sandbox.validator
+        signatures = b"".join(signer._signing_key.sign(digest) for signer in signers)
+        with patch.object(fold, "make_note", lambda *a, honest=fold.make_note: honest(*a) + G):
+            return c.policy.admit_folded_call(head, sums, keys.fold([own], sums), signatures)
 
     def end(self):
         """With no help from the facilitator or the pool. Users complain if they must."""
@@ -181,15 +221,16 @@ ACTIONS = [
 
 
 class TwoCampaigns(RuleBasedStateMachine):
-    def __init__(self, deployed, endings):
+    def __init__(self, deployed, endings, lane):
         super().__init__()
+        self.lane = lane
         self.chain, self.endings = deployed.chains[0], endings
         self.snapshot = self.chain.snapshot()
         self.sandbox, self.sides = deployed.with_new_roles(), []
 
     @initialize(steps=st.sampled_from([9, 8, 7, 6, 5, 4, 4, 3, 1]))
     def start(self, steps):
-        long = {"pool_window": 300, "opening_window": 86_400}
+        long = {"pool_window": 300, "opening_window": 86_400, "lane": self.lane}
         honest = Side(self.sandbox.launch(orders(), USERS, **long))
         cheap = [order("tea", "teas", 200, 1), order("map", "maps", 3, 0)]
         self.sides = [honest, Side(self.sandbox.launch(cheap, GREEDY, **long))]
@@ -269,7 +310,8 @@ class TwoCampaigns(RuleBasedStateMachine):
             assert honest.taken(user) == (UNITS[user] * UNIT if entitled else 0)
 
 
-def test_any_order_of_calls_and_deadlines(themis):
+@pytest.mark.parametrize("lane", ["folded", pytest.param("direct", marks=pytest.mark.slow)])
+def test_any_order_of_calls_and_deadlines(themis, lane):
     endings = set()
     settings = hypothesis.settings(
         max_examples=8,
@@ -280,5 +322,5 @@ def test_any_order_of_calls_and_deadlines(themis):
         phases=[hypothesis.Phase.generate],
         suppress_health_check=list(hypothesis.HealthCheck),
     )
-    run_state_machine_as_test(lambda: TwoCampaigns(themis, endings), settings=settings)
+    run_state_machine_as_test(lambda: TwoCampaigns(themis, endings, lane), settings=settings)
     assert endings == {Phase.SETTLED, Phase.CANCELLED, Phase.FAILED}

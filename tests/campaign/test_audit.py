@@ -16,6 +16,7 @@ from themis_client.cli.app import app
 class DoctoredRpc:
     def __init__(self, rpc, change):
         self._rpc, self._change, self.label = rpc, change, rpc.label
+        self.shared = rpc.shared
 
     def request(self, method, *params, **options):
         reply = self._rpc.request(method, *params, **options)
@@ -63,6 +64,18 @@ def doctored_log(contract, event, byte, swap=False):
             reply[0]["data"] = (
                 data[: byte + 2] + reply[1]["data"][byte + 2 :] if swap else flip(data, byte)
             )
+        return reply
+
+    return change
+
+
+def doctored_event(event, byte):
+    """Changes a byte of each of the policy's logs of that event."""
+    topic = "0x" + entry("Policy", "event", event).topic.hex()
+
+    def change(method, params, reply):
+        for log in reply if method == "eth_getLogs" else ():
+            log["data"] = flip(log["data"], byte) if log["topics"][0] == topic else log["data"]
         return reply
 
     return change
@@ -199,3 +212,20 @@ def test_a_proof_sent_through_another_contract_is_unchecked(play):
     send(multisig, sender, "forward", call.to, call.data)
     findings = audit(s.campaign)
     assert (with_status(findings, "unchecked"), with_status(findings, "failed")) == (["claims"], [])
+
+
+def test_a_doctored_fold_fails_at_its_batch(play):
+    s = play(Phase.FAILED, lane="folded")
+    s.wallets["u1"].complain(s.campaign, s.sandbox.relayer)
+    assert with_status(audit(s.campaign), "passed") == list(audit(s.campaign))
+    for check, words, change in [
+        ("claims", "validator", doctored_call("Policy", "admitFolded", -40)),
+        ("claims", "does not verify", doctored_call("Policy", "admitFolded", -200)),
+        ("claims", "signature", doctored_call("Policy", "admitFolded", 200)),
+        ("claims", "the log of", doctored_event("ClaimFolded", 0)),
+        ("claims", "its log differs", doctored_event("BatchFolded", -1)),
+        ("payment requests", "was folded", doctored_log("Fund", "PaymentQueued", 0, swap=True)),
+        ("complaints", "complaint of", doctored_call("Fund", "raiseFoldedComplaint", -129)),
+    ]:
+        finding = audit(s.campaign, change)[check]
+        assert (finding.status, words in finding.detail) == ("failed", True), finding

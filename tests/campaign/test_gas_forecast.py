@@ -1,8 +1,15 @@
 import pytest
 
 from support.campaigns import order, unsent_claims
+from support.folding import admit, batches
 from themis_client import Phase
-from themis_client.planning.gas import claim_batch_limit, claims_per_batch, estimate_gas
+from themis_client.planning.gas import (
+    claim_batch_limit,
+    claims_per_batch,
+    claims_per_fold,
+    estimate_gas,
+    fold_limit,
+)
 
 
 @pytest.mark.parametrize(
@@ -25,9 +32,31 @@ def test_a_full_first_batch_fits_its_gas_limit(themis_campaign, slots, sealed, c
     assert 0.85 * limit < used < 0.97 * limit
 
 
-def test_the_forecast_of_a_whole_campaign_is_close(themis_campaign):
-    s = themis_campaign(Phase.SETTLED)
+@pytest.mark.parametrize(
+    ("slots", "cap"),
+    [(2, 31), *(pytest.param(*case, marks=pytest.mark.slow) for case in [(256, 15), (512, 30)])],
+)
+def test_a_full_first_fold_fits_its_limits(themis_campaign, slots, cap):
+    size = claims_per_fold(slots, cap)
+    s = themis_campaign(
+        orders=[order(f"ad-{i}", "shop", 1 + i, 1) for i in range(slots)],
+        users={f"user-{i}": {} for i in range(size)},
+        max_per_ad=cap,
+        lane="folded",
+    )
+    facilitator, limit = s.sandbox.facilitator, fold_limit(slots, size, cap, 1)
+    admit(facilitator, *unsent_claims(s))
+    (batch,) = batches(s.campaign)
+    assert 0.9 * limit < facilitator.gas_used["claim"] < 0.99 * limit
+    assert sum(map(len, batch.values())) > 131_072 - 4_000
+
+
+@pytest.mark.parametrize("lane", ["direct", "folded"])
+def test_the_forecast_of_a_whole_campaign_is_close(themis_campaign, lane):
+    s = themis_campaign(Phase.SETTLED, lane=lane)
     chain = s.campaign.chain
     blocks = range(s.campaign.created_at, chain.block_number() + 1)
     used = sum(int(chain.header(number)["gasUsed"], 16) for number in blocks)
-    assert estimate_gas(8, 4, 3, sealed=True)["total"] == pytest.approx(used, rel=0.1)
+    assert estimate_gas(8, 4, 3, sealed=True, folded=lane == "folded")["total"] == pytest.approx(
+        used, rel=0.1
+    )

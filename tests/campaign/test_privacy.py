@@ -1,15 +1,23 @@
 """What the chain shows of a sealed campaign."""
 
+from itertools import product
 from types import SimpleNamespace
 
 import pytest
 
 from support.campaigns import order, unsent_claims
+from support.folding import Watching, admit, batches, fold_keys, summary_of
 from themis_client import Phase
 from themis_client.chain.rpc import to_bytes
 from themis_client.crypto import dlog
-from themis_client.crypto.curve import G
-from themis_client.crypto.generators import slot_bases
+from themis_client.crypto.curve import IDENTITY, G, multiexp
+from themis_client.crypto.encoding import pack
+from themis_client.crypto.generators import commit, slot_bases
+from themis_client.proofs.fold import FoldProof
+from themis_client.proofs.summary import Head
+from themis_client.protocol.statements import claim_statement
+from themis_client.protocol.steps import compute_tally
+from themis_client.protocol.summaries import read_price_key
 
 # Values that no length, offset, index or total of the campaign happens to equal.
 PRICES = {"a": 40_961, "b": 52_433, "c": 61_987}
@@ -36,6 +44,8 @@ def chain_bytes(campaign):
 def leaks(s):
     """The secrets that appear as a word, packed side by side, or as an unblinded point."""
     unit, chunks = s.campaign.terms.unit, chain_bytes(s.campaign)
+    # A head's signature shifts the words behind it by a byte.
+    chunks += [batch["heads"][shift:] for batch in batches(s.campaign) for shift in (0, 1)]
     words = {chunk[i : i + 32] for chunk in chunks for i in range(0, len(chunk), 32)}
     numbers = {f"price {ad}": price for ad, price in PRICES.items()}
     vectors = {"prices": list(PRICES.values())[:2]}
@@ -61,11 +71,17 @@ def leaks(s):
     return found
 
 
-@pytest.mark.parametrize("sealed", [True, False])
-def test_no_price_count_or_reward_is_in_calldata_logs_or_storage(themis_campaign, sealed):
+def settled(themis_campaign, **settings):
     orders = [order(ad, "two" if ad == "c" else "one", p, 997) for ad, p in PRICES.items()]
     users = {u: {(ad, "view"): n for ad, n in counts.items()} for u, counts in COUNTS.items()}
-    s = themis_campaign(Phase.SETTLED, orders=orders, users=users, max_per_ad=31, sealed=sealed)
+    return themis_campaign(Phase.SETTLED, orders=orders, users=users, max_per_ad=31, **settings)
+
+
+@pytest.mark.parametrize("lane", ["direct", "folded"])
+@pytest.mark.parametrize("sealed", [True, False])
+def test_no_price_count_or_reward_is_in_calldata_logs_or_storage(themis_campaign, sealed, lane):
+    s = settled(themis_campaign, sealed=sealed, lane=lane)
+    assert s.campaign.lanes()[lane] == 2
     s.wallets["u1"].transfer(s.wallets["u2"].address, s.wallets["u1"].balance(), s.sandbox.relayer)
     found = leaks(s)
     if sealed:
@@ -73,6 +89,48 @@ def test_no_price_count_or_reward_is_in_calldata_logs_or_storage(themis_campaign
     else:  # The same search finds what an open policy does show, and users stay hidden there too.
         assert {"price a", "price b", "price c", "prices", "bill one", "refund two"} <= found
         assert not {name for name in found if name.startswith(("count", "reward"))}
+
+
+def test_the_sum_of_the_bills_does_not_follow_from_public_data(themis_campaign):
+    """ΣXᵢ·Qᵢ + S·K is that sum under κ·ΣV, and Σ(Z - W) would be κ·ΣV but for the shifts η."""
+    s = settled(themis_campaign, lane="folded")
+    c, (batch,) = s.campaign, batches(s.campaign)
+    statement, prices = read_price_key(c, claim_statement(c))
+    heads = [head.commitments for head in Head.read_all(batch["heads"], statement)]
+    notes = FoldProof.from_bytes(batch["proof"], statement, len(heads)).notes
+    counts, key_sum = compute_tally(c)
+    encrypted = multiexp([*prices, statement.price_key], [*counts, key_sum])
+    public = [sum(points, IDENTITY) for points in ([m.reward for m in heads], notes)]
+    public += [sum((m.shift_key for m in heads), IDENTITY), c.policy.commitment_sum()]
+    public.append(sum((c.account(a).bill for a in range(2)), IDENTITY))
+    total = sum(price * count for price, count in zip(PRICES.values(), counts, strict=True))
+    tries = {
+        multiexp([encrypted, *public], signs)
+        for signs in product((-1, 0, 1), repeat=len(public) + 1)
+    }
+    assert G * total not in tries
+    # The same search finds it once the shifts, which only the facilitator knows, are taken out.
+    pairs = zip(s.wallets.values(), heads, strict=True)
+    shifts = sum(wallet._earnings.keys(c).summary_shift(m.salt) for wallet, m in pairs)
+    assert commit(total, shifts) in tries
+
+
+def test_a_witness_is_shown_no_response_shift_or_note(play):
+    s = play(lane="folded")
+    facilitator, claims = s.sandbox.facilitator, unsent_claims(s)
+    facilitator.witnesses = [witness := Watching(s.sandbox.validator)]
+    admit(facilitator, *claims)
+    assert len({len(claim.payload) for claim in claims}) == 1
+    (request,), (batch,) = witness.requests, batches(s.campaign)
+    shown = b"".join(value for value in vars(request).values() if isinstance(value, bytes))
+    on_chain = b"".join(chain_bytes(s.campaign))
+    for number, claim in enumerate(claims):
+        summary = summary_of(s, claim)
+        shift = summary.shift(fold_keys(s).sealing_key)
+        assert summary.head.to_bytes() in shown
+        assert batch["proof"][64 * number :][:64] not in shown
+        for secret in (pack(shift), summary.sealed_shift, *map(pack, summary.responses)):
+            assert secret not in shown + on_chain
 
 
 def test_a_claims_size_and_shape_do_not_depend_on_its_content(play):

@@ -9,6 +9,7 @@ import pytest
 
 from support.campaigns import Outbox
 from support.commands import Processes, key_of
+from support.folding import without_summary
 from support.proxy import RpcProxy
 from support.roles import (
     CENT,
@@ -61,14 +62,23 @@ def trap(themis, anvil_node, tmp_path):
         yield Trap(proxy, *themis.chains)
 
 
-def test_the_facilitator(themis, themis_campaign, processes, trap):
-    run = themis_campaign(Phase.OPEN, orders=ORDERS, users=USERS)
+@pytest.mark.parametrize("lane", ["folded", pytest.param("direct", marks=pytest.mark.slow)])
+def test_the_facilitator(themis, themis_campaign, processes, trap, lane):
+    run = themis_campaign(Phase.OPEN, orders=ORDERS, users=USERS, lane=lane)
     campaign, key = run.campaign, key_of(themis.accounts["facilitator"])
     run.listing.save(processes.folder / "listing.json")
     claims = [claim_of(run, wallet) for wallet in run.wallets.values()] + new_claims(run, 6)
+    witness = []
+    if campaign.folds:
+        claims[1], claims[4] = without_summary(run, claims[1]), without_summary(run, claims[4])
+        validator = key_of(themis.accounts["validator"])
+        witness = [
+            "--witness",
+            processes.serve("validator", "serve", "--workers", 1, **validator)[1],
+        ]
 
     def start(linger):
-        options = ("--listing", "listing.json", "--workers", 1, "--linger", linger)
+        options = ("--listing", "listing.json", "--workers", 1, "--linger", linger, *witness)
         process, url = processes.serve("facilitator", "serve", *options, **key)
         return process, FacilitatorClient(url), FacilitatorClient(url, timeout=2)
 
@@ -108,7 +118,9 @@ def test_the_facilitator(themis, themis_campaign, processes, trap):
     assert list(accepted(campaign).values()) == [1] * 8
     assert not list(campaign.events(campaign.policy, "ClaimSkipped"))
     notes = campaign.events(campaign.vault.contract, "NoteMinted", fund=campaign.fund.address)
-    assert len(list(notes)) == 4  # Two refunds and two rewards.
+    # Two refunds, the two rewards that were asked for, and those that need no asking.
+    assert len(list(notes)) == (9 if campaign.folds else 4)
+    assert campaign.lanes()["folded"] == 6 * campaign.folds
 
 
 def test_a_pool_member(themis, processes, trap):
@@ -182,8 +194,9 @@ wallet.claim(Listing.load("listing.json"), Relay())
 """
 
 
-def test_a_wallet(themis, themis_campaign, processes, trap):
-    run = themis_campaign(Phase.OPEN, orders=ORDERS, users={"second": USERS["second"]})
+@pytest.mark.parametrize("lane", ["folded", pytest.param("direct", marks=pytest.mark.slow)])
+def test_a_wallet(themis, themis_campaign, processes, trap, lane):
+    run = themis_campaign(Phase.OPEN, orders=ORDERS, users={"second": USERS["second"]}, lane=lane)
     folder, outbox = processes.folder, Outbox()
     run.listing.save(folder / "listing.json")
     wallet = Wallet.create(

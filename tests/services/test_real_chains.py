@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import contextmanager
+from unittest.mock import patch
 
 import httpx
 import pytest
@@ -14,6 +15,7 @@ from themis_client import ClaimState, Facilitator, Phase, errors
 from themis_client.contracts.terms import Payment
 from themis_client.devnet.anvil import anvil
 from themis_client.devnet.development import DevelopmentChain
+from themis_client.roles.wallet import claims
 from themis_client.simulation.sandbox import Sandbox
 
 # 1% of the budgets of 35 and 25 tokens.
@@ -69,7 +71,9 @@ def reorganise(chain, first_lost):
 
 def first_claim_block(campaign):
     """Anvil shows a block's state a moment before its logs."""
-    return until(lambda: list(campaign.events(campaign.policy, "ClaimAccepted")))[0].block_number
+    return until(lambda: list(campaign.events(campaign.policy, campaign.claim_event_names)))[
+        0
+    ].block_number
 
 
 @pytest.fixture
@@ -99,11 +103,13 @@ def test_a_campaign_through_a_bad_proxy_uses_only_standard_methods(themis, anvil
     assert set(proxy.requests) <= STANDARD_METHODS
 
 
-def test_a_campaign_across_shallow_and_deep_reorganisations(own_chain):
+@pytest.mark.parametrize("lane", ["folded", pytest.param("direct", marks=pytest.mark.slow)])
+def test_a_campaign_across_shallow_and_deep_reorganisations(own_chain, lane):
+    """Where the campaign folds, the first claim is folded and the second goes direct."""
     sandbox, url = own_chain
     (chain,) = sandbox.chains
     with Miner(chain).running() as miner, Network(sandbox, [url], confirmations=3) as network:
-        network.open_campaigns()
+        network.open_campaigns(lane=lane)
         (campaign,) = network.campaigns
         first, second = network.new_wallets()
         until(lambda: first.check(network.listing)[0].confirmed_phase() == Phase.OPEN)
@@ -112,7 +118,8 @@ def test_a_campaign_across_shallow_and_deep_reorganisations(own_chain):
             until(lambda: campaign.claim_count() == 1)
             reorganise(chain, first_claim_block(campaign))
         until(lambda: campaign.claim_count() == 1)
-        second.claim(network.listing, network.client)
+        with patch.object(claims, "fold_offer", lambda *_: None):
+            second.claim(network.listing, network.client)
         network.collect_until(ClaimState.REQUESTED)
         until(lambda: not network.operator.waiting_count())
 
@@ -127,6 +134,7 @@ def test_a_campaign_across_shallow_and_deep_reorganisations(own_chain):
         until(lambda: all(campaign.payment(payout) == Payment.QUEUED for payout in payouts))
         assert network.finish() == (REWARDS, POOL_FEE)
     assert accepted(campaign) == dict.fromkeys(payouts, 1)
+    assert campaign.lanes()["folded"] == campaign.folds
 
 
 def test_a_claim_stays_queued_until_its_block_is_confirmed(own_chain):
@@ -148,8 +156,7 @@ def test_a_reorganisation_after_the_payment_or_the_decryption(own_chain):
     sandbox, _ = own_chain
     run = sandbox.launch(ORDERS, {**USERS, "third": {}}).advance_to(Phase.OPEN)
     (chain,), facilitator, member = sandbox.chains, sandbox.facilitator, run.members[0]
-    claims = [claim_of(run, wallet) for wallet in run.wallets.values()]
-    for claim in claims[:2]:
+    for claim in [claim_of(run, wallet) for wallet in run.wallets.values()][:2]:
         facilitator.submit(claim)
     facilitator.flush()
     two_claims = chain.snapshot()

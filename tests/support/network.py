@@ -21,6 +21,7 @@ from themis_client import (
     PoolMember,
     PoolStage,
     Registry,
+    Validator,
     Wallet,
 )
 from themis_client.services.facilitator import ServiceSettings, serve_operator
@@ -65,6 +66,7 @@ class Network(ExitStack):
         sandbox = self.sandbox
         self.operator = Facilitator(self.connect(), sandbox.accounts["facilitator"])
         issuer = Issuer(self.connect(), sandbox.accounts["issuer"], sandbox.codes)
+        self.operator.witnesses = [Validator(self.connect(), sandbox.accounts["validator"])]
         service = ServiceSettings(workers=1, linger=0, poll_interval=POLL)
         self.url = self.enter_context(serve_operator(self.operator, service))
         self.client = FacilitatorClient(self.url)

@@ -42,7 +42,9 @@ def write_deployment(path, sandbox, *urls, confirmations=0):
 
 def accepted(campaign):
     """How often each payout address has had a claim accepted."""
-    return Counter(e.args["payout"] for e in campaign.events(campaign.policy, "ClaimAccepted"))
+    return Counter(
+        e.args["payout"] for e in campaign.events(campaign.policy, campaign.claim_event_names)
+    )
 
 
 def transactions_of(chain, address):

@@ -43,6 +43,7 @@ def check(
     policy: Annotated[
         Literal["sealed", "open"], typer.Option(help="Policy to estimate gas for.")
     ] = "sealed",
+    lane: options.Lane = "direct",
     as_json: JsonFlag = False,
 ) -> None:
     """Check an ad list and a log, without a chain.
@@ -65,7 +66,7 @@ def check(
     if interactions is not None and len(users) < limits.MIN_CLAIMS:
         note(f"a campaign needs {limits.MIN_CLAIMS} users to settle; the log has {len(users)}")
     claims = max_claims or (max(len(users), limits.MIN_CLAIMS) if users else _ASSUMED_CLAIMS)
-    summary = _summarise(orders, users, plans, claims, policy)
+    summary = _summarise(orders, users, plans, claims, policy, lane)
     if as_json:
         print_json(summary)
     else:
@@ -78,6 +79,7 @@ def _summarise(
     plans: list["CampaignPlan"],
     claims: int,
     policy: str,
+    lane: str,
 ) -> dict[str, Any]:
     counted, spend = _forecast(users, plans)
     budgets: Counter[str] = Counter()
@@ -101,7 +103,12 @@ def _summarise(
                     + (f" in campaign {part + 1}" if len(plans) > 1 else "")
                 )
         estimate: Any = estimate_gas(
-            len(plan.prices), claims, len(names), policy == "sealed", plan.max_per_ad
+            len(plan.prices),
+            claims,
+            len(names),
+            policy == "sealed",
+            plan.max_per_ad,
+            folded=lane == "folded",
         )
         for step, amount in estimate.items():
             gas[step] += amount
