@@ -6,6 +6,7 @@ maximum against budgets of almost nothing, and forge what they can.
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import cycle
 from unittest.mock import patch
 
 import hypothesis
@@ -221,23 +222,23 @@ ACTIONS = [
 
 
 class TwoCampaigns(RuleBasedStateMachine):
-    def __init__(self, deployed, endings, lane):
+    def __init__(self, deployed, endings, lane, steps):
         super().__init__()
-        self.lane = lane
+        self.lane, self.steps = lane, steps
         self.chain, self.endings = deployed.chains[0], endings
         self.snapshot = self.chain.snapshot()
         self.sandbox, self.sides = deployed.with_new_roles(), []
 
-    @initialize(steps=st.sampled_from([9, 8, 7, 6, 5, 4, 4, 3, 1]))
-    def start(self, steps):
+    @initialize()
+    def start(self):
         long = {"pool_window": 300, "opening_window": 86_400, "lane": self.lane}
         honest = Side(self.sandbox.launch(orders(), USERS, **long))
         cheap = [order("tea", "teas", 200, 1), order("map", "maps", 3, 0)]
         self.sides = [honest, Side(self.sandbox.launch(cheap, GREEDY, **long))]
-        if steps > 1:
+        if self.steps > 1:
             for side in self.sides:
                 side.s.register_pool()
-        for _ in range(steps):
+        for _ in range(self.steps):
             for side in self.sides:
                 side.plan.pop(0)()
 
@@ -312,7 +313,8 @@ class TwoCampaigns(RuleBasedStateMachine):
 
 @pytest.mark.parametrize("lane", ["folded", pytest.param("direct", marks=pytest.mark.slow)])
 def test_any_order_of_calls_and_deadlines(themis, lane):
-    endings = set()
+    # Each walk starts after so many steps of the plan.
+    endings, starts = set(), cycle([1, 9, 8, 7, 6, 5, 4, 3])
     settings = hypothesis.settings(
         max_examples=8,
         stateful_step_count=12,
@@ -322,5 +324,7 @@ def test_any_order_of_calls_and_deadlines(themis, lane):
         phases=[hypothesis.Phase.generate],
         suppress_health_check=list(hypothesis.HealthCheck),
     )
-    run_state_machine_as_test(lambda: TwoCampaigns(themis, endings, lane), settings=settings)
+    run_state_machine_as_test(
+        lambda: TwoCampaigns(themis, endings, lane, next(starts)), settings=settings
+    )
     assert endings == {Phase.SETTLED, Phase.CANCELLED, Phase.FAILED}

@@ -5,6 +5,7 @@ import pytest
 from support.campaigns import UNIT, UNITS, assert_audit_passes, pay_everyone_out, reverts, send
 from themis_client import ClaimState, Phase
 from themis_client.crypto.encoding import coordinates
+from themis_client.crypto.generators import commit
 from themis_client.errors import StateError
 from themis_client.proofs import decryption
 from themis_client.protocol import bills
@@ -256,5 +257,10 @@ def test_a_complaint_is_true_signed_and_paid_once(play):
     with reverts("NothingOwed"):
         send(c.fund, anyone, "withdrawFor", w.owner, w.recipient, w.signature)
     with reverts("WrongPhase"):
-        send(c.fund, anyone, "release", [(keys.address, coordinates(reward._commitment()))])
+        send(
+            c.fund,
+            anyone,
+            "release",
+            [(keys.address, coordinates(commit(reward.units, reward._blinding)))],
+        )
     assert s.sandbox.token_balance(w.recipient) == 113 * UNIT

@@ -71,7 +71,8 @@ def leaks(s):
     return found
 
 
-def settled(themis_campaign, **settings):
+def settled(themis_campaign, chain, **settings):
+    chain.rpc.request("anvil_mine", 32)  # A price key's block is stored, and must equal no count.
     orders = [order(ad, "two" if ad == "c" else "one", p, 997) for ad, p in PRICES.items()]
     users = {u: {(ad, "view"): n for ad, n in counts.items()} for u, counts in COUNTS.items()}
     return themis_campaign(Phase.SETTLED, orders=orders, users=users, max_per_ad=31, **settings)
@@ -79,8 +80,10 @@ def settled(themis_campaign, **settings):
 
 @pytest.mark.parametrize("lane", ["direct", "folded"])
 @pytest.mark.parametrize("sealed", [True, False])
-def test_no_price_count_or_reward_is_in_calldata_logs_or_storage(themis_campaign, sealed, lane):
-    s = settled(themis_campaign, sealed=sealed, lane=lane)
+def test_no_price_count_or_reward_is_in_calldata_logs_or_storage(
+    themis_campaign, themis_chain, sealed, lane
+):
+    s = settled(themis_campaign, themis_chain, sealed=sealed, lane=lane)
     assert s.campaign.lanes()[lane] == 2
     s.wallets["u1"].transfer(s.wallets["u2"].address, s.wallets["u1"].balance(), s.sandbox.relayer)
     found = leaks(s)
@@ -91,9 +94,9 @@ def test_no_price_count_or_reward_is_in_calldata_logs_or_storage(themis_campaign
         assert not {name for name in found if name.startswith(("count", "reward"))}
 
 
-def test_the_sum_of_the_bills_does_not_follow_from_public_data(themis_campaign):
+def test_the_sum_of_the_bills_does_not_follow_from_public_data(themis_campaign, themis_chain):
     """ΣXᵢ·Qᵢ + S·K is that sum under κ·ΣV, and Σ(Z - W) would be κ·ΣV but for the shifts η."""
-    s = settled(themis_campaign, lane="folded")
+    s = settled(themis_campaign, themis_chain, lane="folded")
     c, (batch,) = s.campaign, batches(s.campaign)
     statement, prices = read_price_key(c, claim_statement(c))
     heads = [head.commitments for head in Head.read_all(batch["heads"], statement)]

@@ -85,10 +85,12 @@ def test_the_json_has_the_stated_shape_on_the_embedded_chain():
         "advertisers",
         "carried_over",
         "gas",
+        "lanes",
     ]
     assert numbers(output) == by_hand(*FILES, cap=5)
     assert list(output["gas"]) == ["compute_aggregate", "payment_request", "release"]
-    assert min(output["gas"].values()) > 0
+    assert [gas > 0 for gas in output["gas"].values()] == [True, False, True]
+    assert output["lanes"] == {"direct": 0, "folded": 4}
 
 
 def test_the_demo_shows_what_each_party_learns():
@@ -103,6 +105,7 @@ def test_a_catalog_is_split_over_two_chains_and_the_report_adds_the_parts_up(tmp
     with anvil(chain_id=901) as one, anvil(chain_id=902) as two:
         chains = ["--rpc", one.url, "--rpc", two.url]
         output = run_json(*FILES, *chains, "--max-slots", 3, "--html", page, "--csv", sheet)
+    assert output["lanes"] == {"direct": 0, "folded": 4 * 3}
     assert numbers(output) == by_hand(*FILES)
     assert [part["chain_id"] for part in output["parts"]] == [901, 902, 901]
     assert output["claims"] == 4 * 3
@@ -116,7 +119,8 @@ def test_an_overrun_is_topped_up_unless_told_otherwise(tmp_path):
     log.write_text("user,ad,event,count\nu,a,view,6\nv,a,view,4\n")
     with anvil() as node:
         full = run_json(ads, log, "--rpc", node.url)
-        short = run_json(ads, log, "--rpc", node.url, "--no-top-up")
+        short = run_json(ads, log, "--rpc", node.url, "--no-top-up", "--lane", "direct")
+    assert short["lanes"] == {"direct": 2, "folded": 0} and min(short["gas"].values()) > 0
     assert full["rewards"] == {"u": "6", "v": "4"}
     # The budget of 5 and the facilitator's fee of 0.1 are shared out.
     assert short["rewards"] == {"u": "3.06", "v": "2.04"}

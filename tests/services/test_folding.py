@@ -106,9 +106,11 @@ def test_a_batch_that_is_overtaken_is_folded_again(themis_campaign, settings, la
     assert transactions_of(run.campaign.chain, sandbox.facilitator.address) == sent + 2
 
 
-def test_a_batch_stops_at_the_limit_and_shrinks_to_fit_a_block(themis_campaign):
+def test_a_batch_stops_at_the_limit_and_shrinks_to_fit_a_block(themis_campaign, anvil_node):
     run = themis_campaign(Phase.OPEN, orders=ORDERS, users={}, lane="folded", max_claims=8)
-    chain, facilitator, claims = run.campaign.chain, run.sandbox.facilitator, new_claims(run, 9)
+    chain, sandbox, claims = run.campaign.chain, run.sandbox, new_claims(run, 9)
+    facilitator = Facilitator(connect(sandbox, [anvil_node.url]), sandbox.accounts["facilitator"])
+    facilitator.witnesses = [sandbox.validator]
     usual = chain.header("latest")["gasLimit"]
     try:
         chain.rpc.request("evm_setBlockGasLimit", hex(3_000_000))

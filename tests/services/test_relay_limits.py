@@ -100,8 +100,8 @@ def test_false_proofs_count_against_their_own_ticket_only(themis, monkeypatch):
     run, facilitator = themis.launch(orders(), USERS).advance_to(Phase.OPEN), themis.facilitator
     liar, victim = run.wallets["u1"], run.wallets["u2"]
     own, good, s = claim_of(run, liar), claim_of(run, victim), claim_statement(run.campaign)
-    signed, evaluations, evaluate = SignedClaim.from_bytes(own.payload, s), [], Evaluator.evaluate
-    monkeypatch.setattr(Evaluator, "evaluate", lambda *a: evaluations.append(1) or evaluate(*a))
+    signed, evaluations, evaluate = SignedClaim.from_bytes(own.payload, s), [], Evaluator.admit
+    monkeypatch.setattr(Evaluator, "admit", lambda *a: evaluations.append(1) or evaluate(*a))
     facilitator.limits = RelayLimits(max_false_proofs=2)
 
     def refusal(envelope):

@@ -36,7 +36,6 @@ def as_json(outcome: "RunOutcome") -> dict[str, object]:
     document: dict[str, object] = {
         "campaign": campaigns[0].address if campaigns else None,
         "claims": outcome.claims,
-        "lanes": outcome.lanes,
         "counts": [
             {"ad": slot.ad, "event": slot.event, "count": count}
             for slot, count in outcome.counts.items()
@@ -48,6 +47,7 @@ def as_json(outcome: "RunOutcome") -> dict[str, object]:
         },
         "carried_over": outcome.carried_over,
         "gas": outcome.gas,
+        "lanes": outcome.lanes,
     }
     if len(campaigns) > 1:
         document["parts"] = [

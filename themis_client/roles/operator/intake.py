@@ -40,19 +40,15 @@ class Intake:
 
     def take(self, campaign: Campaign, envelope: Envelope, workers: Executor | None) -> bytes:
         """One record pins an address's claim for both lanes, before any result of it leaves."""
-        payout, (claim, summary) = (
-            payout_of(envelope.payload),
-            split_claim(campaign, envelope.payload),
-        )
-        stored, is_new = self._inbox.find(envelope, pack(payout)), False
-        if stored is None:
-            with self._inbox.allowances.proof_of(campaign, envelope.kind, payout):
-                arrival = _Arrival(payout, claim, summary, workers)
-                stored, is_new = self._grouping(campaign)(arrival), True
+        payout = payout_of(envelope.payload)
+        claim, summary = split_claim(campaign, envelope.payload)
+        with self._inbox.allowances.proof_of(campaign, envelope.kind, payout):
+            known = self._inbox.find(envelope, pack(payout))
+            stored = known or self._grouping(campaign)(_Arrival(payout, claim, summary, workers))
         # If two claims of one address race, only the result that is stored ever leaves.
         if split_claim(campaign, stored.envelope.payload)[0] != claim:
             raise StateError("Another claim of this address has been evaluated. Send that again.")
-        if not is_new and not campaign.has_claimed(payout):
+        if known and not campaign.has_claimed(payout):
             try:
                 _require_room(campaign)
                 self._inbox.add(stored.envelope, stored.name, stored.result)
@@ -77,14 +73,20 @@ class Intake:
         else:
             evaluator = self._pricing.evaluator(campaign)
         verdicts = iter(_judge(evaluator, fresh))
-        known = "This address already has a claim on chain. Request its payment."
         with self._inbox.transaction():
             return [
-                StateError(known)
+                self._already_in(campaign, each.payout)
                 if each.payout in claimed
                 else self._store(campaign, evaluator, each, next(verdicts))
                 for each in group
             ]
+
+    def _already_in(self, campaign: Campaign, payout: str) -> Stored | ThemisError:
+        """Another request of the same claim may have got it there just now."""
+        stored = self._inbox.find(Envelope.to(campaign.domain, Kind.CLAIM, b""), pack(payout))
+        return stored or StateError(
+            "This address already has a claim on chain. Request its payment."
+        )
 
     def _store(
         self,
