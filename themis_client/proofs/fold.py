@@ -142,11 +142,11 @@ def verify(
 
 
 def check(f: Folding, batch: Batch, proof: FoldProof) -> None:
-    s, folded = f.statement, proof.folded
+    s, folded, claimed = f.statement, proof.folded, f.claimed()
     challenges, transcript = sumcheck.draw(f.transcript, proof.rounds)
     alphas = sumcheck.row_weights(challenges, len(f.heads))
     first, *others = (weights * alpha for weights, alpha in zip(f.weights(), alphas, strict=True))
-    last = sumcheck.last_value(f.claimed(), proof.rounds, challenges)
+    last = sumcheck.last_value(claimed, proof.rounds, challenges)
     batch.require("folded range", s.weigh(sum(others, first), folded) == last)
     limit = s.claim.max_interactions * evaluate(alphas, 1) % ORDER
     batch.require("folded interactions", s.split(folded).interactions == limit)
