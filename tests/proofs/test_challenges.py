@@ -1,25 +1,30 @@
 """What the challenges and the batch weights depend on."""
 
-import contextlib
 from unittest import mock
 
 import pytest
 
 from support.proofs import provers, tampering
 from support.proofs.case import BOB
+from support.proofs.hindsight import unhashed, weights
 from support.proofs.lies import LIES
 from support.proofs.provers import HONEST
 from support.proofs.tampering import other_values, spot, spots
 from support.proofs.vectors import challenges
 from support.proofs.verifiers import python_verdict
 from themis_client.crypto.curve import ORDER, Point, Points, total
-from themis_client.crypto.encoding import pack
-from themis_client.crypto.transcript import Transcript
 from themis_client.proofs import sigma
 
 PROOFS = [name for name in HONEST if name not in ("tally", "ticket")]
 # What a prover sends once y is known.
-SECOND_MOVE = ("announcement", "coefficient")
+SECOND_MOVE = ("announcement", "summary announcement", "coefficient")
+
+
+def without_tickets(name):
+    """A ticket would stop the verifier before it draws a challenge."""
+    if name == "fold":
+        return provers.fold(campaign={"ticketed": False})
+    return provers.claim(sealed=True) if name == "aggregate" else HONEST[name]()
 
 
 def other_statements(case):
@@ -29,7 +34,7 @@ def other_statements(case):
 
 @pytest.mark.parametrize("name", PROOFS)
 def test_each_value_of_the_statement_moves_every_challenge(name):
-    case = provers.claim(sealed=True) if name == "aggregate" else HONEST[name]()
+    case = without_tickets(name)
     honest, unreached = challenges(case), set()
     for what, changed in other_statements(case):
         drawn = challenges(changed)
@@ -41,9 +46,9 @@ def test_each_value_of_the_statement_moves_every_challenge(name):
     assert unreached <= {"slots", "threshold", "seats", "ticketKey"}
 
 
-@pytest.mark.parametrize("name", PROOFS)
+@pytest.mark.parametrize("name", [name for name in PROOFS if name != "fold"])
 def test_each_message_moves_the_challenges_that_follow_it(name):
-    case = provers.claim(sealed=True) if name == "aggregate" else HONEST[name]()
+    case = without_tickets(name)
     honest = challenges(case)
     for at in spots(case):
         if at.group in ("response", "tau", "ticket", "signature"):
@@ -64,18 +69,6 @@ def broken_terms(case):
     return next((terms for terms in checks if not total(terms).is_identity), [])
 
 
-@contextlib.contextmanager
-def unhashed(forged, original):
-    """A verifier whose challenges do not notice that one point was replaced."""
-    absorb = Transcript.absorb
-
-    def blind(transcript, *items):
-        return absorb(transcript, pack(*items).replace(forged, original))
-
-    with mock.patch.object(Transcript, "absorb", blind):
-        yield
-
-
 def forgeries(case):
     """See the challenge, then solve the broken equation for one of the prover's points."""
     terms = broken_terms(case)
@@ -85,11 +78,13 @@ def forgeries(case):
         old = at.read(case)
         if at.kind == "point" and old in factors:
             new = (Point.from_bytes(old) - error * pow(factors[old], -1, ORDER)).to_bytes()
-            yield at, at.write(case, new), unhashed(new, old)
+            forged = at.write(case, new)
+            yield at, forged, unhashed(forged, case)
 
 
 def _one_lie_an_equation():
     skipped = ("interactions", "price limit", "opening", "tally", "count limit")
+    skipped += ("folded range", "folded interactions")
     chosen = {}
     for lie in LIES:
         if lie.equation not in skipped:
@@ -111,21 +106,6 @@ def test_forgery_that_an_unhashed_point_would_allow_is_refused(both, lie):
     assert working & set(SECOND_MOVE)
     if lie.proof in ("claim", "prices") and "range" not in lie.equation:
         assert working - set(SECOND_MOVE)
-
-
-def _calls(frame):
-    yield frame
-    for child in frame.get("calls", []):
-        yield from _calls(child)
-
-
-def weights(both, case):
-    """The batch's 128-bit weights, read from its calls of the multiplication precompile."""
-    request = both.call(case).to_request(gas=16_000_000)
-    trace = both.chain.rpc.request("debug_traceCall", request, "latest", {"tracer": "callTracer"})
-    calls = [call for call in _calls(trace) if int(call.get("to", "0"), 16) == 7]
-    negated = [ORDER - int(call["input"][-64:], 16) for call in calls]
-    return [weight for weight in negated if 2**64 < weight < 2**128]
 
 
 @pytest.mark.parametrize("name", PROOFS)

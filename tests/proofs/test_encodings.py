@@ -10,6 +10,7 @@ from unittest import mock
 import pytest
 
 from support.proofs import provers
+from support.proofs.breaches import BREACHES
 from support.proofs.provers import HONEST
 from support.proofs.tampering import own_spots, statement
 from support.proofs.verifiers import python_verdict
@@ -105,6 +106,8 @@ def test_a_proof_over_another_encoding_of_a_point_of_its_statement_is_refused(bo
     """A second encoding of Γ, for one, would give a candidate a second output in the draw."""
     values = statement(HONEST[name]()).items()
     points = {path: v for path, v in values if isinstance(v, bytes) and len(v) == 64}
+    if name == "fold":
+        del points["poolKey"]  # A fold only hashes T, which comes from the pool's storage.
     assert points
     for path, canonical in points.items():
         for alias in aliases(canonical):
@@ -113,15 +116,20 @@ def test_a_proof_over_another_encoding_of_a_point_of_its_statement_is_refused(bo
             assert_only_decoding_refuses(both, case, path)
 
 
-@pytest.mark.parametrize("name", ["aggregate", "ticket"])
+@pytest.mark.parametrize("name", ["aggregate", "fold", "ticket"])
 def test_another_encoding_of_a_ticket_key_is_refused(both, name):
     case = HONEST[name]()
     for alias in aliases(case["ticketKey"]):
         assert_only_decoding_refuses(both, case.set("ticketKey", alias), "the ticket key")
 
 
+@pytest.mark.parametrize("scalar", ["t", "round", "ū"])
+def test_a_fold_over_an_unreduced_scalar_is_refused(both, scalar):
+    (breach,) = [b for b in BREACHES if b.name == f"a proven {scalar} plus q"]
+    assert_only_decoding_refuses(both, breach.build(), breach.name)
+
+
 @pytest.mark.parametrize("seat", range(5))
 def test_a_deal_over_an_unreduced_share_is_refused(both, seat):
-    """These are the only scalars that a challenge covers."""
     case = provers.deal(body=lambda b: replace(b, shares=provers.shifted(b.shares, {seat: ORDER})))
     assert_only_decoding_refuses(both, case, "a share plus q")

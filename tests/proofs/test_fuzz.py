@@ -11,9 +11,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.proofs.case import ALICE
+from support.proofs.folds import heads_of
 from support.proofs.provers import HONEST, ISSUER
 from support.proofs.tampering import layouts, resign
-from support.proofs.verifiers import claim_statement, deal_statement, operation, python_verdict
+from support.proofs.verifiers import (
+    claim_statement,
+    deal_statement,
+    fold_statement,
+    operation,
+    python_verdict,
+)
 from themis_client.crypto import sealing, signing
 from themis_client.crypto.curve import FIELD_PRIME, G2, ORDER, G, G2Point, Point
 from themis_client.crypto.encoding import pack
@@ -23,11 +30,14 @@ from themis_client.proofs.aggregate import AggregateProof
 from themis_client.proofs.bill import BillProof
 from themis_client.proofs.deal import Deal
 from themis_client.proofs.decryption import Complaint
+from themis_client.proofs.fold import FoldProof
 from themis_client.proofs.join_split import JoinSplit
 from themis_client.proofs.note_range import NoteRangeProof
+from themis_client.proofs.opening import FoldedComplaint
 from themis_client.proofs.payment import PaymentRequest
 from themis_client.proofs.prices import PriceProof
 from themis_client.proofs.same_log import SameLogProof
+from themis_client.protocol.summaries import Summary
 
 seeded = functools.partial(settings, derandomize=True, database=None, deadline=None)
 EDGES = [0, 1, 2, 32, 64, 2**32, 2**63, 2**64, 2**160, 2**255, 2**256 - 1]
@@ -75,6 +85,16 @@ DECODERS = {
     AggregateProof: lambda: [_message("aggregate", "submissions.0.aggregate"), 3],
     PaymentRequest: lambda: [_message("payment", "payout", "proof", "signature")],
     Complaint: lambda: [_message("complaint", "payout", "reward", "proof", "signature")],
+    FoldedComplaint: lambda: [
+        _message("folded_complaint", "payout", "reward", "commitment", "proof", "signature")
+    ],
+    Summary: lambda: [
+        pack(
+            heads_of(honest("fold"))[0], honest("fold").witness["claims"][0]["responses"], bytes(80)
+        ),
+        fold_statement(honest("fold")),
+    ],
+    FoldProof: lambda: [_message("fold", "proof"), fold_statement(honest("fold")), 2],
     BillProof: lambda: [_message("covered_bill", "proof"), 3],
     NoteRangeProof: lambda: [_message("covered_bill", "refundProof"), 1],
     SameLogProof: lambda: [_message("draw", "proof"), 2],

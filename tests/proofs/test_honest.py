@@ -69,6 +69,7 @@ def test_payment_and_complaint_at_the_ends(both, reward):
     both.accept(case)
     assert point_at(both.result(case)) == commit(reward, BLINDING)
     both.accept(provers.complaint(reward=reward))
+    both.accept(provers.folded_complaint(reward=reward))
 
 
 @pytest.mark.parametrize(("first", "refund"), [(0, 0), (29, 1), (509, 2**128 - 1)])
@@ -125,6 +126,8 @@ def test_a_dealt_share_opens_for_its_seat_alone():
         assert deal.open_share(s, body, seat % 5 + 1, shared) is None
 
 
-@pytest.mark.parametrize("name", ["prices", "aggregate", "payment", "covered_bill", "join_split"])
+@pytest.mark.parametrize(
+    "name", ["prices", "aggregate", "payment", "covered_bill", "join_split", "fold"]
+)
 def test_proof_passes_with_the_systems_randomness(both, name):
     both.accept(HONEST[name](random_scalar))

@@ -3,23 +3,29 @@
 import ast
 import secrets
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import themis_client
 from support.campaigns import USERS, orders
-from support.proofs import provers
-from support.proofs.case import Seeded
+from support.proofs import folds, provers
+from support.proofs.case import DOMAIN, Seeded
+from support.proofs.facilitating import SEALING_KEY, fold_keys, sealed
 from support.proofs.masks import open_up
 from support.proofs.provers import HONEST, ISSUER, PRICE_BLINDING
 from support.proofs.tampering import spots
 from support.proofs.verifiers import claim_statement, python_verdict
 from themis_client.centralized import CampaignManager, User, plan_campaigns
-from themis_client.crypto.curve import G2, G, Point, random_scalar
+from themis_client.crypto.curve import G2, IDENTITY, G, Point, random_scalar
 from themis_client.crypto.generators import commit_vector
 from themis_client.crypto.transcript import Domain
+from themis_client.proofs.signed_claim import claim_bytes
+from themis_client.protocol.summaries import Summary
 from themis_client.roles.operator.evaluation import Evaluator
+from themis_client.roles.wallet.keys import PayoutKeys
+from themis_client.roles.wallet.proving import FoldOffer, build_claim
 
 # A tally is a public opening, and a ticket a signature: neither has a challenge.
 PROOFS = [name for name in HONEST if name not in ("tally", "ticket")]
@@ -107,6 +113,49 @@ def test_an_evaluator_hides_the_prices_anew_each_time(drawn):
         hidden.append({n: value for n, value in opening.hidden.items() if "aggregate" in n})
         assert len(hidden[-1]) == len(prices) + 3
         assert set(hidden[-1].values()) <= set(drawn)
+    assert repeated(*hidden) == []
+
+
+@pytest.mark.parametrize("claims", [1, 3])
+def test_a_facilitator_draws_fresh_masks_for_every_fold_and_every_repeat_of_one(claims, drawn):
+    t, rng, hidden = folds.terms(), Seeded("summaries"), []
+    made = [folds.summarise(t, j, rng=rng) for j in range(claims)]
+    keys, case, summaries = fold_keys(t), folds.fold_of(t, made), [sealed(each) for each in made]
+    for _ in range(3):
+        drawn.clear()
+        again = case.set("proof", keys.fold(summaries, case["ciphertexts"]))
+        fresh = sorted(drawn)
+        opening = open_up("fold", again, rng.drawn + fresh)
+        hidden.append({n: value for n, value in opening.hidden.items() if "fold" in n})
+        assert sorted(hidden[-1].values()) == fresh
+        assert len(fresh) == len(t.prices) + 3
+    assert repeated(*hidden) == []
+
+
+def test_a_wallet_hides_each_summary_under_fresh_values_that_its_direct_claim_does_not_use(drawn):
+    t, keys, counts, hidden = (
+        folds.terms(ticketed=False),
+        PayoutKeys(b"seed", DOMAIN),
+        [2, 0, 7],
+        [],
+    )
+    offer = FoldOffer(t.statement, t.encrypted_prices, SEALING_KEY.public)
+    for number in range(2):
+        drawn.clear()
+        data = build_claim(t.statement.claim, keys, counts, IDENTITY, offer=offer)
+        claim, salt = data[: claim_bytes(3, 7)], data[32:64]
+        own, key = Summary.from_bytes(data[len(claim) :], t.statement), keys.claim_key(salt)
+        case = provers.claim(sealed=True).set("sealedPolicy", False)
+        case = case.set("submissions", [{"claim": claim, "aggregate": b""}])
+        direct = open_up("claim", replace(case, witness={"counts": counts, "key": key}), drawn)
+        derived = {"blinding": keys.summary_blinding(salt), "shift": keys.summary_shift(salt)}
+        known = {"counts": counts, "key": key, "responses": own.responses, **derived}
+        known["escrowNonces"] = [direct.hidden[f"r[{j}]"] for j in range(16)]
+        made = replace(folds.summarise(t), head=own.head, responses=own.responses, known=known)
+        folded = folds.fold_of(t, [made], Seeded(f"fold {number}"))
+        assert python_verdict(folded) is None
+        derived["blinding of the payment request"] = keys.note_blinding(salt)
+        hidden += [direct.hidden, open_up("fold", folded, drawn).hidden, derived]
     assert repeated(*hidden) == []
 
 

@@ -65,7 +65,9 @@ def test_points_of_the_statement_are_validated(both, name):
                 both.refuse(resign(case.set(path, wrong)), f"{path} {how}")
 
 
-@pytest.mark.parametrize("name", ["claim", "payment", "complaint", "join_split"])
+@pytest.mark.parametrize(
+    "name", ["claim", "payment", "complaint", "join_split", "fold", "folded_complaint"]
+)
 def test_signature_from_another_domain_is_refused(both, name):
     case = HONEST[name]()
     for path, value in {"chainId": 1, "verifier": CAMPAIGN}.items():

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from support.proofs import vectors
-from support.proofs.provers import HONEST
+from support.proofs.vectors import BUILDERS
 
 FOLDER = Path(__file__).parents[2] / "vectors"
 
@@ -18,7 +18,7 @@ def test_vectors_are_current():
     assert not stale, "Run scripts/make_vectors.py, if the format was meant to change."
 
 
-@pytest.mark.parametrize("name", HONEST)
+@pytest.mark.parametrize("name", BUILDERS)
 def test_vector_passes_and_its_corruptions_fail(both, name):
     document = json.loads((FOLDER / f"{name}.json").read_bytes())
     case = vectors.valid_case(document)
@@ -30,9 +30,9 @@ def test_vector_passes_and_its_corruptions_fail(both, name):
             assert python.failed == (entry["fails"],)
 
 
-@pytest.mark.parametrize("name", HONEST)
+@pytest.mark.parametrize("name", BUILDERS)
 def test_recorded_randomness_gives_the_recorded_proof(name):
     document = json.loads((FOLDER / f"{name}.json").read_bytes())
     randomness = iter(vectors.from_json(document["randomness"]))
-    assert HONEST[name](randomness.__next__).fields == vectors.valid_case(document).fields
+    assert BUILDERS[name](randomness.__next__).fields == vectors.valid_case(document).fields
     assert next(randomness, None) is None

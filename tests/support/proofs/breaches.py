@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from support.proofs import fold_breaches
 from support.proofs import provers as p
 from support.proofs.case import ALICE, BOB, CAMPAIGN, DOMAIN
 from support.proofs.provers import BLINDING, ISSUER, KEY, shifted
@@ -89,6 +90,8 @@ for name, options in {
     _breach("claim", name, "InvalidTicket", lambda options=options: _ticketed(**options))
 _breach("claim", "errors that cancel between two tickets", "InvalidTicket", _cancelling_tickets)
 _breach("aggregate", "moved to another address's claim", "InvalidProof", _moved_aggregate)
+for breach in fold_breaches.BREACHES:
+    _breach("fold", *breach)
 _breach("ticket", "the identity under the zero key", "IdentityKey", lambda: p.ticket(issuer=0))
 _breach(
     "ticket",

@@ -19,7 +19,10 @@ PARAMETERS = keccak(b"parameters")
 # Public on purpose: these keys sign nothing but test cases.
 ALICE_SECRET, BOB_SECRET = 0xA11CE, 0xB0B
 ALICE, BOB = SigningKey(ALICE_SECRET), SigningKey(BOB_SECRET)
-SIGNERS = {key.address: key for key in (ALICE, BOB)}
+# Enough for a full folded batch. The first is Alice's.
+WALLET_SECRETS = range(ALICE_SECRET, ALICE_SECRET + 64)
+WALLETS = [SigningKey(number) for number in WALLET_SECRETS]
+SIGNERS = {key.address: key for key in (*WALLETS, ALICE, BOB)}
 
 
 class Seeded:
@@ -35,6 +38,29 @@ class Seeded:
 
 def secret(name):
     return Seeded(name)()
+
+
+PRICE_BLINDING, ISSUER, POOL_SECRET = secret("price blinding"), secret("issuer"), secret("pool")
+
+
+def same(value):
+    return value
+
+
+def shifted(values, errors):
+    """`values`, with errors[i] added to the i-th."""
+    kind = list if isinstance(values, list) else tuple
+    return kind(v + errors[i] if i in errors else v for i, v in enumerate(values))
+
+
+def plus(name, error):
+    """Add to a field of a dataclass, or to some of its items."""
+
+    def edit(value):
+        old = getattr(value, name)
+        return replace(value, **{name: shifted(old, error) if type(error) is dict else old + error})
+
+    return edit
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,13 @@
 """Well-formed proofs of false statements. Each breaks the one equation that it names."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 from unittest import mock
 
+from support.proofs import fold_lies
 from support.proofs import provers as p
-from support.proofs.case import BOB
+from support.proofs.case import BOB, plus
 from support.proofs.provers import KEY, shifted
 from support.proofs.tampering import spot
 from themis_client.crypto.curve import ORDER, G
@@ -35,19 +35,9 @@ def _lie(proof, name, equation, builder=None, **options):
     LIES.append(Lie(proof, name, equation, partial(builder or p.HONEST[proof], **options)))
 
 
-def _plus(name, error):
-    """Add to a field of a dataclass, or to some of its items."""
-
-    def edit(value):
-        old = getattr(value, name)
-        return replace(value, **{name: shifted(old, error) if type(error) is dict else old + error})
-
-    return edit
-
-
 def _carry(index):
     """The same number, with a digit above 15."""
-    return _plus("digits", {index: 16, index + 1: -1})
+    return plus("digits", {index: 16, index + 1: -1})
 
 
 # Its three lowest digits are 0, 1 and 0.
@@ -90,7 +80,7 @@ for name, equation, field, error in [
     ("a wrong escrowed key", "escrow", "escrow", {15: G}),
     ("errors that cancel between two E", "escrow", "escrow", {0: G, 1: -G}),
 ]:
-    _lie("claim", name, equation, commitments=_plus(field, error))
+    _lie("claim", name, equation, commitments=plus(field, error))
 _lie("claim", "a count of -1", "claim range", counts=(2, 7, -1))
 for cap in (1, 15, 16, 31):
     limits = {"max_per_ad": cap, "max_interactions": 99}
@@ -103,7 +93,7 @@ _lie(
     "too many interactions, less a negative digit",
     "claim range",
     counts=(6, 0, 7),
-    witness=_plus("digits", {67: -16}),
+    witness=plus("digits", {67: -16}),
 )
 _lie(
     "claim", "errors that cancel between two counts", "claim range", counts=(-1, 7, 0), max_per_ad=6
@@ -129,9 +119,9 @@ for row in range(8):
     _lie("prices", f"row {row} on a rival's slot", f"price row {row}", errors={row: H[7]})
 _lie("prices", "a first price over the limit", "price limit", values=(1001, 5))
 _lie("prices", "a last price over the limit", "price limit", values=(5, 1001))
-_lie("prices", "errors that cancel", "price limit", witness=_plus("digits", {0: 1, 1: -1}))
+_lie("prices", "errors that cancel", "price limit", witness=plus("digits", {0: 1, 1: -1}))
 for name, values, digit in [("over the limit", (5, 1001), 15), ("of -1", (-1, 5), 6)]:
-    edit = _plus("digits", {digit: -16})
+    edit = plus("digits", {digit: -16})
     _lie("prices", f"a price {name}, by a digit of -1", "price range", values=values, witness=edit)
 
 _lie("payment", "decrypted with another key", "key", key=KEY + 1, extra=-5)
@@ -139,6 +129,10 @@ _lie("payment", "an inflated reward", "decryption", extra=1)
 _lie("payment", "an inflated note", "commitment", error=G)
 _lie("complaint", "decrypted with another key", "decryption 0", key=KEY + 1, extra=-5)
 _lie("complaint", "an inflated reward", "decryption 1", extra=1)
+_lie("folded_complaint", "an inflated reward", "opening 0", extra=1)
+_lie("folded_complaint", "another blinding", "opening 0", blinding=KEY)
+for name, equation, build in fold_lies.LIES:
+    _lie("fold", name, equation, build)
 
 # The liar knows S, as a wholly corrupt pool does.
 _lie("tally", "a count moved to another slot", "tally", errors={0: -1, 1: 1})
@@ -169,5 +163,5 @@ _lie("join_split", "an output of 2^128", "note range", **huge)
 for proof, images in {"register": 1, "draw": 2, "dispute": 2, "share": 17}.items():
     for i in range(images):
         _lie(proof, f"image {i} of an unknown logarithm", f"{proof} {i}", errors={i: J})
-_lie("deal", "a rogue constant term", "deal-constant 0", body=_plus("commitments", {0: J}))
-_lie("deal", "a copied ephemeral key", "deal-ephemeral 0", body=_plus("ephemeral_key", J))
+_lie("deal", "a rogue constant term", "deal-constant 0", body=plus("commitments", {0: J}))
+_lie("deal", "a copied ephemeral key", "deal-ephemeral 0", body=plus("ephemeral_key", J))

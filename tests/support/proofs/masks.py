@@ -4,11 +4,18 @@ A mask is its response less the challenge times the secret. A blinding shows onl
 a base, so it is looked for among the scalars that the prover drew.
 """
 
+from itertools import zip_longest
+
 from support.proofs.tampering import spots
 from support.proofs.vectors import challenges
 from themis_client.crypto.curve import ORDER, G, Point
 from themis_client.crypto.generators import J, commit_vector
 from themis_client.crypto.polynomials import evaluate, from_digits, to_digits
+
+
+def _times(polynomial, constant, slope):
+    pairs = zip([*polynomial, 0], [0, *polynomial], strict=True)
+    return [(constant * same + slope * lower) % ORDER for same, lower in pairs]
 
 
 class Opening:
@@ -20,7 +27,7 @@ class Opening:
         self.fixed = set()
         self._challenges = iter(challenges(case))
         self._logarithms = {base: {base * x: x for x in drawn} for base in (G, J)}
-        self._unread = spots(case)
+        self._drawn, self._unread = set(drawn), spots(case)
 
     def challenge(self):
         return next(self._challenges)
@@ -34,11 +41,16 @@ class Opening:
 
     def blinding(self, name, multiple, base):
         assert multiple in self._logarithms[base], f"{name} is not a random scalar"
-        return self._keep(name, self._logarithms[base][multiple])
+        return self.keep(name, self._logarithms[base][multiple])
+
+    def masked(self, name, response, z):
+        found = {(response - z * mask) % ORDER for mask in self._drawn} & self._drawn
+        assert len(found) == 1, f"{name} and its mask are not random scalars"
+        return self.keep(name, found.pop())
 
     def masks(self, name, secrets, c):
         pairs = enumerate(zip(self.take("response", len(secrets)), secrets, strict=True))
-        return [self._keep(f"mask of {name}[{i}]", (r - c * w) % ORDER) for i, (r, w) in pairs]
+        return [self.keep(f"mask of {name}[{i}]", (r - c * w) % ORDER) for i, (r, w) in pairs]
 
     def range_check(self, secrets, masks, bounds, y, c):
         """τ_e·J = T_e - t_e·G, with the t_e of docs/wire-format.md."""
@@ -47,8 +59,7 @@ class Opening:
         for i, (w, a, m) in enumerate(zip(secrets, masks, bounds, strict=True)):
             term = [0] * (degree - m - 1) + [pow(y, i, ORDER)]
             for j in range(m + 1):
-                pairs = zip([*term, 0], [0, *term], strict=True)
-                term = [(a * same + (w - j) * lower) % ORDER for same, lower in pairs]
+                term = _times(term, a, w - j)
             plain = [t + u for t, u in zip(plain, term, strict=True)]
         taus = [
             self.blinding(f"τ[{e}]", coefficient - G * plain[e], J)
@@ -60,7 +71,7 @@ class Opening:
         assert [str(s) for s in self._unread if s.group in ("response", "coefficient", "tau")] == []
         assert list(self._challenges) == []
 
-    def _keep(self, name, value):
+    def keep(self, name, value):
         assert name not in self.hidden
         self.hidden[name] = value
         return value
@@ -84,6 +95,47 @@ def _aggregate(o):
     beta, (result, _) = o.witness["priceBlinding"], o.take("commitment", 2)
     rho = o.blinding("aggregate ρ", result - o.case.point("prices") + J * beta, G)
     o.masks("aggregate (p, β, ρ)", [*o.witness["prices"], beta, rho], o.challenge())
+
+
+def _summary(o, name, known, responses):
+    """Each u = secret + z·mask. A ρ and b show only there, so both parts are looked for."""
+    y, z, counts = o.challenge(), o.challenge(), list(known["counts"])
+    ranged = counts + to_digits(o.case["maxInteractions"] - sum(counts), 4)
+    *pads, _, digit_blinding, _, _ = responses[len(ranged) :]
+    rhos = [o.masked(f"{name} ρ[{n}]", u, z) for n, u in enumerate(pads, 1)]
+    b = o.masked(f"{name} b", digit_blinding, z)
+    digits = [*ranged[-4:], *rhos, known["blinding"]]
+    assert o.take("D", 1) == [commit_vector(digits, b)]
+    secrets = [*counts, *digits, b, known["key"], evaluate(known["escrowNonces"], y)]
+    masks = [
+        o.keep(f"{name} mask[{i}]", (u - w) * pow(z, -1, ORDER) % ORDER)
+        for i, (u, w) in enumerate(zip(responses, secrets, strict=True))
+    ]
+    o.fixed.add(f"{name} mask[{len(counts)}]")
+    bounds = [o.case["maxPerAd"]] * len(counts) + [15] * 4
+    phi = [0] * (len(pads) + 2)
+    for i, m in enumerate(bounds):
+        term = [pow(y, i, ORDER)]
+        for j in range(m + 1):
+            term = _times(term, secrets[i] - j, masks[i])
+        phi = [t + u for t, u in zip_longest(phi, term, fillvalue=0)]
+    for n, rho in enumerate(rhos, 1):
+        phi[n] += rho
+        phi[n + 1] += masks[len(ranged) + n - 1]
+    assert [0, *o.take("coefficient", len(phi) - 1)] == [t % ORDER for t in phi]
+
+
+def _fold(o):
+    w, alphas = o.witness, [1]
+    for j, known in enumerate(w["claims"]):
+        _summary(o, f"summary {j}", known, known["responses"])
+    o.challenge()  # λ
+    while len(alphas) < len(w["claims"]):
+        r = o.challenge()
+        alphas = [alpha * (1 - r) for alpha in alphas] + [alpha * r for alpha in alphas]
+    shift = sum(alpha * known["shift"] for alpha, known in zip(alphas, w["claims"], strict=False))
+    secrets = [*w["prices"], w["priceBlinding"], w["priceSecret"], shift]
+    o.masks("fold (p, β, κ, η̄)", secrets, o.challenge())
 
 
 def _prices(o):
@@ -146,6 +198,7 @@ def _plain(*names):
 _READERS = {
     "claim": _claim,
     "aggregate": _aggregate,
+    "fold": _fold,
     "prices": _prices,
     "payment": _plain("key", "reward", "blinding"),
     "complaint": _plain("key"),
@@ -154,6 +207,7 @@ _READERS = {
     "join_split": _join_split,
     "deal": _deal,
     **dict.fromkeys(("total", "register", "draw", "dispute", "share"), _plain("z")),
+    "folded_complaint": _plain("z"),
 }
 
 

@@ -9,11 +9,17 @@ from support.proofs.case import (
     BOB_SECRET,
     CAMPAIGN,
     DOMAIN,
+    ISSUER,
     PARAMETERS,
+    POOL_SECRET,
+    PRICE_BLINDING,
     Case,
     Seeded,
+    same,
     secret,
+    shifted,
 )
+from support.proofs.folds import fold
 from themis_client.crypto.curve import G2, IDENTITY, G, keccak
 from themis_client.crypto.generators import commit, commit_vector
 from themis_client.proofs import aggregate as aggregates
@@ -21,25 +27,15 @@ from themis_client.proofs import bill, decryption, note_range, signed_claim
 from themis_client.proofs import claim as claims
 from themis_client.proofs import deal as deals
 from themis_client.proofs import join_split as splits
+from themis_client.proofs import opening as note_openings
 from themis_client.proofs import payment as payments
 from themis_client.proofs import prices as price_proofs
 from themis_client.proofs import ticket as tickets
 from themis_client.proofs.pool import PoolContext
 
 POOL = PoolContext(DOMAIN, CAMPAIGN)
-KEY, BLINDING, PRICE_BLINDING = secret("key"), secret("blinding"), secret("price blinding")
-ISSUER, POOL_SECRET = secret("issuer"), secret("pool")
+KEY, BLINDING = secret("key"), secret("blinding")
 SIGNING_SECRETS = {ALICE: ALICE_SECRET, BOB: BOB_SECRET}
-
-
-def same(value):
-    return value
-
-
-def shifted(values, errors):
-    """`values`, with errors[i] added to the i-th."""
-    kind = list if isinstance(values, list) else tuple
-    return kind(v + errors[i] if i in errors else v for i, v in enumerate(values))
 
 
 def prices(rng=None, values=(300, 1000), max_price=1000, first=5, witness=same, errors=()):
@@ -155,6 +151,13 @@ def complaint(rng=None, reward=700, key=KEY, extra=0):
     made = decryption.complain(s, reward + extra, key, ALICE, rng or Seeded("complaint"))
     fields |= {"reward": made.reward, "proof": made.proof, "signature": made.signature}
     return Case.of("complaint", {"key": key, "signingKey": ALICE_SECRET}, **fields)
+
+
+def folded_complaint(rng=None, reward=700, extra=0, blinding=BLINDING):
+    note, rng = commit(reward, BLINDING), rng or Seeded("folded complaint")
+    made = note_openings.complain(DOMAIN, PARAMETERS, note, (reward + extra, blinding), ALICE, rng)
+    known = {"z": blinding, "signingKey": ALICE_SECRET}
+    return Case.of("foldedComplaint", known, parameters=PARAMETERS, **vars(made))
 
 
 def tally(rng=None, counts=(4, 0, 30), max_count=30, errors=()):
@@ -285,6 +288,6 @@ HONEST = {
     builder.__name__: builder
     for builder in (
         *(prices, claim, aggregate, ticket, payment, complaint, tally, covered_bill, opened_bill),
-        *(total, join_split, register, draw, dispute, share, deal),
+        *(total, join_split, register, draw, dispute, share, deal, fold, folded_complaint),
     )
 }

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from support.proofs.case import ALICE, BOB, SIGNERS
+from support.proofs.folds import claims_in, head_size, heads_of
 from support.proofs.verifiers import operation
 from themis_client.crypto.curve import FIELD_PRIME, G2, ORDER, G, Point, keccak
 from themis_client.crypto.encoding import pack
@@ -10,6 +11,7 @@ from themis_client.crypto.signing import SECP256K1_ORDER, typed_digest
 from themis_client.errors import DecodeError
 
 SIZES = {"point": 64, "scalar": 32, "address": 32, "word": 32, "signature": 65}
+_BY_ADDRESS = {pack(address)[12:]: key for address, key in SIGNERS.items()}
 
 
 class Spot(NamedTuple):
@@ -49,6 +51,30 @@ def _notes(count):
     return _ranged(count, 2 * count, 34 * count) if count else []
 
 
+def head_layout(f):
+    points = {"V": 1, "R": 16, "D": 1, "Z": 1, "F": 1, "summary announcement": 4}
+    return [
+        ("payout", "address", 1),
+        ("salt", "word", 1),
+        *((name, "point", count) for name, count in points.items()),
+        ("coefficient", "scalar", max(f["maxPerAd"], 15) + 1),
+        ("ticket", "point", 1),
+        ("signature", "signature", 1),
+    ]
+
+
+def _fold(f):
+    n, k, degree = f["slots"], claims_in(f), max(f["maxPerAd"], 15) + 1
+    rounds = [("round", "scalar", degree + 1)] * (k - 1).bit_length()
+    folded = ("folded", "scalar", n + degree + 7)
+    return {
+        "heads": head_layout(f) * k,
+        # No verifier of a fold decodes these.
+        "ciphertexts": [("sum", "word", 2 * (16 + n))],
+        "proof": [("W", "point", k), *rounds, folded, *_sigma(0, 5, n + 3)],
+    }
+
+
 def layouts(f):
     """For each packed message, its runs of (name, type, count)."""
     signature, knowledge = [("signature", "signature", 1)], _sigma(0, 1, 1)
@@ -63,12 +89,16 @@ def layouts(f):
                 "submissions.0.claim": [*claim, ("ticket", "point", 1), *signature],
                 "submissions.0.aggregate": _sigma(2, 3, n + 2) if f["sealedPolicy"] else [],
             }
+        case "fold":
+            return _fold(f)
         case "prices":
             return {"proof": _ranged(8, 8, 8 * f["slots"] + 8)}
         case "payment":
             return {"proof": _sigma(1, 3, 3), "signature": signature}
         case "complaint":
             return {"proof": _sigma(0, 2, 1), "signature": signature}
+        case "foldedComplaint":
+            return {"proof": knowledge, "signature": signature}
         case "coveredBill":
             return {"proof": _sigma(1, 3, len(f["counts"]) + 2), "refundProof": _notes(1)}
         case "openedBill":
@@ -118,9 +148,14 @@ def resign(f):
             key = BOB if body[12:32] == pack(BOB.address)[12:] else ALICE
             digest = typed_digest(f.domain, b"Claim(bytes claim)", keccak(body))
             f = f.set(f"submissions.{i}.claim", body + key.sign(digest))
-    elif f.kind in ("payment", "complaint"):
+    elif f.kind == "fold":
+        for j, head in enumerate(heads_of(f)):
+            key = _BY_ADDRESS.get(head[12:32], ALICE)
+            digest = typed_digest(f.domain, b"Summary(bytes head)", keccak(head[:-65]))
+            f = f.patch("heads", (j + 1) * head_size(f) - 65, key.sign(digest))
+    elif f.kind in ("payment", "complaint", "foldedComplaint"):
         message = [b"PaymentRequest(bytes proof)"]
-        if f.kind == "complaint":
+        if f.kind != "payment":
             message = [b"Complaint(uint32 reward,bytes proof)", f["reward"]]
         digest = typed_digest(f.domain, *message, keccak(f["proof"]))
         f = f.set("signature", SIGNERS[f["payout"]].sign(digest))

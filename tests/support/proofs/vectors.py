@@ -2,7 +2,7 @@
 
 from unittest import mock
 
-from support.proofs import tampering
+from support.proofs import tampering, witnessed
 from support.proofs.breaches import BREACHES
 from support.proofs.case import ALICE, ALICE_SECRET, CAMPAIGN, DOMAIN, Case, Seeded
 from support.proofs.lies import LIES
@@ -15,6 +15,8 @@ from themis_client.crypto.transcript import PROTOCOL_VERSION, Transcript
 from themis_client.proofs import sigma, ticket
 
 FORMAT_VERSION = 1
+# Signatures alone have no layout of a proof, and bring their own corruptions.
+BUILDERS = HONEST | {"witnesses": lambda _: witnessed.batch()}
 
 
 def challenges(case):
@@ -98,6 +100,9 @@ def apply(case, changes):
 
 
 def _corruptions(name, case):
+    if name == "witnesses":
+        yield from (({"name": what}, changed) for what, _, changed in witnessed.breaches())
+        return
     for lie in LIES:
         if lie.proof == name:
             yield {"name": lie.name, "fails": lie.equation}, lie.build()
@@ -119,7 +124,7 @@ def _corruptions(name, case):
 
 def _document(name):
     rng = Seeded(name)
-    case = HONEST[name](rng)
+    case = BUILDERS[name](rng)
     return {
         "function": case.kind,
         "fields": to_json(case.fields),
@@ -169,6 +174,6 @@ def _primitives():
 
 def documents():
     """By file name."""
-    bodies = {name: _document(name) for name in HONEST} | {"primitives": to_json(_primitives())}
+    bodies = {name: _document(name) for name in BUILDERS} | {"primitives": to_json(_primitives())}
     head = {"formatVersion": FORMAT_VERSION, "protocolVersion": PROTOCOL_VERSION}
     return {f"{name}.json": head | body for name, body in bodies.items()}

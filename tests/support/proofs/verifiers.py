@@ -13,16 +13,20 @@ from themis_client.proofs import (
     bill,
     deal,
     decryption,
+    fold,
     join_split,
+    opening,
     payment,
     prices,
     signed_claim,
     tally,
     ticket,
+    witnesses,
 )
 from themis_client.proofs.claim import ClaimStatement
 from themis_client.proofs.pool import PoolContext
 from themis_client.proofs.sigma import Batch
+from themis_client.proofs.summary import FoldStatement
 
 ARTIFACTS = Path(__file__).parents[2] / "artifacts"
 
@@ -42,6 +46,10 @@ def _row(f, name):
 def claim_statement(f):
     numbers = _get(f, "parameters slots maxPerAd maxInteractions")
     return ClaimStatement(f.domain, *numbers, *_points(f, "poolKey prices"))
+
+
+def fold_statement(f):
+    return FoldStatement(claim_statement(f), f.point("priceKey"))
 
 
 def reward_statement(f):
@@ -70,9 +78,12 @@ def _prices(f):
     prices.verify(s, prices.PriceProof.from_bytes(f["proof"], s.slots))
 
 
+def _ticket_key(f):
+    return G2Point.from_bytes(f["ticketKey"]) if any(f["ticketKey"]) else None
+
+
 def _claims(f):
-    s = claim_statement(f)
-    key = G2Point.from_bytes(f["ticketKey"]) if any(f["ticketKey"]) else None
+    s, key = claim_statement(f), _ticket_key(f)
     if len(f["submissions"]) == 1 and not f["sealedPolicy"]:
         claim = signed_claim.SignedClaim.from_bytes(f["submissions.0.claim"], s)
         signed_claim.verify(s, key, claim)
@@ -84,6 +95,15 @@ def _claims(f):
             if f["sealedPolicy"]:
                 proof = aggregate.AggregateProof.from_bytes(entry["aggregate"], s.slots)
                 aggregate.check(s, batch, claim, proof)
+
+
+def _fold(f):
+    fold.verify(fold_statement(f), _ticket_key(f), *_get(f, "heads ciphertexts proof"))
+
+
+def _witnesses(f):
+    signed = witnesses.digest(fold_statement(f), *_get(f, "heads ciphertexts"))
+    witnesses.verify(signed, *_get(f, "signatures facilitator validators"))
 
 
 def _ticket(f):
@@ -99,6 +119,11 @@ def _payment(f):
 def _complaint(f):
     data = pack(_get(f, "payout reward proof signature"))
     decryption.verify(reward_statement(f), decryption.Complaint.from_bytes(data))
+
+
+def _folded_complaint(f):
+    data = pack(_get(f, "payout reward commitment proof signature"))
+    opening.verify(f.domain, f["parameters"], opening.FoldedComplaint.from_bytes(data))
 
 
 def _bill(f):
@@ -132,9 +157,12 @@ _SAME_LOG = {
 _OTHERS = {
     "prices": _prices,
     "claims": _claims,
+    "fold": _fold,
+    "witnesses": _witnesses,
     "ticket": _ticket,
     "payment": _payment,
     "complaint": _complaint,
+    "foldedComplaint": _folded_complaint,
     "tally": lambda f: tally.verify(f.point("commitmentSum"), *_get(f, "maxCount counts keySum")),
     "coveredBill": lambda f: bill.verify_covered(*_bill(f), f["refundProof"]),
     "openedBill": lambda f: bill.verify_opened(*_bill(f), f["amount"], f["blinding"]),
@@ -157,7 +185,7 @@ def python_verdict(case):
 
 @functools.cache
 def _probe(kind):
-    for name in ("ClaimProbe", "MoneyProbe", "KeyProbe"):
+    for name in ("ClaimProbe", "FoldProbe", "MoneyProbe", "KeyProbe"):
         artifact = Artifact.from_path(ARTIFACTS / f"{name}.json")
         if any(entry.get("name") == kind for entry in artifact.abi):
             return artifact
