@@ -82,6 +82,17 @@ def test_honest_summaries_are_admitted_and_their_fold_passes(both):
     both.accept(folds.fold_of(T, made).set("proof", proof))
 
 
+def test_a_summary_full_of_identity_points_cannot_sink_the_batch_that_admits_it(both):
+    """Its wallet draws only zeros, earns nothing, and takes η = -w."""
+    odd = summarise(T, 1, (0, 0, 0), lambda: 0, shift=ORDER - honest(1).known["blinding"])
+    made = [honest(), odd]
+    assert lanes([payload(each) for each in made]) == [FOLDED] * 2
+    proof = fold_keys(T).fold([sealed(each) for each in made], folds.sums_of(made))
+    case = folds.fold_of(T, made).set("proof", proof)
+    assert all(point.is_identity for point in (*odd.head.announcements, folds.notes_of(case)[1]))
+    both.accept(case)
+
+
 @pytest.mark.parametrize("name", WALLET_LIES)
 def test_a_lie_in_a_summary_fails_its_equation_alone_and_is_never_folded(name):
     equation, options = WALLET_LIES[name]
