@@ -18,6 +18,7 @@ from themis_client.contracts.generations import GENERATIONS, artifact_folder
 ROOT = Path(__file__).resolve().parent.parent
 SHIPPED = artifact_folder(GENERATIONS[-1])
 TEST_ONLY = ROOT / "tests" / "artifacts"
+SHIPPED_INTERFACE = ROOT / "themis_client" / "contracts" / "IThemis.sol"
 MAX_CODE_BYTES = 24_576  # EIP-170
 MAX_INIT_CODE_BYTES = 49_152  # EIP-3860
 
@@ -129,6 +130,8 @@ def main() -> None:
             + ", ".join(oversized)
         )
     texts = {p: json.dumps(a, indent=1, sort_keys=True) + "\n" for p, a in artifacts.items()}
+    if not options.sources:
+        texts[SHIPPED_INTERFACE] = (ROOT / "contracts/interfaces/IThemis.sol").read_text("utf-8")
     changed = [p for p, text in texts.items() if not p.exists() or p.read_text("utf-8") != text]
     existing = [] if options.sources else [*SHIPPED.glob("*.json"), *TEST_ONLY.glob("*.json")]
     orphans = [path for path in existing if path not in texts]

@@ -58,8 +58,10 @@ from .report import render_csv as render_csv
 from .report import render_html as render_html
 from .report import write_csv as write_csv
 from .report import write_html as write_html
-from .roles.advertiser import Advertiser as Advertiser
-from .roles.advertiser import AdvertiserLimits as AdvertiserLimits
+from .roles.advertiser.advertiser import Advertiser as Advertiser
+from .roles.advertiser.advertiser import AdvertiserLimits as AdvertiserLimits
+from .roles.advertiser.calls import AdvertiserCalls as AdvertiserCalls
+from .roles.advertiser.calls import UnsentCall as UnsentCall
 from .roles.auditor.auditor import Auditor as Auditor
 from .roles.auditor.auditor import Finding as Finding
 from .roles.issuer.identity import EnrolmentCodes as EnrolmentCodes

@@ -5,11 +5,14 @@ fixture is used. Override `themis_chain` to run on a chain of your own.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
 if TYPE_CHECKING:
+    from themis_client.chain.contract import Contract
+    from themis_client.chain.signer import Signer
     from themis_client.contracts.terms import Phase
     from themis_client.devnet.development import DevelopmentChain
     from themis_client.planning.plan import Order
@@ -61,7 +64,7 @@ def themis(_themis_deployed: "Sandbox") -> Iterator["Sandbox"]:
 
 @pytest.fixture
 def themis_campaign(themis: "Sandbox") -> Callable[..., "Scenario"]:
-    """Call it with a phase, and optionally `orders`, `users` and `CampaignSettings` fields."""
+    """Call it with a phase, and optionally `orders`, `users`, `pays_from` and settings."""
     from themis_client.contracts.terms import Phase
     from themis_client.files.example import read_example
 
@@ -77,6 +80,20 @@ def themis_campaign(themis: "Sandbox") -> Callable[..., "Scenario"]:
         return themis.launch(orders or example_orders, log, **settings).advance_to(phase)
 
     return make
+
+
+@pytest.fixture
+def themis_deploy(themis: "Sandbox") -> Callable[..., "Contract"]:
+    """Call it with the path of an artifact of Foundry or Hardhat, and the constructor's arguments.
+
+    It deploys that contract beside ours, from `sender` or else from `themis.accounts["relayer"]`.
+    """
+
+    def deploy(artifact: str | Path, *arguments: Any, sender: "Signer | None" = None) -> "Contract":
+        deployer = sender or themis.accounts["relayer"]
+        return themis.chains[0].deploy(Path(artifact), *arguments, sender=deployer)
+
+    return deploy
 
 
 @pytest.fixture

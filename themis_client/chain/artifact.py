@@ -1,4 +1,4 @@
-"""Compiled contracts, as scripts/compile.py writes them."""
+"""Compiled contracts, as scripts/compile.py, Foundry or Hardhat write them."""
 
 import functools
 import json
@@ -43,7 +43,8 @@ class Artifact:
     @classmethod
     def from_path(cls, path: str | Path) -> "Artifact":
         try:
-            return cls(json.loads(Path(path).read_bytes()))
+            document = json.loads(Path(path).read_bytes())
+            return cls(document if "formatVersion" in document else _adopt(document, Path(path)))
         except OSError as error:
             raise InputError(f"Cannot read the artifact {path}: {error.strerror}.") from None
         except (AttributeError, LookupError, TypeError, ValueError):
@@ -82,6 +83,22 @@ class Artifact:
 
     def __repr__(self) -> str:
         return f"<Artifact {self.name}>"
+
+
+def _adopt(document: Json, path: Path) -> Json:
+    """One of Foundry, which wraps its code in an object, or of Hardhat."""
+    code = {key: document[key] for key in ("bytecode", "deployedBytecode")}
+    metadata = document.get("metadata")
+    return {
+        "formatVersion": FORMAT_VERSION,
+        "name": path.stem,
+        "abi": document["abi"],
+        "userdoc": metadata["output"]["userdoc"] if isinstance(metadata, dict) else {},
+        "immutableReferences": {},
+        **{
+            key: value if isinstance(value, str) else value["object"] for key, value in code.items()
+        },
+    }
 
 
 @functools.cache

@@ -9,7 +9,14 @@ import typer
 
 from themis_client.cli import advertiser_money, input_options
 from themis_client.cli import role_options as options
-from themis_client.cli.advertiser_money import open_advertiser, own_listing
+from themis_client.cli.advertiser_calls import (
+    PRINT_CALL,
+    PayingAccount,
+    calls_of,
+    open_advertiser,
+    show_calls,
+)
+from themis_client.cli.advertiser_money import own_listing
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.cli.serving import until_stopped, wait_forever
@@ -20,7 +27,7 @@ if TYPE_CHECKING:
     from themis_client.contracts.listing import Listing
     from themis_client.contracts.terms import FundAccount
     from themis_client.planning.plan import Order
-    from themis_client.roles.advertiser import Advertiser
+    from themis_client.roles.advertiser.advertiser import Advertiser
 
 app = options.group("Propose ads, fund a campaign, get a report and a refund.")
 
@@ -96,6 +103,7 @@ def propose(
     default_impressions: input_options.DefaultImpressions = None,
     encoding: input_options.Encoding = None,
     decimal_mark: input_options.DecimalMark = None,
+    account: PayingAccount = None,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     keystore: options.Keystore = None,
     as_json: JsonFlag = False,
@@ -105,7 +113,7 @@ def propose(
     from themis_client.planning.plan import plan_campaigns
 
     options.require_new(out, force)
-    advertiser = open_advertiser(deployment, keystore)
+    advertiser = open_advertiser(deployment, keystore, account)
     orders = _read_orders(
         advertiser, ads, name, default_reward, default_impressions, encoding, decimal_mark
     )
@@ -132,18 +140,22 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
         max_duration: _MaxDuration = _MAX_DURATION,
         max_bill: _MaxBill = None,
         pacing: _AllowPacing = False,
+        print_call: Annotated[
+            bool, typer.Option("--print-call", hidden=not pays, help=PRINT_CALL)
+        ] = False,
         name: _Name = None,
         default_reward: input_options.DefaultReward = None,
         default_impressions: input_options.DefaultImpressions = None,
         encoding: input_options.Encoding = None,
         decimal_mark: input_options.DecimalMark = None,
+        account: PayingAccount = None,
         deployment: options.DeploymentFile = options.DEPLOYMENT,
         keystore: options.Keystore = None,
         as_json: JsonFlag = False,
     ) -> None:
-        from themis_client.roles.advertiser import AdvertiserLimits
+        from themis_client.roles.advertiser.advertiser import AdvertiserLimits
 
-        advertiser = open_advertiser(deployment, keystore)
+        advertiser = open_advertiser(deployment, keystore, account)
         loaded = own_listing(advertiser, listing, due=_awaits_deposit, shown=lambda *_: True)
         system = advertiser.deployment
         orders = _read_orders(
@@ -159,6 +171,10 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
             allow_pacing=pacing,
             allow_folded=not refuse_folded,
         )
+        if pays and print_call:
+            return show_calls(
+                advertiser, calls_of(advertiser).deposit(loaded, orders, limits), as_json
+            )
         paid = 0
         if pays:
             paid = advertiser.deposit(loaded, orders, limits)
@@ -166,19 +182,21 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
             advertiser.verify(loaded, orders, limits)
         rows = []
         for campaign, _ in advertiser.campaigns(loaded):
-            account = campaign.account(advertiser.index(campaign))
+            booked = campaign.account(advertiser.index(campaign))
             worst = advertiser.worst_case_bill(campaign)
             rows.append(
                 {
                     **options.place(campaign),
-                    "budget": options.tokens(system, account.budget),
-                    "fee": options.tokens(system, account.fee),
-                    "deposited": account.deposited,
+                    "budget": options.tokens(system, booked.budget),
+                    "fee": options.tokens(system, booked.fee),
+                    "deposited": booked.deposited,
                     "worst_case_bill": options.tokens(system, worst),
-                    "worst_case_overrun": options.tokens(system, max(worst - account.budget, 0)),
+                    "worst_case_overrun": options.tokens(system, max(worst - booked.budget, 0)),
                 }
             )
-        show({"verified": True, "paid": options.tokens(system, paid), "campaigns": rows}, as_json)
+        return show(
+            {"verified": True, "paid": options.tokens(system, paid), "campaigns": rows}, as_json
+        )
 
 
 @app.command()
@@ -226,7 +244,7 @@ def follow(
     from themis_client.protocol.notes import VaultAddress
     from themis_client.report import write_csv, write_html
     from themis_client.report.collect import collect_report
-    from themis_client.roles.advertiser import AdvertiserLimits
+    from themis_client.roles.advertiser.advertiser import AdvertiserLimits
     from themis_client.services.clients import FacilitatorClient
     from themis_client.services.standing_order import SpendingLimits, StandingOrder
     from themis_client.services.tasks import Tasks

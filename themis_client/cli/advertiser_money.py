@@ -1,5 +1,6 @@
 """An advertiser's commands once the claims are in: bill, top-up, report and refund."""
 
+import re
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -8,7 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from themis_client.cli import role_options as options
-from themis_client.cli.credentials import load_account
+from themis_client.cli.advertiser_calls import (
+    PayingAccount,
+    PrintCall,
+    calls_of,
+    open_advertiser,
+    show_calls,
+)
 from themis_client.cli.listings import load_listing
 from themis_client.cli.output import JsonFlag, print_json, print_table
 from themis_client.cli.results import show
@@ -20,19 +27,14 @@ if TYPE_CHECKING:
     from themis_client.contracts.listing import Listing
     from themis_client.contracts.terms import FundAccount
     from themis_client.report import Report
-    from themis_client.roles.advertiser import Advertiser
+    from themis_client.roles.advertiser.advertiser import Advertiser
 
 ToWallet = Annotated[
     str | None,
     typer.Option(metavar="VAULT_ADDRESS", help="Move the refund to a wallet, still hidden."),
 ]
+_HEX = r"(0x)?([0-9a-fA-F]{2})+"
 _Test = Callable[["Campaign", "FundAccount"], object]
-
-
-def open_advertiser(deployment: Path, keystore: Path | None) -> "Advertiser":
-    from themis_client.roles.advertiser import Advertiser
-
-    return Advertiser(options.load_deployment(deployment), load_account(keystore))
 
 
 def own_listing(
@@ -71,12 +73,13 @@ def _can_open_bill(campaign: "Campaign", _: "FundAccount") -> bool:
 
 def bill(
     listing: options.ListingSource,
+    account: PayingAccount = None,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     keystore: options.Keystore = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show the bill, and post it if the facilitator has not."""
-    advertiser, rows = open_advertiser(deployment, keystore), []
+    advertiser, rows = open_advertiser(deployment, keystore, account), []
     found = own_listing(advertiser, listing, due=_is_billing)
     for campaign, _ in advertiser.campaigns(found):
         counted = bool(campaign.counts())
@@ -99,27 +102,44 @@ def top_up(
     at_most: Annotated[
         str | None, typer.Option(metavar="TOKENS", help="By default the whole shortfall is paid.")
     ] = None,
+    print_call: PrintCall = False,
+    account: PayingAccount = None,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     keystore: options.Keystore = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Pay what the bill is above the budget."""
-    advertiser, rows = open_advertiser(deployment, keystore), []
+    advertiser, rows = open_advertiser(deployment, keystore, account), []
     system = advertiser.deployment
     limit, total = options.base_units(system, at_most), 0
     found = own_listing(advertiser, listing, due=_can_top_up)
+    calls = []
     for campaign, _ in advertiser.campaigns(found):
         short = advertiser.shortfall(campaign)
-        paid = advertiser.top_up(campaign, short if limit is None else min(short, limit - total))
+        paid = short if limit is None else min(short, limit - total)
+        if print_call:
+            calls += calls_of(advertiser).top_up(campaign, paid)
+        else:
+            advertiser.top_up(campaign, paid)
         total += paid
         rows.append({**options.place(campaign), "shortfall": options.tokens(system, short - paid)})
-    show({"paid": options.tokens(system, total), "campaigns": rows}, as_json)
+    if print_call:
+        return show_calls(advertiser, calls, as_json)
+    return show({"paid": options.tokens(system, total), "campaigns": rows}, as_json)
 
 
 def refund(
     listing: options.ListingSource,
     to: options.Recipient = None,
     to_wallet: ToWallet = None,
+    signature: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HEX", help="With --print-call: the account's, of the refund's digest."
+        ),
+    ] = None,
+    print_call: PrintCall = False,
+    account: PayingAccount = None,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     keystore: options.Keystore = None,
     as_json: JsonFlag = False,
@@ -130,7 +150,12 @@ def refund(
     """
     from themis_client.contracts.terms import Phase
 
-    advertiser, rows, total = open_advertiser(deployment, keystore), [], 0
+    if signature and not (print_call and not to_wallet and re.fullmatch(_HEX, signature)):
+        raise InputError(
+            "--signature is hexadecimal, and goes with --print-call but not --to-wallet."
+        )
+    advertiser, rows, total = open_advertiser(deployment, keystore, account), [], 0
+    signed, calls = bytes.fromhex((signature or "").removeprefix("0x")), []
     found = own_listing(
         advertiser,
         listing,
@@ -142,8 +167,13 @@ def refund(
         ended = campaign.has_ended(phase)
         if ended and to_wallet and phase != Phase.SETTLED and campaign.owed(advertiser.address):
             raise InputError(f"{campaign.address} repays in plain tokens. Leave out --to-wallet.")
-        if ended and to_wallet and phase == Phase.SETTLED:
-            total += advertiser.transfer_refund(campaign, to_wallet)
+        hidden = to_wallet if phase == Phase.SETTLED else None
+        if ended and print_call and hidden:
+            calls += calls_of(advertiser).transfer_refund(campaign, hidden)
+        elif ended and print_call:
+            calls += calls_of(advertiser).withdraw(campaign, to, signature=signed)
+        elif hidden:
+            total += advertiser.transfer_refund(campaign, hidden)
         elif ended:
             total += advertiser.withdraw(campaign, to)
         rows.append({**options.place(campaign), "phase": phase.name.lower(), "ended": ended})
@@ -152,11 +182,17 @@ def refund(
             "Refunds are due once a campaign has settled, been cancelled, or failed and closed "
             "its complaints. See `themis status`."
         )
-    show({"refunded": options.tokens(advertiser.deployment, total), "campaigns": rows}, as_json)
+    if print_call:
+        return show_calls(advertiser, calls, as_json)
+    return show(
+        {"refunded": options.tokens(advertiser.deployment, total), "campaigns": rows}, as_json
+    )
 
 
 def claim_insufficient_refund(
     listing: options.ListingSource,
+    print_call: PrintCall = False,
+    account: PayingAccount = None,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     keystore: options.Keystore = None,
     as_json: JsonFlag = False,
@@ -164,24 +200,26 @@ def claim_insufficient_refund(
     """After a failure, publish the bill to be charged no more."""
     from themis_client.contracts.terms import Phase
 
-    advertiser, rows = open_advertiser(deployment, keystore), []
+    advertiser, rows = open_advertiser(deployment, keystore, account), []
     found = own_listing(advertiser, listing, due=_can_open_bill)
-    for campaign, _ in advertiser.campaigns(found):
-        if campaign.phase() == Phase.FAILED and campaign.counts():
-            advertiser.claim_insufficient_refund(campaign)
-            cap = campaign.account(advertiser.index(campaign)).cap
-            rows.append(
-                {**options.place(campaign), "cap": options.tokens(advertiser.deployment, cap)}
-            )
-    if not rows:
+    failed = [c for c, _ in advertiser.campaigns(found) if c.phase() == Phase.FAILED and c.counts()]
+    if not failed:
         raise StateError("No campaign has failed with a tally, so there is no bill to open.")
-    show({"campaigns": rows}, as_json)
+    if print_call:
+        each = map(calls_of(advertiser).claim_insufficient_refund, failed)
+        return show_calls(advertiser, (call for calls in each for call in calls), as_json)
+    for campaign in failed:
+        advertiser.claim_insufficient_refund(campaign)
+        cap = campaign.account(advertiser.index(campaign)).cap
+        rows.append({**options.place(campaign), "cap": options.tokens(advertiser.deployment, cap)})
+    return show({"campaigns": rows}, as_json)
 
 
 def report(
     listing: options.ListingSource,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a page.")] = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a table.")] = None,
+    account: PayingAccount = None,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     keystore: options.Keystore = None,
     as_json: JsonFlag = False,
@@ -192,7 +230,7 @@ def report(
 
     for path in filter(None, (html, csv)):
         options.require_new(path, force=True)
-    advertiser = open_advertiser(deployment, keystore)
+    advertiser = open_advertiser(deployment, keystore, account)
     result = collect_report(own_listing(advertiser, listing), advertiser.deployment, [advertiser])
     if html:
         write_html(result, html)

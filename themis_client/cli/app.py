@@ -10,6 +10,7 @@ from themis_client.cli.audit import audit
 from themis_client.cli.check import check
 from themis_client.cli.demo import demo
 from themis_client.cli.deploy import deploy, faucet
+from themis_client.cli.interface import interface
 from themis_client.cli.listings import listings
 from themis_client.cli.output import friendly_errors
 from themis_client.cli.run import run
@@ -61,5 +62,6 @@ app.command()(deploy)
 app.command()(faucet)
 app.command()(status)
 app.command()(listings)
+app.command()(interface)
 for _group in (key, wallet, advertiser, facilitator, validator, pool, issuer, keeper):
     app.add_typer(_group.app, name=_group.__name__.rpartition(".")[2])

@@ -71,11 +71,15 @@ class Vault:
                 f"{payer.address} holds {balance} base units of the token and needs {amount}. "
                 "Send it the difference."
             )
-        allowance = self.token.allowance(payer.address, spender)
-        if allowance < amount:
-            # Some tokens refuse to change one allowance straight into another.
-            for value in (0, amount) if allowance else (amount,):
-                self.chain.send(self.token.approve_call(spender, value), payer)
+        for call in self.approvals(spender, amount, payer.address):
+            self.chain.send(call, payer)
+
+    def approvals(self, spender: str, amount: int, payer: str) -> list[Call]:
+        """The calls that `allow` would send, in their order."""
+        allowance = self.token.allowance(payer, spender)
+        # Some tokens refuse to change one allowance straight into another.
+        values = () if allowance >= amount else (0, amount) if allowance else (amount,)
+        return [self.token.approve_call(spender, value) for value in values]
 
     def __repr__(self) -> str:
         return f"<Vault {self.address} on chain {self.domain.chain_id}>"

@@ -1,7 +1,7 @@
 """Vault notes as their owner knows them, and the operations that spend them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from py_ecc.secp256k1 import secp256k1
 
@@ -111,11 +111,16 @@ def spend(
     amount_in: int = 0,
     amount_out: int = 0,
     party: str = ZERO_ADDRESS,
+    owner: str | None = None,
 ) -> JoinSplit:
-    """Prove and sign one operation. The amounts must balance."""
+    """Prove and sign one operation. The amounts must balance.
+
+    `owner` is that of the notes, if it is not the address of their keys, such as a contract.
+    """
     openings = [(value, random_scalar()) for _, value in payments]
     outputs = [to.pay(vault, *opening) for (to, _), opening in zip(payments, openings, strict=True)]
-    inputs = tuple(note.as_input() for note in notes)
+    own = (note.as_input() for note in notes)
+    inputs = tuple(replace(each, owner=owner or each.owner) for each in own)
     op = Operation(inputs, tuple(outputs), amount_in, amount_out, checksum(party))
     proof = join_split.prove(vault, op, [note.blinding % ORDER for note in notes], openings)
     digest = op.signing_digest(vault)

@@ -18,7 +18,7 @@ from themis_client.report.model import (
     Report,
     TimelineEntry,
 )
-from themis_client.roles.advertiser import Advertiser
+from themis_client.roles.advertiser.advertiser import Advertiser
 from themis_client.roles.auditor.auditor import Auditor
 
 _ENTERED = {

@@ -13,7 +13,7 @@ from themis_client.errors import InputError, UntrustedError
 from themis_client.planning.plan import Order
 from themis_client.protocol.agenda import moment
 from themis_client.protocol.messages import ListingService
-from themis_client.roles.advertiser import Advertiser, AdvertiserLimits
+from themis_client.roles.advertiser.advertiser import Advertiser, AdvertiserLimits
 from themis_client.services.tasks import Tasks, log
 
 

@@ -31,7 +31,12 @@ class Sandbox(Cast):
         self,
         orders: Sequence[Order],
         users: Mapping[str, Mapping[tuple[str, str], int]] | None = None,
+        *,
+        pays_from: Mapping[str, str] | None = None,
         **settings: Any,
     ) -> Scenario:
-        """Create campaigns and store their policies. Keywords are `CampaignSettings` fields."""
-        return Scenario(self, orders, users or {}, settings)
+        """Create campaigns and store their policies. Keywords are `CampaignSettings` fields.
+
+        `pays_from` books an address of yours for an advertiser, by name. You send its calls.
+        """
+        return Scenario(self, orders, users or {}, settings, pays_from)

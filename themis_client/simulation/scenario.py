@@ -7,10 +7,10 @@ from typing import Any, TypeVar, cast
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.terms import Phase
 from themis_client.devnet.development import DevelopmentChain
-from themis_client.errors import StateError
+from themis_client.errors import InputError, StateError
 from themis_client.planning.plan import Order
 from themis_client.protocol.settings import CampaignSettings
-from themis_client.roles.advertiser import Advertiser, AdvertiserLimits
+from themis_client.roles.advertiser.advertiser import Advertiser, AdvertiserLimits
 from themis_client.roles.pool_member import PoolMember
 from themis_client.roles.wallet.status import ClaimStatus
 from themis_client.roles.wallet.trust import Trust
@@ -51,6 +51,7 @@ class Scenario:
         orders: Sequence[Order],
         users: Mapping[str, Mapping[tuple[str, str], int]],
         settings: Mapping[str, Any],
+        pays_from: Mapping[str, str] | None = None,
     ) -> None:
         self.sandbox = sandbox
         defaults = {
@@ -64,7 +65,13 @@ class Scenario:
         for order in orders:
             self.orders.setdefault(order.slot.advertiser, []).append(order)
         self.accounts = {name: sandbox.new_account() for name in self.orders}
-        self.advertisers = {n: Advertiser(sandbox.deployment, a) for n, a in self.accounts.items()}
+        payers = dict(pays_from or {})
+        if strangers := payers.keys() - self.orders.keys():
+            raise InputError(f"`pays_from` names {min(strangers)!r}, who has no order. Check it.")
+        self.advertisers = {
+            name: Advertiser(sandbox.deployment, account, pays_from=payers.get(name))
+            for name, account in self.accounts.items()
+        }
         member_accounts = [sandbox.new_account() for _ in range(self.settings.pool_size)]
         self.accounts |= {account.address: account for account in member_accounts}
         self.members = [PoolMember(account) for account in member_accounts]
@@ -109,9 +116,14 @@ class Scenario:
         for name, advertiser in self.advertisers.items():
             for campaign, _ in advertiser.campaigns(self.listing):
                 account = campaign.account(advertiser.index(campaign))
+                if not account.deposited and not advertiser.pays_itself:
+                    raise StateError(
+                        f"Have {advertiser.address} deposit for {name!r}, and go on then."
+                    )
                 if not account.deposited:
                     self._mint(campaign, advertiser, account.budget + account.fee)
-            advertiser.deposit(self.listing, self.orders[name], _ANY_CAMPAIGN)
+            if advertiser.pays_itself:
+                advertiser.deposit(self.listing, self.orders[name], _ANY_CAMPAIGN)
 
     def register_pool(self) -> None:
         """Each member gets a ticket and registers."""
@@ -185,7 +197,7 @@ class Scenario:
         """Bills, top-ups unless told otherwise, the settlement and the release of payments."""
         for campaign in self.campaigns:
             self.sandbox.facilitator.post_bills(campaign)
-        for advertiser in self.advertisers.values() if top_up else ():
+        for advertiser in (a for a in self.advertisers.values() if top_up and a.pays_itself):
             for campaign, _ in advertiser.campaigns(self.listing):
                 self._mint(campaign, advertiser, advertiser.shortfall(campaign))
                 advertiser.top_up(campaign)

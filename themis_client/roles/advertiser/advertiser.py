@@ -6,7 +6,9 @@ from functools import partial
 
 from eth_account.signers.local import LocalAccount
 
+from themis_client.chain.abi import checksum
 from themis_client.chain.logs import missing_logs
+from themis_client.chain.records import Call
 from themis_client.common.amounts import format_amount
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
@@ -19,6 +21,7 @@ from themis_client.planning.catalog import Catalog, Slot
 from themis_client.planning.limits import worst_case_bill
 from themis_client.planning.plan import Order
 from themis_client.proofs.bill import refund_opening
+from themis_client.proofs.join_split import JoinSplit
 from themis_client.protocol import bills, notes, policies
 from themis_client.protocol.notes import Note, VaultAddress
 from themis_client.protocol.policies import OpenedPolicy, SealedEntry
@@ -49,14 +52,25 @@ class AdvertiserLimits:
 
 
 class Advertiser:
-    """Stores nothing: its policy is on chain, under a key that derives from its account's."""
+    """Stores nothing: its policy is on chain, under a key that derives from `account`'s.
 
-    def __init__(self, deployment: Deployment, account: LocalAccount) -> None:
+    With `pays_from`, campaigns book that address, such as a contract or a multisig, and `account`
+    only reads the prices. What moves money then comes from `AdvertiserCalls`.
+    """
+
+    def __init__(
+        self, deployment: Deployment, account: LocalAccount, *, pays_from: str | None = None
+    ) -> None:
         self.deployment = deployment
-        self.address: str = account.address
+        self.address: str = checksum(pays_from or account.address)
         self.keeper = Keeper(account)
         self._account = account
         self._key = policies.sealing_key(bytes(account.key))
+
+    @property
+    def pays_itself(self) -> bool:
+        """Whether its own key is that of the account that pays."""
+        return bool(self.address == self._account.address)
 
     def propose(
         self, orders: Sequence[Order], facilitator: str, *, pacing: bool = False
@@ -118,6 +132,7 @@ class Advertiser:
         self, listing: Listing, orders: Sequence[Order], limits: AdvertiserLimits | None = None
     ) -> int:
         """Verify, then deposit budget and fee in each part that lacks them. Returns the amount."""
+        self._require_payer()
         self.verify(listing, orders, limits)
         paid, own = 0, [campaign for campaign, _ in self.campaigns(listing)]
         # With no part left, the contract's refusal is the answer.
@@ -155,6 +170,7 @@ class Advertiser:
 
     def top_up(self, campaign: Campaign, amount: int | None = None) -> int:
         """Pay in `amount`, by default the whole shortfall. Returns what was paid."""
+        self._require_payer()
         campaign.chain.await_pending(self._account)
         amount = self.shortfall(campaign) if amount is None else amount
         if amount:
@@ -177,33 +193,53 @@ class Advertiser:
 
         Withdrawing a refund note shows the bill to everyone; `transfer_refund` does not.
         """
+        self._require_payer()
         amount = self.keeper.withdraw(campaign, recipient)
-        note = self._unspent_refund(campaign) if campaign.phase() == Phase.SETTLED else None
-        if note is None:
-            return amount
-        party = recipient or self.address
-        split = notes.spend(campaign.vault.domain, [note], [], amount_out=note.value, party=party)
-        campaign.chain.send(campaign.vault.join_split_call(split), self._account)
-        return amount + note.value
+        if campaign.phase() == Phase.SETTLED:
+            amount += self._send_refund(campaign, recipient or self.address)
+        return amount
 
     def transfer_refund(self, campaign: Campaign, to: str) -> int:
         """Move the refund to a wallet's vault address, its amount hidden. Returns the amount."""
+        self._require_payer()
         address = VaultAddress.parse(to)
         campaign.chain.await_pending(self._account)
-        note = self._unspent_refund(campaign)
-        if note is None:
-            return 0
-        split = notes.spend(campaign.vault.domain, [note], [(address, note.value)])
-        campaign.chain.send(campaign.vault.join_split_call(split), self._account)
-        return note.value
+        return self._send_refund(campaign, address)
 
     def claim_insufficient_refund(self, campaign: Campaign) -> None:
         """After a failure, open its bill to everyone so as to be charged no more than that."""
+        self._require_payer()
+        campaign.chain.send(self._insufficient_refund_call(campaign), self._account)
+
+    def _require_payer(self) -> None:
+        if not self.pays_itself:
+            raise InputError(
+                f"Only {self.address} can take this step, and this key is another's. Pass "
+                "--print-call, or use `AdvertiserCalls`, and send the calls from there."
+            )
+
+    def _insufficient_refund_call(self, campaign: Campaign) -> Call:
         if campaign.phase() != Phase.FAILED:
             raise StateError("A bill is opened only after the campaign has failed.")
         a, own = self.index(campaign), self._policy(campaign)
-        call = campaign.fund.claim_insufficient_refund_call(a, *bills.opened_bill(campaign, a, own))
-        campaign.chain.send(call, self._account)
+        return campaign.fund.claim_insufficient_refund_call(a, *bills.opened_bill(campaign, a, own))
+
+    def _send_refund(self, campaign: Campaign, to: str | VaultAddress) -> int:
+        if (refund := self._spend_refund(campaign, to)) is None:
+            return 0
+        campaign.chain.send(campaign.vault.join_split_call(refund[0]), self._account)
+        return refund[1]
+
+    def _spend_refund(
+        self, campaign: Campaign, to: str | VaultAddress
+    ) -> tuple[JoinSplit, int] | None:
+        """The operation, signed by this key, and its amount. None without an unspent refund."""
+        if (note := self._unspent_refund(campaign)) is None:
+            return None
+        spend = partial(notes.spend, campaign.vault.domain, [note], owner=self.address)
+        if isinstance(to, VaultAddress):
+            return spend([(to, note.value)]), note.value
+        return spend([], amount_out=note.value, party=to), note.value
 
     def _problem(self, campaign: Campaign, orders: list[Order], limits: AdvertiserLimits) -> str:
         terms, booking = campaign.terms, campaign.bookings[self.index(campaign)]
