@@ -100,7 +100,9 @@ def test_the_enums_have_the_members_of_the_real_ones(compiled):
 @pytest.mark.slow
 def test_the_foundry_example_passes_its_own_tests_and_those_in_python(tmp_path):
     for folder in ("examples/foundry", "contracts/interfaces"):
-        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("out", "cache"))
+        shutil.copytree(
+            ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("out", "cache")
+        )
     project = tmp_path / "examples/foundry"
     forge = next(ROOT.glob("node_modules/@foundry-rs/forge-*/bin/forge"))
     run(forge, "fmt", "--check", cwd=project)

@@ -5,7 +5,17 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from themis_client.cli import advertiser, facilitator, issuer, keeper, key, pool, validator, wallet
+from themis_client.cli import (
+    advertiser,
+    devnet,
+    facilitator,
+    issuer,
+    keeper,
+    key,
+    pool,
+    validator,
+    wallet,
+)
 from themis_client.cli.audit import audit
 from themis_client.cli.check import check
 from themis_client.cli.demo import demo
@@ -63,5 +73,5 @@ app.command()(faucet)
 app.command()(status)
 app.command()(listings)
 app.command()(interface)
-for _group in (key, wallet, advertiser, facilitator, validator, pool, issuer, keeper):
+for _group in (devnet, key, wallet, advertiser, facilitator, validator, pool, issuer, keeper):
     app.add_typer(_group.app, name=_group.__name__.rpartition(".")[2])

@@ -1,0 +1,148 @@
+"""`themis devnet`."""
+
+import json
+import shlex
+import time
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from themis_client.cli import input_options
+from themis_client.cli.output import JsonFlag, note, printable
+from themis_client.cli.results import show
+from themis_client.cli.serving import until_stopped
+from themis_client.errors import InputError, StateError
+
+if TYPE_CHECKING:
+    from themis_client.localnet.director import Director
+
+app = typer.Typer(invoke_without_command=True, rich_markup_mode=None)
+
+_DEFAULT_FOLDER = Path("devnet")
+_TICK_SECONDS = 0.25
+_PHASES = ("setup", "open", "tallying", "billing", "settled")
+_Folder = Annotated[
+    Path,
+    typer.Option("--dir", envvar="THEMIS_DEVNET", metavar="DIR", help="Holds the devnet's files."),
+]
+_NEXT = """
+Try this in another terminal. Ctrl-C stops the devnet.
+
+  . {environment}
+  themis wallet create
+  themis wallet record {ad} --{event}s 3
+  themis wallet ticket
+  themis wallet claim
+  themis devnet advance --to settled
+  themis wallet collect"""
+
+
+@app.callback()
+def devnet(
+    context: typer.Context,
+    directory: _Folder = _DEFAULT_FOLDER,
+    rpc: Annotated[
+        str | None, typer.Option(metavar="URL", help="Use this development node, and start none.")
+    ] = None,
+    ads: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your ad list, in place of the example.")
+    ] = None,
+    default_reward: input_options.DefaultReward = None,
+    default_impressions: input_options.DefaultImpressions = None,
+    encoding: input_options.Encoding = None,
+    decimal_mark: input_options.DecimalMark = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run a chain and every role on this machine, with a campaign open."""
+    if context.invoked_subcommand:
+        context.default_map = {"advance": {"directory": directory, "as_json": as_json}}
+        return
+    with until_stopped(), ExitStack() as stack:
+        from themis_client.files.example import read_example
+        from themis_client.localnet.control import is_running, taking_orders
+        from themis_client.localnet.folder import Folder
+        from themis_client.localnet.network import run_network
+        from themis_client.localnet.node import development_node
+        from themis_client.planning.plan import plan_campaigns
+
+        read = partial(
+            input_options.read_inputs,
+            default_reward=default_reward,
+            default_impressions=default_impressions,
+            encoding=encoding,
+            decimal_mark=decimal_mark,
+        )
+        orders, _ = read(ads, None) if ads else read_example()
+        plan_campaigns(orders)
+        if is_running(folder := Folder(directory)):
+            raise InputError(
+                f"A devnet is running in {folder.path}. Stop it, or pass another --dir."
+            )
+        if earlier := folder.prepare():
+            note(f"the files of the last devnet are now in {earlier}")
+        url, kind = stack.enter_context(development_node(rpc))
+        network = stack.enter_context(run_network(url, orders, folder))
+        director = network.director
+        stack.enter_context(taking_orders(folder, partial(_advance, director)))
+        fields = {
+            "deployment": str(folder.deployment),
+            "facilitator": network.facilitator,
+            "issuer": network.issuer,
+            "validator": network.validator,
+            "node": kind,
+            # The caller's own URL can hold an API key.
+            "rpc": None if rpc else url,
+            "issuer_address": director.cast.issuer.address,
+            "campaigns": [campaign.address for campaign in director.await_opening()],
+            "keys": str(folder.keys),
+            "codes": str(folder.codes),
+            "environment": str(folder.environment),
+        }
+        if as_json:
+            print(json.dumps(fields), flush=True)
+        else:
+            show(fields, as_json=False)
+            source, slot = printable(shlex.quote(str(folder.environment))), orders[0].slot
+            ad = printable(shlex.quote(slot.ad))
+            print(_NEXT.format(environment=source, ad=ad, event=slot.event), flush=True)
+        while True:
+            director.tick()
+            time.sleep(_TICK_SECONDS)
+
+
+@app.command()
+def advance(
+    to: Annotated[
+        Literal["tallying", "billing", "settled"] | None,
+        typer.Option(help="Go on until the campaign is in this phase."),
+    ] = None,
+    directory: _Folder = _DEFAULT_FOLDER,
+    as_json: JsonFlag = False,
+) -> None:
+    """Move the oldest campaign that is under way to its next phase."""
+    from themis_client.localnet.control import order_advance
+    from themis_client.localnet.folder import Folder
+
+    first = result = order_advance(Folder(directory))
+    while to and result["phase"] in _PHASES[: _PHASES.index(to)]:
+        result = order_advance(Folder(directory))
+    show(result | {"was": first["was"]}, as_json)
+    if to and result["phase"] != to:
+        raise StateError(f"The campaign is {result['phase']}, not {to}. Advance the next one.")
+
+
+def _advance(director: "Director") -> dict[str, Any]:
+    from themis_client.protocol.agenda import moment
+
+    before = director.advance()
+    return {
+        "campaigns": [campaign.address for campaign, _ in before],
+        "was": min(phase for _, phase in before).name.lower(),
+        "phase": min(campaign.phase() for campaign, _ in before).name.lower(),
+        "claims": max(campaign.claim_count() for campaign, _ in before),
+        "time": moment(director.chain.now()),
+        "open": [campaign.address for campaign in director.await_opening()],
+    }

@@ -1,0 +1,1 @@
+"""What `themis devnet` runs: a development chain and every role, in one process."""

@@ -1,0 +1,114 @@
+"""Deploying, starting every role, and writing down what a newcomer needs to reach them."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from themis_client.common.saving import save
+from themis_client.contracts.deployment import ChainEntry, write_entries
+from themis_client.contracts.listing import Listing
+from themis_client.devnet.development import DevelopmentChain
+from themis_client.localnet.director import Director
+from themis_client.localnet.folder import Folder
+from themis_client.planning.plan import Order
+from themis_client.protocol.settings import CampaignSettings
+from themis_client.report import write_csv, write_html
+from themis_client.report.collect import collect_report
+from themis_client.roles.advertiser.advertiser import Advertiser
+from themis_client.roles.operator.programme import Programme
+from themis_client.roles.pool_member import PoolMember
+from themis_client.services.clients import WitnessClient
+from themis_client.services.facilitator import ServiceSettings, serve_operator
+from themis_client.services.issuer import serve_issuer
+from themis_client.services.standing_order import SpendingLimits, StandingOrder
+from themis_client.simulation.sandbox import Sandbox
+
+_DAY = 86_400
+_PERIOD = 14 * _DAY
+_CODES = 100
+_SPARE_TOKENS = 1_000_000 * 10**18
+_POLL = 0.5
+# The next period's setup takes a day of the chain's time, and must leave time for these shares.
+_SETTINGS = partial(CampaignSettings, lane="folded", pool_window=600, share_window=4 * _DAY)
+
+
+@dataclass(frozen=True)
+class Network:
+    director: Director
+    facilitator: str
+    issuer: str
+    validator: str
+
+
+@contextmanager
+def run_network(rpc_url: str, orders: Sequence[Order], folder: Folder) -> Iterator[Network]:
+    """The services run in threads. The caller calls the director's `tick` on a timer."""
+    chain = DevelopmentChain.connect(rpc_url)
+    cast = Sandbox.deploy(chain)
+    (registry,) = cast.deployment.registries
+    entry = ChainEntry(chain.chain_id, rpc_url, registry.address, registry.token, 0)
+    write_entries(folder.deployment, [entry])
+    settings = _SETTINGS(issuer=cast.issuer.address)
+    members = [(PoolMember(cast.new_account()), cast.new_code()) for _ in range(settings.pool_size)]
+    names = dict.fromkeys(order.slot.advertiser for order in orders)
+    advertisers = [
+        _advertiser(cast, folder, number, [o for o in orders if o.slot.advertiser == name])
+        for number, name in enumerate(names, 1)
+    ]
+    programme = Programme(period=_PERIOD, proposals=folder.proposals, settings=settings)
+    service = ServiceSettings(workers=1, linger=0.5, poll_interval=_POLL)
+    with ExitStack() as stack:
+        issuer = stack.enter_context(serve_issuer(cast.issuer, poll_interval=_POLL))
+        validator = stack.enter_context(serve_operator(cast.validator, service))
+        cast.facilitator.witnesses = [stack.enter_context(WitnessClient(validator))]
+        facilitator = stack.enter_context(
+            serve_operator(cast.facilitator, service, programme=programme)
+        )
+        network = Network(
+            Director(cast, chain, members, advertisers), facilitator, issuer, validator
+        )
+        _write_access(cast, folder, network)
+        yield network
+
+
+def _advertiser(cast: Sandbox, folder: Folder, number: int, orders: list[Order]) -> StandingOrder:
+    name = "-".join([str(number), *re.findall("[a-z0-9]+", orders[0].slot.advertiser.lower())])[:40]
+    budget = sum(order.reward * order.impressions for order in orders)
+    account = cast.new_account(_SPARE_TOKENS + 1_000 * budget)
+    advertiser = Advertiser(cast.deployment, account)
+    folder.write_key(f"advertiser-{number}", account.key)
+    advertiser.propose(orders, cast.facilitator.address).save(folder.proposals / f"{name}.json")
+    (reports := folder.reports / name).mkdir()
+
+    def write_report(listing: Listing, stem: Path) -> None:
+        report = collect_report(listing, cast.deployment, [advertiser])
+        write_csv(report, stem.with_suffix(".csv"))
+        write_html(report, stem.with_suffix(".html"))
+
+    spending = SpendingLimits(max_top_up=_SPARE_TOKENS + budget)
+    order = StandingOrder(advertiser, cast.facilitator, lambda: orders, reports, write_report)
+    return replace(order, spending=spending)
+
+
+def _write_access(cast: Sandbox, folder: Folder, network: Network) -> None:
+    for role in ("validator", "facilitator", "issuer"):
+        folder.write_key(role, cast.accounts[role].key)
+    spare, codes = cast.new_account(_SPARE_TOKENS), cast.codes.create(_CODES)
+    save(folder.codes, "".join(f"{code}\n" for code in codes).encode())
+    folder.write_environment(
+        {
+            "THEMIS_DEVNET": folder.path,
+            "THEMIS_DEPLOYMENT": folder.deployment,
+            "THEMIS_FACILITATOR_URL": network.facilitator,
+            "THEMIS_ISSUER_URL": network.issuer,
+            "THEMIS_TRUSTED_ISSUERS": cast.issuer.address,
+            "THEMIS_MIN_THRESHOLD": 2,
+            "THEMIS_ENROLMENT_CODE": codes[0],
+            "THEMIS_PRIVATE_KEY_FILE": folder.write_key("spare", spare.key),
+            "FACILITATOR": cast.facilitator.address,
+            "SPARE": spare.address,
+        }
+    )
