@@ -22,4 +22,8 @@ with Wallet.create("wallet.db", env["THEMIS_WALLET_PASSPHRASE"], deployment, tru
     wallet.claim(listing, facilitator)
     while {s.state for s in wallet.collect(facilitator)} & {ClaimState.SENT, ClaimState.REQUESTED}:
         time.sleep(1)
-    wallet.withdraw(env["RECIPIENT"], wallet.balance(), facilitator)
+    # The amount of a withdrawal is public, so taking out a whole reward reveals it.
+    if balance := wallet.balance():
+        wallet.withdraw(env["RECIPIENT"], balance, facilitator)
+    else:
+        print("There is nothing to withdraw:", *(s.state for s in wallet.collect(facilitator)))

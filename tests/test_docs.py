@@ -38,3 +38,25 @@ def test_the_straw_man_sample_runs():
 
 def test_every_public_name_loads():
     assert all(getattr(themis_client, name).__name__ == name for name in themis_client.__all__)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("tops_up", "paid"), [(True, ["0.46", "0.20"]), (False, ["0.4001", "0.1739"])]
+)
+def test_the_worked_example(themis_campaign, tops_up, paid):
+    text = (ROOT / "docs/protocol.md").read_text("utf-8")
+    rows = re.findall(r"^\| (\w+), (view|click) \|([ \d|]+)\|$", text, re.M)
+    table = {(ad, event): list(map(int, cells.split("|"))) for ad, event, cells in rows}
+    orders = [
+        themis_client.Order(themis_client.Slot(ad, ad, event), row[0] * 10**16, row[1])
+        for (ad, event), row in table.items()
+    ]
+    users = {str(n): {slot: row[n] for slot, row in table.items() if row[n]} for n in (2, 3)}
+    run = themis_campaign(themis_client.Phase.BILLING, orders=orders, users=users)
+    run.settle(top_up=tops_up)
+    run.collect()
+    assert sorted(run.campaign.counts()) == sorted(row[4] for row in table.values())
+    assert run.advertisers["Bikes"].refund(run.campaign) == 14 * 10**16
+    assert " and ".join(paid) + " tokens" in text
+    assert [round(w.balance() / 10**18, 4) for w in run.wallets.values()] == list(map(float, paid))

@@ -34,11 +34,11 @@ def taking_orders(folder: Folder, advance: Callable[[], dict[str, Any]]) -> Iter
             return JSONResponse(refusal(StateError, describe(error)), 409)
 
     with listening(Starlette(routes=[Route("/advance", handle, methods=["GET", "POST"])])) as url:
-        folder.announce(Control(url, token))
+        folder.announce(own := Control(url, token))
         try:
             yield
         finally:
-            if folder.path.exists():
+            if folder.control() == own:
                 folder.announce(None)
 
 
