@@ -11,7 +11,7 @@ PUBLIC_MODULES := errors files report testing centralized
 GETH_VERSION := v1.17.10
 GETH := .tools/geth-$(GETH_VERSION)/geth
 
-.PHONY: setup demo test test-slow test-all test-geth lint docs coverage compile gas bench slither
+.PHONY: setup demo test test-slow test-all test-postgres test-geth lint docs coverage compile gas bench slither
 
 setup: $(PYTHON_READY) $(NODE_READY)
 
@@ -19,13 +19,17 @@ demo: $(PYTHON_READY)
 	$(BIN)/themis demo
 
 test: setup
-	$(BIN)/pytest -n 2 -m "not slow and not geth"
+	$(BIN)/pytest -n 2 -m "not slow and not geth and not postgres"
 
 test-slow: setup
-	$(BIN)/pytest -n 2 -m slow
+	$(BIN)/pytest -n 2 -m "slow and not postgres"
 
 test-all: setup
 	$(BIN)/pytest -n 2
+
+# Needs PostgreSQL's programs, as in Debian's package `postgresql`. It starts servers of its own.
+test-postgres: setup
+	$(BIN)/pytest -n 2 -m postgres
 
 # Needs Go. The campaign runs in real time, so these tests run one at a time, and not in CI.
 test-geth: $(PYTHON_READY) $(GETH)
@@ -49,7 +53,7 @@ docs: $(PYTHON_READY)
 
 coverage: setup
 	$(BIN)/coverage erase
-	$(BIN)/coverage run -m pytest -n 2 -m "not slow and not geth"
+	$(BIN)/coverage run -m pytest -n 2 -m "not slow and not geth and not postgres"
 	$(BIN)/coverage combine --quiet
 	$(BIN)/coverage html --quiet --directory build/coverage/html
 	$(BIN)/coverage report --skip-covered

@@ -19,7 +19,8 @@ from pathlib import Path
 
 from network import campaign, periods
 from network.parties import Party, say
-from themis_client.cli.credentials import PRIVATE_KEY, find_secret
+from themis_client.cli.credentials import PRIVATE_KEY
+from themis_client.common.environment import find_secret
 from themis_client.devnet.anvil import anvil
 
 

@@ -1,3 +1,6 @@
+from contextlib import ExitStack
+from functools import cache
+
 import pytest
 
 from support.ageing import View
@@ -45,3 +48,22 @@ def faulty(anvil_node, monkeypatch):
 @pytest.fixture
 def view(anvil_node):
     return View(anvil_node.url)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from throwaway_postgres import throwaway_postgres
+
+    with throwaway_postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.postgres)])
+def database(request, tmp_path):
+    """Gives the place of a new database by its name: a file, and in a second run a URL."""
+    if request.param == "sqlite":
+        yield lambda name: tmp_path / f"{name}.db"
+        return
+    server = request.getfixturevalue("postgres")
+    with ExitStack() as stack:
+        yield cache(lambda _: stack.enter_context(server.database()))

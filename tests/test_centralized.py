@@ -18,18 +18,18 @@ def manager():
     return CampaignManager(PLAN)
 
 
-def test_a_user_is_paid_once_even_across_a_restart(tmp_path):
-    manager = CampaignManager(PLAN, "week 1", tmp_path / "manager.db")
+def test_a_user_is_paid_once_even_across_a_restart(database):
+    manager = CampaignManager(PLAN, "week 1", database("manager"))
     user = User(Offer.from_bytes(manager.offer.to_bytes()), {**USERS["u1"], ("map", "view"): 17})
     assert user.carried_over == {("map", "view"): 2}
     answer = manager.compute_aggregate("u1", user.claim)
     assert manager.pay(user.payment_request(answer)) == ("u1", (113 + 165) * UNIT)
-    again = CampaignManager(PLAN, "week 1", tmp_path / "manager.db")
+    again = CampaignManager(PLAN, "week 1", database("manager"))
     assert again.compute_aggregate("u1", user.claim) == answer
     with pytest.raises(StateError, match="has been paid"):
         again.pay(user.payment_request(answer))
     with pytest.raises(ProofError):
-        CampaignManager(PLAN, "week 2", tmp_path / "manager.db").pay(user.payment_request(answer))
+        CampaignManager(PLAN, "week 2", database("manager")).pay(user.payment_request(answer))
 
 
 def test_each_user_and_each_claim_is_evaluated_once(manager):

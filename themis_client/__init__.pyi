@@ -94,3 +94,5 @@ from .services.facilitator import serve_operator as serve_operator
 from .services.issuer import serve_issuer as serve_issuer
 from .simulation.sandbox import Sandbox as Sandbox
 from .simulation.scenario import Scenario as Scenario
+from .storage.copying import copy_database as copy_database
+from .storage.lead import Lead as Lead

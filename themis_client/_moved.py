@@ -29,7 +29,7 @@ MOVED = {
     "listing": "contracts.listing",
     "nesting": "common.nesting",
     "roles.billing": "protocol.bills",
-    "roles.database": "common.database",
+    "roles.database": "storage.database",
     "roles.dispatch": "roles.operator.dispatch",
     "roles.evaluation": "roles.operator.evaluation",
     "roles.facilitator": "roles.operator.facilitator",

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from themis_client.chain.abi import checksum
-from themis_client.common.database import Database
 from themis_client.common.documents import decode_document, encode_document
 from themis_client.crypto.curve import IDENTITY, G, hash_to_curve, keccak, multiexp, random_scalar
 from themis_client.crypto.derive import derive_scalar
@@ -37,6 +36,8 @@ from themis_client.proofs.signed_claim import SignedClaim
 from themis_client.roles.wallet.claims import salt_of
 from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.roles.wallet.proving import build_claim
+from themis_client.storage.database import Database
+from themis_client.storage.schemas import MANAGER
 
 __all__ = ["CampaignManager", "Offer", "User", "plan_campaigns"]
 
@@ -44,15 +45,6 @@ _AGGREGATE_TYPE = b"Aggregate(address payout,bytes aggregate)"
 # A claim escrows its key to a pool. Nobody knows this point's logarithm, so there is no tally.
 _NO_POOL = hash_to_curve(b"themis/no-pool", b"")
 _ANSWER_BYTES = 3 * 64 + SIGNATURE_BYTES
-_MIGRATIONS = [
-    [
-        "CREATE TABLE manager (secret BLOB NOT NULL)",
-        """CREATE TABLE claims (
-            campaign TEXT, user TEXT, digest BLOB NOT NULL, payout TEXT NOT NULL,
-            answer BLOB NOT NULL, paid INTEGER NOT NULL DEFAULT 0,
-            PRIMARY KEY (campaign, user), UNIQUE (campaign, payout))""",
-    ]
-]
 
 
 @dataclass(frozen=True)
@@ -89,7 +81,7 @@ class CampaignManager:
     def __init__(
         self, plan: CampaignPlan, period: str = "", path: str | Path | None = None
     ) -> None:
-        self._db = Database(path, "manager", _MIGRATIONS)
+        self._db = Database(path, MANAGER)
         with self._db.transaction():
             if not self._db.execute("SELECT 1 FROM manager"):
                 self._db.execute("INSERT INTO manager VALUES (?)", secrets.token_bytes(32))
@@ -112,10 +104,10 @@ class CampaignManager:
         c = multiexp(slot_bases(s.slots), self._prices) + G * rho
         aggregate = Aggregate(m.key, c, multiexp(m.ciphertexts, self._prices) + m.key * rho)
         answer = pack(aggregate, self._key.sign(_digest(s, m.payout, aggregate)))
-        insert = "INSERT OR IGNORE INTO claims VALUES (?, ?, ?, ?, ?, 0)"
+        insert = "INSERT INTO claims VALUES (?, ?, ?, ?, ?, 0) ON CONFLICT DO NOTHING"
         self._db.execute(insert, *key, signed.digest, m.payout, answer)
         rows = self._db.execute(
-            "SELECT digest, answer FROM claims WHERE campaign = ? AND user = ?", *key
+            'SELECT digest, answer FROM claims WHERE campaign = ? AND "user" = ?', *key
         )
         if not rows or rows[0][0] != signed.digest:
             raise StateError("This user or address has had a claim evaluated. Send that one again.")
@@ -126,8 +118,8 @@ class CampaignManager:
         opened, answer = Complaint.from_bytes(request[:-_ANSWER_BYTES]), request[-_ANSWER_BYTES:]
         decryption.verify(_open_answer(self._statement, opened.payout, answer), opened)
         rows = self._db.execute(
-            "UPDATE claims SET paid = 1 WHERE campaign = ? AND payout = ? AND NOT paid "
-            "RETURNING user",
+            "UPDATE claims SET paid = 1 WHERE campaign = ? AND payout = ? AND paid = 0 "
+            'RETURNING "user"',
             self.offer.manager,
             opened.payout,
         )

@@ -37,6 +37,10 @@ class StorageError(ThemisError):
     """A database or key file cannot be opened, read or written."""
 
 
+class MissingWalletError(StorageError):
+    """The database is not there, or holds no wallet of that name."""
+
+
 class ServiceError(ThemisError):
     """A facilitator or issuer service is unreachable or refused the request."""
 

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -31,13 +31,21 @@ from themis_client.chain.development import DevelopmentChain
 CHAIN, MANIFEST, DEPLOYMENT = "chain.json.xz", "manifest.json", "deployment.json"
 # Stands in the saved deployment file for the node, whose port differs each time.
 NO_URL = "http://node.invalid"
+Place = Callable[[Path], str | Path]
 
 
 class Parties(ExitStack):
-    """Leaving its block closes the databases."""
+    """Leaving its block closes the databases. `place` can say that a file's data is elsewhere."""
 
-    def __init__(self, folder: Path, chain: DevelopmentChain, manifest: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        chain: DevelopmentChain,
+        manifest: Mapping[str, Any],
+        place: Place = Path,
+    ) -> None:
         super().__init__()
+        self._place = place
         self.folder, self.chain, self.manifest = folder, chain, manifest
         self.deployment = deployment = Deployment.load(folder / DEPLOYMENT)
         self.accounts: dict[str, LocalAccount] = {
@@ -45,15 +53,15 @@ class Parties(ExitStack):
         }
         keys, keep = self.accounts, self.enter_context
         self.keeper = Keeper(keys["keeper"])
-        self.codes = keep(closing(EnrolmentCodes(folder / "enrolment.db")))
+        self.codes = keep(closing(EnrolmentCodes(place(folder / "enrolment.db"))))
         self.issuer = keep(
-            closing(Issuer(deployment, keys["issuer"], self.codes, folder / "issuer.db"))
+            closing(Issuer(deployment, keys["issuer"], self.codes, place(folder / "issuer.db")))
         )
         self.facilitator = keep(
-            closing(Facilitator(deployment, keys["facilitator"], folder / "facilitator.db"))
+            closing(Facilitator(deployment, keys["facilitator"], place(folder / "facilitator.db")))
         )
         self.members = {
-            name: keep(closing(PoolMember(keys[name], folder / f"pool-{name}.db")))
+            name: keep(closing(PoolMember(keys[name], place(folder / f"pool-{name}.db"))))
             for name in manifest["members"]
         }
         self.advertisers = {n: Advertiser(deployment, keys[n]) for n in manifest["advertisers"]}
@@ -63,7 +71,7 @@ class Parties(ExitStack):
     def wallet(self, user: str) -> Wallet:
         """Opened on first use, since that is slow."""
         if user not in self._wallets:
-            path, passphrase = self.wallet_file(user), self.manifest["passphrase"]
+            path, passphrase = self._place(self.wallet_file(user)), self.manifest["passphrase"]
             wallet = Wallet.open(path, passphrase, self.deployment, trust=self.trust)
             self._wallets[user] = self.enter_context(wallet)
         return self._wallets[user]
@@ -104,10 +112,12 @@ class Parties(ExitStack):
 
 
 @contextmanager
-def working_copy(state: Path, folder: Path, url: str, chain: DevelopmentChain) -> Iterator[Parties]:
+def working_copy(
+    state: Path, folder: Path, url: str, chain: DevelopmentChain, place: Place = Path
+) -> Iterator[Parties]:
     """The parties of a saved state, on copies of its files and a node that has its chain."""
     shutil.copytree(state, folder, ignore=shutil.ignore_patterns(CHAIN))
     deployment = folder / DEPLOYMENT
     deployment.write_text(deployment.read_text("utf-8").replace(NO_URL, url), "utf-8")
-    with Parties(folder, chain, json.loads((folder / MANIFEST).read_bytes())) as parties:
+    with Parties(folder, chain, json.loads((folder / MANIFEST).read_bytes()), place) as parties:
         yield parties

@@ -96,7 +96,7 @@ def test_a_repeat_follows_the_same_intent(faulty, account, pay, tmp_path, meanwh
 
 
 @pytest.mark.parametrize("delivered", [False, True])
-def test_a_crash_at_the_broadcast(faulty, account, pay, tmp_path, delivered):
+def test_a_crash_at_the_broadcast(faulty, account, pay, database, delivered):
     def die(_, answer):
         del faulty.hooks[SEND]
         if delivered:
@@ -105,8 +105,8 @@ def test_a_crash_at_the_broadcast(faulty, account, pay, tmp_path, delivered):
 
     faulty.hooks[SEND] = die
     with pytest.raises(Crash):
-        faulty.chain(journal=tmp_path / "journal.db").send(pay, account)
-    (outcome,) = faulty.chain(journal=tmp_path / "journal.db").resume(account)
+        faulty.chain(journal=database("journal")).send(pay, account)
+    (outcome,) = faulty.chain(journal=database("journal")).resume(account)
     assert (outcome.call, outcome.receipt.gas_used, paid(faulty, pay)) == (pay, 21_000, 1_000)
 
 

@@ -58,6 +58,8 @@ def test_help_loads_nothing_heavy():
     assert not {
         "web3",
         "eth_account",
+        "psycopg",
+        "sqlite3",
         "fastapi",
         "httpx",
         "py_ecc",

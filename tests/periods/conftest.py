@@ -5,6 +5,6 @@ from support.periods import Periods
 
 
 @pytest.fixture
-def periods(themis, tmp_path):
+def periods(themis, tmp_path, database):
     ads = {"teas": [order("tea", "teas", 7, 40)], "maps": [order("map", "maps", 11, 40)]}
-    return Periods(themis, tmp_path, ads)
+    return Periods(themis, tmp_path, ads, database("facilitator"))

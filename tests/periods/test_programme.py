@@ -81,7 +81,7 @@ def test_no_restart_doubles_a_period(periods, themis, faulty):
     assert crashes >= 5 and campaign.policy.is_frozen()
     periods.restart()
     assert periods.step() is None
-    periods.database.unlink()
+    periods.database = None  # It is lost.
     periods.restart()
     assert (periods.step(), themis.deployment.campaigns()) == (None, [campaign])
 

@@ -1,13 +1,10 @@
 """Each folder here is a release as scripts/pin_release.py saved it. None ever changes."""
 
-import sys
 from pathlib import Path
 
 import pytest
 
 HERE = Path(__file__).resolve().parent
-# The tests read a release with the package that saved it.
-sys.path.append(str(HERE.parent.parent / "scripts"))
 
 
 @pytest.fixture(

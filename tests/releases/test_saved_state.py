@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from eth_account import Account
@@ -11,7 +12,15 @@ from eth_account import Account
 from pinning import steps
 from pinning.node import running_node
 from pinning.parties import CHAIN, working_copy
-from themis_client import Auditor, ClaimState, Facilitator, Keeper, PoolMember, Wallet
+from themis_client import (
+    Auditor,
+    ClaimState,
+    Facilitator,
+    Keeper,
+    PoolMember,
+    Wallet,
+    copy_database,
+)
 from themis_client.errors import IdentityError, StateError
 
 
@@ -22,11 +31,18 @@ def node(release):
 
 
 @pytest.fixture
-def p(release, node, tmp_path):
-    """The parties, with the chain and the files as they were saved."""
+def p(release, node, tmp_path, database):
+    """The parties, with the chain and the files as they were saved, or copied to PostgreSQL."""
+
+    def place(file):
+        if isinstance(url := database(file.stem), Path):
+            return file
+        copy_database(file, url)
+        return url
+
     url, chain, saved = node
     chain.revert(saved)
-    with working_copy(release / "state", tmp_path / "state", url, chain) as parties:
+    with working_copy(release / "state", tmp_path / "state", url, chain, place) as parties:
         yield parties
 
 

@@ -18,13 +18,13 @@ from themis_client.services.tasks import Tasks
 
 
 @pytest.fixture
-def start(themis, faulty, tmp_path):
+def start(themis, faulty, database):
     """Starts the facilitator anew, on its database and the faulty node."""
 
     def started():
         (known,) = themis.deployment.registries
         deployment = Deployment([Registry(faulty.chain(), known.address, known.token)])
-        return Facilitator(deployment, themis.accounts["facilitator"], tmp_path / "facilitator.db")
+        return Facilitator(deployment, themis.accounts["facilitator"], database("facilitator"))
 
     return started
 
@@ -106,9 +106,10 @@ def test_a_shorter_chain_means_wait(themis, faulty, start, monkeypatch):
     assert (facilitator.flush(), run.campaign.claim_count()) == (1, 3)
 
 
-def test_only_what_came_after_the_fork_is_queued_again(themis, view):
+def test_only_what_came_after_the_fork_is_queued_again(themis, view, database):
     run, (chain,) = themis.launch(orders(), USERS).advance_to(Phase.OPEN), themis.chains
-    facilitator = Facilitator(view.deployment(themis), themis.accounts["facilitator"])
+    account = themis.accounts["facilitator"]
+    facilitator = Facilitator(view.deployment(themis), account, database("facilitator"))
     for number, claim in enumerate(new_claims(run, 5)):
         if number == 3:
             fork = chain.snapshot()
@@ -119,7 +120,9 @@ def test_only_what_came_after_the_fork_is_queued_again(themis, view):
     assert (facilitator.flush(), run.campaign.claim_count()) == (2, 5)
 
 
-def test_old_messages_are_pruned_a_few_at_a_time_and_claims_stay(themis, monkeypatch):
+def test_old_messages_are_pruned_a_few_at_a_time_and_claims_stay(themis, database, monkeypatch):
+    account = themis.accounts["facilitator"]
+    themis.facilitator = Facilitator(themis.deployment, account, database("facilitator"))
     run, facilitator = themis.launch(orders(), USERS).advance_to(Phase.OPEN), themis.facilitator
     run.claim()
     run.collect()
@@ -129,7 +132,7 @@ def test_old_messages_are_pruned_a_few_at_a_time_and_claims_stay(themis, monkeyp
     facilitator._prune_at.clear()
     facilitator.submit(*new_claims(run, 1))
     assert facilitator.send_round(registry) == 1
-    kinds = "SELECT kind, count(*) FROM messages GROUP BY kind"
+    kinds = "SELECT kind, count(*) FROM messages GROUP BY kind ORDER BY kind"
     assert db.execute(kinds) == [(Kind.CLAIM, 4), (Kind.PAYMENT_REQUEST, 1)]
     facilitator.send_round(registry)
     assert db.execute(kinds) == [(Kind.CLAIM, 4)]
@@ -141,7 +144,7 @@ def test_old_messages_are_pruned_a_few_at_a_time_and_claims_stay(themis, monkeyp
 
 
 @pytest.mark.parametrize("max_range", [None, 2_048])
-def test_a_restart_after_a_year_makes_a_handful_of_queries(themis, view, tmp_path, max_range):
+def test_a_restart_after_a_year_makes_a_handful_of_queries(themis, view, database, max_range):
     run = themis.launch(orders(), USERS).advance_to(Phase.OPEN)
     run.claim()
     run.wallets["u1"].collect(themis.relayer)  # The others never ask, so it is never complete.
@@ -151,7 +154,7 @@ def test_a_restart_after_a_year_makes_a_handful_of_queries(themis, view, tmp_pat
     view.pause(YEAR)
     view.max_range = max_range
     for done, most in ((["release"], 5), ([], 2)):
-        path = tmp_path / "facilitator.db"
+        path = database("facilitator")
         restarted = Facilitator(view.deployment(themis), themis.accounts["facilitator"], path)
         with view.counting("eth_getLogs") as queries:
             assert restarted.step(restarted.deployment.campaign(run.campaign.address)) == done

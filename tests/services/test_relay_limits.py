@@ -72,7 +72,7 @@ def test_the_largest_honest_operation_leaves_its_room_under_the_cap(themis):
     assert 0 < themis.facilitator.gas_used["join-split"] < join_split_cap(MAX_INPUTS, 2) - 250_000
 
 
-def test_the_gas_budget_outlasts_a_restart_and_renews(themis, tmp_path, monkeypatch):
+def test_the_gas_budget_outlasts_a_restart_and_renews(themis, database, monkeypatch):
     wallet, recipient = themis.new_wallet(), themis.new_account().address
     wallet.deposit(10, themis.new_account(10))
     settings = ServiceSettings(
@@ -80,7 +80,7 @@ def test_the_gas_budget_outlasts_a_restart_and_renews(themis, tmp_path, monkeypa
     )
 
     def start():
-        return Facilitator(themis.deployment, themis.accounts["facilitator"], tmp_path / "f.db")
+        return Facilitator(themis.deployment, themis.accounts["facilitator"], database("relay"))
 
     with serve_operator(start(), settings) as url, FacilitatorClient(url) as client:
         wallet.withdraw(recipient, 1, client)
@@ -96,7 +96,9 @@ def test_the_gas_budget_outlasts_a_restart_and_renews(themis, tmp_path, monkeypa
     assert themis.token_balance(recipient) == 3
 
 
-def test_false_proofs_count_against_their_own_ticket_only(themis, monkeypatch):
+def test_false_proofs_count_against_their_own_ticket_only(themis, database, monkeypatch):
+    account = themis.accounts["facilitator"]
+    themis.facilitator = Facilitator(themis.deployment, account, database("relay"))
     run, facilitator = themis.launch(orders(), USERS).advance_to(Phase.OPEN), themis.facilitator
     liar, victim = run.wallets["u1"], run.wallets["u2"]
     own, good, s = claim_of(run, liar), claim_of(run, victim), claim_statement(run.campaign)

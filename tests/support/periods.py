@@ -48,9 +48,9 @@ class Period(Scenario):
 
 
 class Periods:
-    def __init__(self, sandbox, folder, orders):
+    def __init__(self, sandbox, folder, orders, database):
         self.sandbox, self.orders, (self.chain,) = sandbox, orders, sandbox.chains
-        self.database, self.folder = folder / "facilitator.db", folder / "proposals"
+        self.database, self.folder = database, folder / "proposals"
         self.folder.mkdir()
         self.accounts = {name: sandbox.new_account(10**22) for name in orders}
         self.advertisers = {n: Advertiser(sandbox.deployment, a) for n, a in self.accounts.items()}

@@ -23,8 +23,8 @@ __all__ = ["MAX_TRANSACTION_BYTES", "MAX_TRANSACTION_GAS", "Chain", "Receipt"]
 class Chain(TransactingNode):
     """Reads, and sends locally signed transactions. Safe to share between threads.
 
-    `confirmations` says when a block is relied on. `journal` is the file in which transactions
-    are written down before they are sent; without one they are followed only by this object.
+    `confirmations` says when a block is relied on. `journal` is the file or URL in which
+    transactions are written down before they are sent; without one only this object follows them.
 
     Times are in seconds. A send reports its transaction as pending after `timeout` without
     progress, or once the node has refused it for `refusal_timeout`; it broadcasts again every

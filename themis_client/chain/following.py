@@ -109,8 +109,7 @@ class Follower:
                 if tx_hash is None:
                     return
                 try:
-                    raw = "0x" + watch.signed[tx_hash].hex()
-                    chain.rpc.request("eth_sendRawTransaction", raw)
+                    self._broadcast(watch.signed[tx_hash])
                 except RefusedError as error:
                     if tx_hash != watch.taken and not self.evidence.is_known(tx_hash):
                         watch.refusal = watch.refusal if fees is not offers[0] else error
@@ -268,7 +267,11 @@ class Follower:
             gas = self._chain.estimate(nothing, first.intent.sender)
             raw = sign(self._chain, self._signer, nothing, gas, nonce, market.eviction())
             with suppress(RefusedError):
-                self._chain.rpc.request("eth_sendRawTransaction", "0x" + raw.hex())
+                self._broadcast(raw)
+
+    def _broadcast(self, raw: bytes) -> None:
+        self._journal.require_lead()
+        self._chain.rpc.request("eth_sendRawTransaction", "0x" + raw.hex())
 
     def _pending(self, watch: Watch) -> PendingError:
         intent, reason = watch.intent, watch.refusal.detail if watch.refusal else self._trouble

@@ -11,10 +11,8 @@ from typing import Any
 from themis_client.chain.fees import Fees
 from themis_client.chain.records import Call
 from themis_client.chain.signer import SignedTransaction, Signer
-from themis_client.common.database import Database
-
-# Part of the released migrations of each database that holds a journal, so it never changes.
-CREATE_JOURNAL = "CREATE TABLE journal (id TEXT PRIMARY KEY, record BLOB NOT NULL)"
+from themis_client.storage.database import Database
+from themis_client.storage.schemas import JOURNAL
 
 
 @dataclass
@@ -49,19 +47,20 @@ class Intent:
 
 
 class Journal:
-    """Safe to share between threads, processes, accounts and chains."""
+    """Safe to share between threads, processes, accounts and chains. Each `owner` has its own."""
 
-    def __init__(self, db: Database) -> None:
-        self._db = db
+    def __init__(self, db: Database, owner: str = "") -> None:
+        self._db, self._owner = db, owner
 
     @classmethod
     def open(cls, path: str | Path | None) -> "Journal":
-        """In a file of its own, or without a path in memory."""
-        return cls(Database(path, "journal", [[CREATE_JOURNAL]]))
+        """In a database of its own, or without a path in memory."""
+        return cls(Database(path, JOURNAL))
 
     def intents(self, without: Collection[str] = ()) -> list[Intent]:
         """Oldest first."""
-        ids = [row[0] for row in self._db.execute("SELECT id FROM journal ORDER BY rowid")]
+        query = "SELECT id FROM journal WHERE owner = ? ORDER BY rowid"
+        ids = [row[0] for row in self._db.execute(query, self._owner)]
         return [intent for id_ in ids if id_ not in without and (intent := self.find(id_))]
 
     def find(self, intent_id: str) -> Intent | None:
@@ -83,8 +82,9 @@ class Journal:
                 return intent
             intent.written_at = time.time()
             self._db.execute(
-                "INSERT INTO journal VALUES (?, ?) "
-                "ON CONFLICT DO UPDATE SET record = excluded.record",
+                "INSERT INTO journal (owner, id, record) VALUES (?, ?, ?) "
+                "ON CONFLICT (id) DO UPDATE SET record = excluded.record",
+                self._owner,
                 intent.id,
                 self._seal(intent.to_bytes()),
             )
@@ -95,6 +95,11 @@ class Journal:
             with self._db.transaction():
                 for id_ in ids:
                     self._db.execute("DELETE FROM journal WHERE id = ?", id_)
+
+    def require_lead(self) -> None:
+        """Before each broadcast. Raises StorageError if another replica has taken over."""
+        if self._db.guard:
+            self._db.guard()
 
     def _seal(self, record: bytes) -> bytes:
         return record

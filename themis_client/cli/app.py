@@ -7,6 +7,7 @@ from typer.core import TyperGroup
 
 from themis_client.cli import (
     advertiser,
+    database,
     devnet,
     facilitator,
     issuer,
@@ -73,5 +74,6 @@ app.command()(faucet)
 app.command()(status)
 app.command()(listings)
 app.command()(interface)
-for _group in (devnet, key, wallet, advertiser, facilitator, validator, pool, issuer, keeper):
+_ROLES = (wallet, advertiser, facilitator, validator, pool, issuer, keeper)
+for _group in (devnet, key, *_ROLES, database):
     app.add_typer(_group.app, name=_group.__name__.rpartition(".")[2])

@@ -1,13 +1,13 @@
 """Secrets come from the environment, a file or a prompt. Others can read a command line."""
 
 import getpass
-import os
 import sys
 import unicodedata
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from themis_client.common.environment import find_secret, read_small
 from themis_client.common.nesting import load_json
 from themis_client.errors import InputError
 
@@ -20,20 +20,6 @@ HOW_TO_GIVE_A_KEY = (
     f"Pass --keystore FILE (`themis key create` makes one), or set {PRIVATE_KEY} or "
     f"{PRIVATE_KEY}_FILE."
 )
-_MAX_BYTES = 65_536
-
-
-def find_secret(variable: str) -> str | None:
-    """The variable, else the text of the file that `variable`_FILE names."""
-    if value := os.environ.get(variable):
-        return value
-    if not (path := os.environ.get(f"{variable}_FILE")):
-        return None
-    try:
-        return _read(Path(path)).decode("utf-8-sig").rstrip("\r\n")
-    except (OSError, ValueError):
-        # The name is not shown, since the secret itself may have been put there by mistake.
-        raise InputError(f"{variable}_FILE does not name a readable text file.") from None
 
 
 def read_secret(variable: str, what: str, *, repeat: bool = False) -> str:
@@ -90,7 +76,7 @@ def _decrypt(keystore: Path) -> bytes:
     from eth_account import Account
 
     try:
-        document = load_json(_read(keystore))
+        document = load_json(read_small(keystore))
         if not isinstance(document, dict) or not {"crypto", "Crypto"} & set(document):
             raise ValueError
     except (RecursionError, ValueError):
@@ -111,11 +97,3 @@ def _spellings(passphrase: str) -> list[bytes]:
     """
     forms = (unicodedata.normalize(form, passphrase) for form in ("NFKC", "NFC", "NFD"))
     return [text.encode(errors="surrogateescape") for text in dict.fromkeys([passphrase, *forms])]
-
-
-def _read(path: Path) -> bytes:
-    with path.open("rb") as file:
-        data = file.read(_MAX_BYTES + 1)
-    if len(data) > _MAX_BYTES:
-        raise ValueError
-    return data

@@ -12,14 +12,13 @@ from themis_client.cli.credentials import load_account
 from themis_client.cli.output import JsonFlag
 from themis_client.cli.results import show
 from themis_client.cli.role_options import duration_option
-from themis_client.errors import InputError
 from themis_client.planning import limits
 
 if TYPE_CHECKING:
     from themis_client.roles.operator.facilitator import Facilitator
 
 app = options.group("Create campaigns, serve wallets and settle.")
-_DATABASE = Path("facilitator.db")
+_DATABASE = "facilitator.db"
 
 
 def _role() -> type["Facilitator"]:
@@ -67,7 +66,7 @@ def create(
     share_window: Annotated[int | None, duration_option("Default 1d.")] = None,
     top_up_window: Annotated[int | None, duration_option("Default 1d.")] = None,
     settlement_window: Annotated[int | None, duration_option("Default 1d.")] = None,
-    database: operating.DatabaseFile = _DATABASE,
+    database: operating.Database = _DATABASE,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     keystore: options.Keystore = None,
     as_json: JsonFlag = False,
@@ -122,13 +121,12 @@ def create(
     show({"campaigns": rows}, as_json)
 
 
-def _left_out(database: Path, readmit: str | None) -> dict[str, Any]:
+def _left_out(database: str, readmit: str | None) -> dict[str, Any]:
     """It takes the database alone, so the service's key can stay where it is."""
     from themis_client.chain.abi import checksum
     from themis_client.roles.operator.inbox import Inbox
 
-    if not database.is_file():
-        raise InputError(f"There is no {database}. Pass the service's --database FILE.")
+    operating.require_database(database, "Pass the service's --database FILE.")
     with closing(Inbox(database)) as inbox:
         if readmit is not None:
             inbox.periods.readmit(checksum(readmit))
@@ -136,7 +134,7 @@ def _left_out(database: Path, readmit: str | None) -> dict[str, Any]:
 
 
 @app.command()
-def left_out(database: operating.DatabaseFile = _DATABASE, as_json: JsonFlag = False) -> None:
+def left_out(database: operating.Database = _DATABASE, as_json: JsonFlag = False) -> None:
     """Show the advertisers that the programme passes by, and why."""
     show(_left_out(database, None), as_json)
 
@@ -144,7 +142,7 @@ def left_out(database: operating.DatabaseFile = _DATABASE, as_json: JsonFlag = F
 @app.command()
 def readmit(
     address: Annotated[str, typer.Argument(metavar="ADDRESS", help="The advertiser's account.")],
-    database: operating.DatabaseFile = _DATABASE,
+    database: operating.Database = _DATABASE,
     as_json: JsonFlag = False,
 ) -> None:
     """Let an advertiser back in, from the next period that is created."""

@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 
 app = options.group("Give each verified person one ticket a campaign.")
 
-_CODES = Path("enrolment.db")
+_CODES = "enrolment.db"
 _CodesFile = Annotated[
-    Path, typer.Option("--codes", metavar="FILE", help="The database of enrolment codes.")
+    str, options.database_option("The database of enrolment codes.", "--codes", "THEMIS_CODES")
 ]
 
 
@@ -63,8 +63,8 @@ def serve(
     ] = None,
     poll: options.Poll = 1.0,
     database: Annotated[
-        Path, typer.Option(metavar="FILE", help="Records who has had a ticket. Keep it.")
-    ] = Path("issuer.db"),
+        str, options.database_option("Records who has had a ticket. Keep it.")
+    ] = "issuer.db",
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     keystore: options.Keystore = None,
     as_json: JsonFlag = False,

@@ -14,16 +14,14 @@ from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.cli.serving import serve_until_stopped
 from themis_client.errors import InputError, ThemisError
+from themis_client.storage.location import shown
 
 if TYPE_CHECKING:
     from themis_client.contracts.campaign import Campaign
     from themis_client.roles.operator.operator import Operator
 
-DatabaseFile = Annotated[
-    Path,
-    typer.Option(
-        "--database", metavar="FILE", help="Holds listings and acknowledged messages. Keep it."
-    ),
+Database = Annotated[
+    str, options.database_option("Holds listings and acknowledged messages. Keep it.")
 ]
 _Listings = Annotated[
     list[str] | None,
@@ -36,13 +34,13 @@ _Listings = Annotated[
 
 
 def add_commands(
-    app: typer.Typer, role: Callable[[], type["Operator"]], database: Path, *, creates: bool = False
+    app: typer.Typer, role: Callable[[], type["Operator"]], database: str, *, creates: bool = False
 ) -> None:
     """`role` imports the class, which is slow. One that `creates` campaigns has a programme."""
 
     @contextmanager
     def opened(
-        deployment: Path, keystore: Path | None, path: Path, listings: Sequence[str] | None
+        deployment: Path, keystore: Path | None, path: str, listings: Sequence[str] | None
     ) -> Iterator["Operator"]:
         system, account = options.load_deployment(deployment), load_account(keystore)
         with closing(role()(system, account, path)) as operator:
@@ -108,7 +106,7 @@ def add_commands(
             int, typer.Option(min=1, metavar="N", help="A ticket's, before it is refused.")
         ] = 3,
         poll: options.Poll = 1.0,
-        database: DatabaseFile = database,
+        database: Database = database,
         deployment: options.DeploymentFile = options.DEPLOYMENT,
         keystore: options.Keystore = None,
         as_json: JsonFlag = False,
@@ -143,7 +141,7 @@ def add_commands(
     def settle(
         listing: _Listings = None,
         to: options.Recipient = None,
-        database: DatabaseFile = database,
+        database: Database = database,
         deployment: options.DeploymentFile = options.DEPLOYMENT,
         keystore: options.Keystore = None,
         as_json: JsonFlag = False,
@@ -152,8 +150,8 @@ def add_commands(
 
         Those are the tally, the bills, the settlement and the release of payments.
         """
-        if not listing and not database.exists():
-            raise InputError(f"There is no {database}. Pass --database FILE or --listing LISTING.")
+        if not listing:
+            require_database(database, "Pass --database FILE or --listing LISTING.")
         rows, failures = [], []
         with opened(deployment, keystore, database, listing) as operator:
             for campaign in operator.campaigns():
@@ -165,6 +163,14 @@ def add_commands(
         show({"campaigns": rows}, as_json)
         if failures:
             raise failures[0]
+
+
+def require_database(database: str, remedy: str) -> None:
+    from themis_client.storage.database import exists
+    from themis_client.storage.schemas import OPERATOR
+
+    if not exists(database, OPERATOR):
+        raise InputError(f"There is no {shown(database)} with an operator's data. {remedy}")
 
 
 def _settle(operator: "Operator", campaign: "Campaign", to: str | None) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from themis_client.errors import ThemisError
+from themis_client.storage.location import without_passwords
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -43,8 +44,11 @@ def friendly_errors() -> Iterator[None]:
         # The reader has gone, as with `| head`. This keeps the flush at exit quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise SystemExit(1) from None
+    except typer.TyperException as error:  # Bad usage, which the library reports.
+        error.message = without_passwords(error.message)
+        raise
     except (ThemisError, OSError, KeyboardInterrupt) as error:
-        lines = _describe(error).split("\n")
+        lines = without_passwords(_describe(error)).split("\n")
         print("error:", "\n  ".join(map(printable, lines)), file=sys.stderr)
         raise SystemExit(1) from None
 

@@ -1,18 +1,18 @@
 """`themis pool`."""
 
 from contextlib import ExitStack, closing
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from themis_client.cli import role_options as options
-from themis_client.cli.credentials import enrolment_code, find_secret, load_account
+from themis_client.cli.credentials import enrolment_code, load_account
 from themis_client.cli.listings import load_listing
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.cli.serving import log_progress, until_stopped, wait_forever
 from themis_client.cli.wallet_options import TrustedIssuers
+from themis_client.common.environment import find_secret
 from themis_client.errors import InputError, ServiceError
 
 if TYPE_CHECKING:
@@ -47,8 +47,8 @@ def join(
     trust_issuer: TrustedIssuers = None,
     poll: options.Poll = 1.0,
     database: Annotated[
-        Path, typer.Option(metavar="FILE", help="Records what was decrypted. Keep it.")
-    ] = Path("pool.db"),
+        str, options.database_option("Records what was decrypted. Keep it.")
+    ] = "pool.db",
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     keystore: options.Keystore = None,
     as_json: JsonFlag = False,

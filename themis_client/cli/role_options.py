@@ -11,6 +11,7 @@ from themis_client.cli.output import note
 from themis_client.common.amounts import format_amount, parse_amount
 from themis_client.common.durations import parse_duration
 from themis_client.errors import InputError
+from themis_client.storage.location import Location, is_url
 
 if TYPE_CHECKING:
     from themis_client.contracts.campaign import Campaign
@@ -81,6 +82,16 @@ def duration_option(help: str) -> Any:
     return typer.Option(parser=_duration, metavar="TIME", help=help)
 
 
+def database_option(help: str, flag: str = "--database", envvar: str = "THEMIS_DATABASE") -> Any:
+    """For a parameter of type `str`, since a `Path` would mangle a URL."""
+    return typer.Option(flag, envvar=envvar, metavar="FILE|URL", help=help, callback=_location)
+
+
+def _location(text: str) -> str:
+    is_url(text)  # A bad one is refused before a passphrase is asked for.
+    return text
+
+
 def group(help: str) -> typer.Typer:
     return typer.Typer(help=help, no_args_is_help=True, rich_markup_mode=None)
 
@@ -105,10 +116,10 @@ def load_deployment(path: Path) -> "Deployment":
     return LazyDeployment(path, journal_of(path))
 
 
-def journal_of(deployment: Path) -> Path | None:
+def journal_of(deployment: Path) -> Location | None:
     """Where commands write their transactions down, so that the next one can follow them."""
     if chosen := os.environ.get("THEMIS_JOURNAL"):
-        return Path(chosen)
+        return chosen
     try:
         state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "themis"
         state.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -1,7 +1,6 @@
 """`themis validator`."""
 
 from contextlib import closing
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -51,4 +50,4 @@ def approve(
     show({"role": role, "address": address, "chains": chains}, as_json)
 
 
-operating.add_commands(app, _role, Path("validator.db"))
+operating.add_commands(app, _role, "validator.db")

@@ -13,6 +13,7 @@ from themis_client.cli.credentials import read_secret
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.errors import ChainError, ThemisError
+from themis_client.storage.location import shown
 
 if TYPE_CHECKING:
     from themis_client.contracts.deployment import Deployment
@@ -28,15 +29,15 @@ def create(
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     as_json: JsonFlag = False,
 ) -> None:
-    """Make a wallet, encrypted under THEMIS_WALLET_PASSPHRASE."""
+    """Make a wallet, encrypted under THEMIS_WALLET_PASSPHRASE or THEMIS_WALLET_KEY."""
     from themis_client.roles.wallet.wallet import Wallet
 
     system = options.load_deployment(deployment)
-    passphrase = own.passphrase(repeat=True)
+    secret = own.secret(repeat=True)
     _connect_if_quick(system)
-    with Wallet.create(file, passphrase, system) as wallet:
+    with Wallet.create(file, secret, system, name=own.name()) as wallet:
         note("run `themis wallet mnemonic` and write the words down: only they restore the wallet")
-        show({"wallet": str(file), "address": wallet.address}, as_json)
+        show({"wallet": shown(file), "address": wallet.address}, as_json)
 
 
 def _connect_if_quick(system: "Deployment") -> None:
@@ -64,13 +65,13 @@ def restore(
     _ = system.registries  # Fail before there is a file.
     mnemonic = read_secret("THEMIS_MNEMONIC", "mnemonic")
     try:
-        wallet = Wallet.restore(file, own.passphrase(repeat=True), system, mnemonic)
+        wallet = Wallet.restore(file, own.secret(repeat=True), system, mnemonic, name=own.name())
     except ChainError:
         note("the wallet file is written; finish with `themis wallet balance --rescan`")
         raise
     with wallet:
         balance = options.tokens(system, wallet.balance())
-        show({"wallet": str(file), "address": wallet.address, "balance": balance}, as_json)
+        show({"wallet": shown(file), "address": wallet.address, "balance": balance}, as_json)
 
 
 @app.command()

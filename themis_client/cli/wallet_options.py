@@ -1,5 +1,7 @@
 """How the wallet's commands find their file, their relay and what to trust."""
 
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +12,9 @@ import typer
 from themis_client.cli import role_options as options
 from themis_client.cli.credentials import load_account, read_secret
 from themis_client.cli.listings import Test, load_listing
+from themis_client.common.environment import find_secret
 from themis_client.errors import InputError, StorageError
+from themis_client.storage.location import shown
 
 if TYPE_CHECKING:
     from themis_client.contracts.campaign import Campaign
@@ -18,11 +22,16 @@ if TYPE_CHECKING:
     from themis_client.protocol.messages import Relay
     from themis_client.roles.wallet.wallet import Wallet
 
-WALLET = Path("wallet.db")
+WALLET = "wallet.db"
 # Those of `Trust`, which is slow to import.
 MIN_THRESHOLD, MIN_CLAIMS = 3, 10
 WalletFile = Annotated[
-    Path, typer.Option("--wallet", envvar="THEMIS_WALLET", metavar="FILE", help="The wallet file.")
+    str,
+    options.database_option(
+        "The wallet's database. If it holds several, THEMIS_WALLET_NAME says which.",
+        "--wallet",
+        "THEMIS_WALLET",
+    ),
 ]
 FacilitatorUrl = Annotated[
     str | None,
@@ -99,16 +108,27 @@ MinMaxClaims = Annotated[
 ]
 
 
-def passphrase(*, repeat: bool = False) -> str:
-    return read_secret("THEMIS_WALLET_PASSPHRASE", "wallet's passphrase", repeat=repeat)
+def name() -> str:
+    return os.environ.get("THEMIS_WALLET_NAME", "")
 
 
-def open_wallet(path: Path, deployment: Path) -> "Wallet":
+def secret(*, repeat: bool = False) -> str | bytes:
+    """The wallet's key if one is set, and otherwise its passphrase."""
+    if (key := find_secret("THEMIS_WALLET_KEY")) is None:
+        return read_secret("THEMIS_WALLET_PASSPHRASE", "wallet's passphrase", repeat=repeat)
+    if not (digits := re.fullmatch(r"(?:0x)?([0-9a-fA-F]{64})", key.strip())):
+        raise InputError("THEMIS_WALLET_KEY is not a key of 64 hexadecimal digits.")
+    return bytes.fromhex(digits[1])
+
+
+def open_wallet(path: str, deployment: Path) -> "Wallet":
     from themis_client.roles.wallet.wallet import Wallet
+    from themis_client.storage.database import exists
+    from themis_client.storage.schemas import WALLET
 
-    if not path.exists():
-        raise StorageError(f"There is no wallet at {path}. Run `themis wallet create`.")
-    return Wallet.open(path, passphrase(), options.load_deployment(deployment))
+    if not exists(path, WALLET):
+        raise StorageError(f"There is no wallet at {shown(path)}. Run `themis wallet create`.")
+    return Wallet.open(path, secret(), options.load_deployment(deployment), name=name())
 
 
 def set_trust(

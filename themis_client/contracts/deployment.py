@@ -97,7 +97,7 @@ class Deployment:
 
         A chain is reached through `web3` (one, or one for each chain id), else through the URL
         in the variable THEMIS_RPC_URL_<chain id>, else through the URL in the file.
-        `journal` is the file in which transactions are written down, so that a restart finds them.
+        `journal` is the file or URL in which transactions are written down, for a restart to find.
         """
         if web3 is not None and not isinstance(web3, Mapping):
             web3 = {Chain(web3).chain_id: web3}

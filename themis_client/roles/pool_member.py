@@ -7,7 +7,6 @@ from eth_account.signers.local import LocalAccount
 
 from themis_client.chain.logs import counted
 from themis_client.chain.records import Call
-from themis_client.common.database import Database
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.terms import Phase, PoolStage
@@ -21,13 +20,13 @@ from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.statements import deal_statement, pool_context
 from themis_client.protocol.steps import attempt
 from themis_client.protocol.tickets import TicketSource, obtain_ticket
-
-_MIGRATIONS = [["CREATE TABLE decrypted (campaign BLOB PRIMARY KEY, sums BLOB NOT NULL)"]]
+from themis_client.storage.database import Database
+from themis_client.storage.schemas import POOL_MEMBER
 
 
 class PoolMember:
     """Its secrets derive from its account's key and its progress is on chain, so it can stop and
-    resume at any point. `path` only records which sums it has decrypted.
+    resume at any point. `path`, a file or a URL, only records which sums it has decrypted.
 
     Each step returns False, and sends nothing, if it is not due or has been done.
     """
@@ -35,7 +34,7 @@ class PoolMember:
     def __init__(self, account: LocalAccount, path: str | Path | None = None) -> None:
         self.address: str = account.address
         self._account = account
-        self._db = Database(path, "pool-member", _MIGRATIONS)
+        self._db = Database(path, POOL_MEMBER)
 
     def is_registered(self, campaign: Campaign) -> bool:
         """Whether it is a candidate for the campaign's pool."""
@@ -184,7 +183,7 @@ class PoolMember:
     def _record_decryption(self, campaign: Campaign, sums: list[Point]) -> None:
         """The difference between two decrypted sums would be the claims in between."""
         name, digest = pack(campaign.domain), keccak(pack(sums))
-        self._db.execute("INSERT OR IGNORE INTO decrypted VALUES (?, ?)", name, digest)
+        self._db.execute("INSERT INTO decrypted VALUES (?, ?) ON CONFLICT DO NOTHING", name, digest)
         if self._db.execute("SELECT sums FROM decrypted WHERE campaign = ?", name) != [(digest,)]:
             raise StateError(
                 "The claims changed after this member decrypted their sum, and a second "

@@ -35,6 +35,8 @@ class _Followed:
     running: bool = False
     live: bool = False
     awake_until: float = 0.0
+    # The lead's, when it was last looked at.
+    term: bytes | None = None
     duties: list[Duty] = field(default_factory=list)
     # When those were read, and the chain's time then.
     duties_at: float = -math.inf
@@ -62,8 +64,12 @@ class ChainDriver:
     def notify(self, kind: Kind, address: str) -> None:
         """A message has been queued."""
         self._sender.set()
+        if kind == Kind.PAYMENT_REQUEST:
+            self._wake(address)
+
+    def _wake(self, address: str) -> None:
         watch = self._watches.get(address)
-        if kind == Kind.PAYMENT_REQUEST and watch and watch.pause > self._poll:
+        if watch and watch.pause > self._poll:
             watch.due, watch.pause = 0.0, self._poll
             watch.awake_until = time.monotonic() + _LONGEST_IDLE_PAUSE
 
@@ -87,6 +93,9 @@ class ChainDriver:
 
     def _send(self) -> None:
         lingering = self._may_linger()
+        # Another replica may have taken them.
+        for address in self._operator.waiting_campaigns(self._chain_id, Kind.PAYMENT_REQUEST):
+            self._wake(address)
         if self._operator.send_round(self._registry, full_batches_only=lingering):
             self._sender.set()
         if not lingering:
@@ -114,6 +123,10 @@ class ChainDriver:
                     self._watches[part.campaign] = _Followed(part.campaign, self._poll)
         now, watches = time.monotonic(), list(reversed(self._watches.values()))
         running = [watch for watch in watches if watch.running]
+        term = self._operator.lead.term
+        for watch in watches:  # A new sender looks at once for what the last one left undone.
+            if term and watch.term != term and not watch.running:
+                watch.due, watch.pause, watch.term = 0.0, self._poll, term
         due = [watch for watch in watches if not watch.running and watch.due <= now]
         # Those under way go first, then the newest of those not seen yet, then the rest.
         for watch in sorted(due, key=lambda watch: (not watch.live, watch.due + watch.pause)):
@@ -144,7 +157,8 @@ class ChainDriver:
             if problem and problem != watch.folding_problem:
                 log.warning("%s: %s", name, problem)
             watch.folding_problem = problem
-        done = [] if phase == Phase.OPEN else self._operator.step(campaign)
+        step = partial(self._operator.step, campaign)
+        done = None if phase == Phase.OPEN else self._operator.lead.run(step)
         if done:
             log.info("%s: %s", name, ", ".join(done))
         retired_at = campaign.terms.schedule.settle_by + _RETIRED_SECONDS

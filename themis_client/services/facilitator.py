@@ -24,7 +24,7 @@ from themis_client.roles.operator.validator import Validator
 from themis_client.services import witness
 from themis_client.services.driver import ChainDriver
 from themis_client.services.guards import BusyError, Gate
-from themis_client.services.outlook import outlook, outlook_metrics
+from themis_client.services.outlook import outlook, outlook_metrics, sender_metric
 from themis_client.services.refusals import MAX_MESSAGE_BYTES
 from themis_client.services.server import LOOPBACK, listening
 from themis_client.services.tasks import Tasks
@@ -107,6 +107,7 @@ def serve_operator(
             operator.witness_patience = settings.witness_patience
         workers = stack.enter_context(WorkerPool(settings.workers))
         tasks, metrics = Tasks(), CollectorRegistry()
+        stack.enter_context(operator.lead.kept())
         stack.callback(tasks.stop)
         metrics.register(Readings(partial(_read_metrics, operator, workers)))
         drivers = {
@@ -129,7 +130,8 @@ def serve_operator(
         _add_message_route(app, operator, settings, workers, drivers)
         url = stack.enter_context(listening(app, host, port))
         if scheduler:  # A period is of no use until its listing is served.
-            tasks.repeat("the programme", scheduler.step, settings.poll_interval)
+            step = partial(operator.lead.run, scheduler.step)
+            tasks.repeat("the programme", step, settings.poll_interval)
         yield url
 
 
@@ -210,4 +212,5 @@ def _read_metrics(operator: Operator, workers: WorkerPool) -> Iterator[Metric]:
     yield waiting
     yield by_label("themis_messages_carried", "Put on chain.", "kind", operator.carried)
     yield by_label("themis_gas_used", "Gas of relayed messages.", "kind", operator.gas_used)
+    yield sender_metric(operator.lead)
     yield CounterMetricFamily("themis_worker_restarts", "Pools replaced.", workers.restarts)

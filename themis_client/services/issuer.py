@@ -15,10 +15,11 @@ from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.tickets import TicketRequest
 from themis_client.roles.issuer.issuer import Issuer
 from themis_client.services.guards import Gate
+from themis_client.services.outlook import sender_metric
 from themis_client.services.refusals import MAX_CREDENTIAL_CHARACTERS, MAX_TICKET_REQUEST_BYTES
 from themis_client.services.server import LOOPBACK, listening
 from themis_client.services.tasks import Tasks, log
-from themis_client.services.web import HEX, Address, ChainId, make_app
+from themis_client.services.web import HEX, Address, ChainId, Readings, make_app
 
 
 class BlindedTicket(BaseModel):
@@ -89,9 +90,9 @@ def serve_issuer(
         raise InputError("The poll time is above zero and up to an hour, and the limit 1 or more.")
     tasks, registries = Tasks(), issuer.deployment.registries
     gates = {registry.chain.chain_id: Gate(max_pending) for registry in registries}
-    app = make_app(
-        "THEMIS issuer", issuer.address, tasks, CollectorRegistry(), MAX_TICKET_REQUEST_BYTES
-    )
+    metrics = CollectorRegistry()
+    metrics.register(Readings(lambda: iter([sender_metric(issuer.lead)])))
+    app = make_app("THEMIS issuer", issuer.address, tasks, metrics, MAX_TICKET_REQUEST_BYTES)
 
     @app.post("/v1/tickets")
     async def sign(ticket: BlindedTicket) -> BlindSignature:
@@ -111,8 +112,10 @@ def serve_issuer(
 
     with ExitStack() as stack:
         url = stack.enter_context(listening(app, host, port))
+        stack.enter_context(issuer.lead.kept())
         stack.callback(tasks.stop)
         for registry in registries:
             name = f"publishing on chain {registry.chain.chain_id}"
-            tasks.repeat(name, _KeyPublisher(issuer, registry, tasks), poll_interval)
+            publish = partial(issuer.lead.run, _KeyPublisher(issuer, registry, tasks))
+            tasks.repeat(name, publish, poll_interval)
         yield url

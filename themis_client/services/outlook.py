@@ -7,6 +7,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from themis_client.roles.operator.scheduling import Scheduler
 from themis_client.services.driver import ChainDriver
 from themis_client.services.web import NextStep, Outlook
+from themis_client.storage.lead import Lead
 
 
 def outlook(drivers: Mapping[int, ChainDriver], scheduler: Scheduler | None) -> Outlook:
@@ -41,3 +42,7 @@ def outlook_metrics(
     if scheduler:
         count = len({each.account for each in scheduler.left_out()})
         yield GaugeMetricFamily("themis_advertisers_left_out", "Until readmitted.", count)
+
+
+def sender_metric(lead: Lead) -> Metric:
+    return GaugeMetricFamily("themis_sender", "Whether this replica sends.", bool(lead.term))

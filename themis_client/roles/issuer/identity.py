@@ -6,20 +6,12 @@ import secrets
 from pathlib import Path
 from typing import Protocol
 
-from themis_client.common.database import Database
 from themis_client.errors import IdentityError, InputError
 from themis_client.protocol.tickets import TicketRequest
+from themis_client.storage.database import Database
+from themis_client.storage.schemas import ENROLMENT
 
 MAX_NEW_CODES = 100_000
-
-_MIGRATIONS = [
-    [
-        "CREATE TABLE codes (code BLOB PRIMARY KEY) WITHOUT ROWID",
-        """CREATE TABLE enrolments (
-            code BLOB, kind INTEGER, holder BLOB NOT NULL, PRIMARY KEY (code, kind))""",
-        "CREATE INDEX by_holder ON enrolments (holder, kind)",
-    ]
-]
 
 
 class IdentityCheck(Protocol):
@@ -33,11 +25,11 @@ class EnrolmentCodes:
     """One code for each verified person, handed out by whatever process verified them.
 
     The first wallet to present a code uses it up, and is known afterwards without it. The same
-    goes, separately, for one pool member. Only hashes are stored.
+    goes, separately, for one pool member. Only hashes are stored, at `path`: a file or a URL.
     """
 
     def __init__(self, path: str | Path | None = None) -> None:
-        self._db = Database(path, "enrolment", _MIGRATIONS)
+        self._db = Database(path, ENROLMENT)
 
     def create(self, count: int = 1) -> list[str]:
         """Make new codes. They cannot be shown again."""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from eth_account.signers.local import LocalAccount
 
-from themis_client.common.database import Database
+from themis_client.chain.journal import Journal, JournalledSigner
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.terms import Phase
@@ -18,14 +18,9 @@ from themis_client.protocol.capture import abandoned_draws
 from themis_client.protocol.steps import attempt
 from themis_client.protocol.tickets import TicketRequest
 from themis_client.roles.issuer.identity import IdentityCheck
-
-_MIGRATIONS = [
-    [
-        """CREATE TABLE tickets (
-            person TEXT, chain_id TEXT, campaign TEXT, kind INTEGER, blinded BLOB NOT NULL,
-            PRIMARY KEY (person, chain_id, campaign, kind))"""
-    ]
-]
+from themis_client.storage.database import Database
+from themis_client.storage.lead import Lead
+from themis_client.storage.schemas import ISSUER
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +48,11 @@ class IssuerLimits:
 
 
 class Issuer:
-    """`path` is its record of who has had a ticket. Losing that lets everyone have a second."""
+    """`path`, a file or a PostgreSQL URL, is its record of who has had a ticket.
+
+    Losing that lets everyone have a second. Replicas share it, and their `lead` says which of them
+    publishes keys.
+    """
 
     def __init__(
         self,
@@ -68,7 +67,10 @@ class Issuer:
         self.deployment = deployment
         self.address: str = account.address
         self._account, self._identity = account, identity
-        self._db = Database(path, "issuer", _MIGRATIONS)
+        self._db = Database(path, ISSUER)
+        self._signer = JournalledSigner(account, Journal(self._db))
+        chain_ids = [registry.chain.chain_id for registry in deployment.registries]
+        self.lead = Lead(self._db, self.address, chain_ids)
 
     def publish_keys(self, campaign: Campaign) -> bool:
         """Put the campaign's two ticket keys on chain. False if they were there.
@@ -81,7 +83,7 @@ class Issuer:
         self.limits.check(campaign)
         keys = [G2 * self._secret(campaign, kind) for kind in TicketKind]
         call = campaign.policy.store_ticket_keys_call(*keys)
-        return attempt(campaign, call, self._account) is not None
+        return attempt(campaign, call, self._signer) is not None
 
     def sign(self, request: TicketRequest) -> bytes:
         """A repeat of the same request gets the same answer; any other is refused."""
@@ -91,9 +93,11 @@ class Issuer:
         self._require_own(campaign)
         person = self._identity.identify(request)
         where = "person = ? AND chain_id = ? AND campaign = ? AND kind = ?"
-        key = person, str(request.chain_id), campaign.address, int(request.kind)
+        key = str(person), str(request.chain_id), campaign.address, int(request.kind)
         self._db.execute(
-            "INSERT OR IGNORE INTO tickets VALUES (?, ?, ?, ?, ?)", *key, request.blinded
+            "INSERT INTO tickets VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+            *key,
+            request.blinded,
         )
         ((first,),) = self._db.execute(f"SELECT blinded FROM tickets WHERE {where}", *key)
         if first != request.blinded:

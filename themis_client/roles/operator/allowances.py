@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from themis_client.common.database import Database
 from themis_client.contracts.campaign import Campaign
 from themis_client.errors import InputError, LimitError, ProofError, StateError
 from themis_client.protocol.messages import Kind
+from themis_client.storage.database import Database
 
 _HOUR = 3_600
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from enum import Enum, auto
 
 from themis_client.chain.connection import Chain
-from themis_client.common.database import Database
+from themis_client.storage.database import Database
 
 # A block's number and hash.
 Anchor = tuple[int, bytes]
@@ -27,7 +27,12 @@ class Anchors:
     def rest(self, chain_id: int, message_ids: Iterable[int], anchor: Anchor) -> None:
         self._note(chain_id, anchor)
         for message_id in message_ids:
-            self._db.execute("INSERT OR REPLACE INTO rests_on VALUES (?, ?)", message_id, anchor[1])
+            self._db.execute(
+                "INSERT INTO rests_on VALUES (?, ?) "
+                "ON CONFLICT (message) DO UPDATE SET block = excluded.block",
+                message_id,
+                anchor[1],
+            )
 
     def follow(self, chain: Chain) -> Course:
         """Note the confirmed head, and queue again what rested on a block that was replaced."""
@@ -66,4 +71,4 @@ class Anchors:
 
     def _note(self, chain_id: int, anchor: Anchor, *, checked: bool = False) -> None:
         row = str(chain_id), anchor[1], anchor[0], int(checked), int(time.time())
-        self._db.execute("INSERT OR IGNORE INTO blocks VALUES (?, ?, ?, ?, ?)", *row)
+        self._db.execute("INSERT INTO blocks VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING", *row)

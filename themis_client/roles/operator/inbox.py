@@ -5,53 +5,19 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from themis_client.chain.journal import CREATE_JOURNAL, Journal
-from themis_client.common.database import Database
+from themis_client.chain.journal import Journal
 from themis_client.contracts.listing import Listing
 from themis_client.crypto.transcript import Domain
+from themis_client.errors import StorageError
 from themis_client.protocol.messages import Envelope, Kind
 from themis_client.roles.operator.allowances import Allowances
 from themis_client.roles.operator.anchors import Anchor, Anchors
 from themis_client.roles.operator.periods import PeriodBook
+from themis_client.storage.database import Database
+from themis_client.storage.lead import Lead
+from themis_client.storage.location import is_url
+from themis_client.storage.schemas import OPERATOR
 
-_MIGRATIONS = [
-    [
-        """CREATE TABLE messages (
-            id INTEGER PRIMARY KEY, chain_id TEXT NOT NULL, address TEXT NOT NULL,
-            kind TEXT NOT NULL, name BLOB NOT NULL, state TEXT NOT NULL,
-            result BLOB NOT NULL, payload BLOB NOT NULL, UNIQUE (chain_id, address, kind, name))""",
-        "CREATE INDEX by_state ON messages (state, chain_id, address, kind)",
-        "CREATE TABLE listings (series BLOB PRIMARY KEY, listing BLOB NOT NULL)",
-        "CREATE TABLE heads (name TEXT PRIMARY KEY, number INTEGER, hash BLOB)",
-    ],
-    [
-        CREATE_JOURNAL,
-        """CREATE TABLE blocks (
-            chain_id TEXT, hash BLOB, number INTEGER NOT NULL, checked INTEGER NOT NULL,
-            noted_at INTEGER NOT NULL, PRIMARY KEY (chain_id, hash))""",
-        "CREATE INDEX by_height ON blocks (chain_id, checked, number)",
-        "CREATE TABLE rests_on (message INTEGER PRIMARY KEY, block BLOB NOT NULL)",
-        "CREATE INDEX by_block ON rests_on (block)",
-        """INSERT INTO blocks SELECT substr(name, 1, instr(name, ':') - 1), hash, number, 0,
-            strftime('%s', 'now') FROM heads""",
-        # Version 1 did not say which block carried a message, so each rests on the newest.
-        """INSERT INTO rests_on SELECT id, hash FROM messages
-            JOIN (SELECT chain_id, hash, max(number) FROM blocks GROUP BY chain_id) USING (chain_id)
-            WHERE state != 'waiting'""",
-        "DROP TABLE heads",
-        """CREATE TABLE releases (
-            chain_id TEXT, address TEXT, block INTEGER NOT NULL,
-            PRIMARY KEY (chain_id, address))""",
-        "CREATE TABLE vault_gas (chain_id TEXT, at INTEGER, gas INTEGER)",
-        "CREATE TABLE false_proofs (chain_id TEXT, address TEXT, kind TEXT, payout TEXT)",
-        "CREATE INDEX by_payout ON false_proofs (chain_id, address, kind, payout)",
-        "CREATE TABLE periods (series BLOB PRIMARY KEY, plan TEXT NOT NULL, judged INTEGER)",
-        """CREATE TABLE defaults (
-            account TEXT, name TEXT, reason TEXT, campaign TEXT, forgiven INTEGER NOT NULL,
-            PRIMARY KEY (account, campaign))""",
-        "CREATE TABLE folds (message INTEGER PRIMARY KEY, mark BLOB NOT NULL, tries INTEGER)",
-    ],
-]
 # A finished message is kept for so long, in case of a reorganisation.
 _KEEP_SECONDS = 7 * 86_400
 # Rows that one transaction deletes. New messages wait for no more than that.
@@ -79,10 +45,24 @@ class Inbox:
     """
 
     def __init__(self, path: str | Path | None) -> None:
-        self._db = Database(path, "operator", _MIGRATIONS)
+        self._db = Database(path, OPERATOR)
+        self._is_on_a_server = is_url(path)
         self.transaction = self._db.transaction
         self.journal, self.anchors = Journal(self._db), Anchors(self._db)
         self.allowances, self.periods = Allowances(self._db), PeriodBook(self._db)
+
+    def lead_of(self, account: str, chain_ids: Iterable[int]) -> Lead:
+        """One URL can serve several roles, but two operators would each send the other's queue."""
+        if self._is_on_a_server:
+            first = "INSERT INTO account SELECT ? WHERE NOT EXISTS (SELECT 1 FROM account)"
+            self._db.execute(first, account)
+            ((owner,),) = self._db.execute("SELECT address FROM account")
+            if owner != account:
+                raise StorageError(
+                    f"Cannot use {self._db.name}: it is that of {owner}. Give each facilitator "
+                    "and each validator a database of its own."
+                )
+        return Lead(self._db, account, chain_ids)
 
     def find(self, envelope: Envelope, name: bytes) -> Stored | None:
         rows = self._db.execute(
@@ -95,8 +75,10 @@ class Inbox:
     def add(self, envelope: Envelope, name: bytes, result: bytes = b"") -> Stored:
         """Queue the message. If its name is taken, queue the first one again and return that."""
         (row,) = self._db.execute(
-            "INSERT INTO messages VALUES (NULL, ?, ?, ?, ?, 'waiting', ?, ?) "
-            f"ON CONFLICT DO UPDATE SET state = 'waiting' RETURNING {_STORED}",
+            "INSERT INTO messages VALUES "
+            "((SELECT coalesce(max(id), 0) + 1 FROM messages), ?, ?, ?, ?, 'waiting', ?, ?) "
+            "ON CONFLICT (chain_id, address, kind, name) "
+            f"DO UPDATE SET state = 'waiting' RETURNING {_STORED}",
             *_target(envelope),
             name,
             result,
@@ -229,10 +211,15 @@ class Inbox:
 
     def note_released(self, campaign: Domain, block: int) -> None:
         row = str(campaign.chain_id), campaign.address, block
-        self._db.execute("INSERT OR REPLACE INTO releases VALUES (?, ?, ?)", *row)
+        self._db.execute(
+            "INSERT INTO releases VALUES (?, ?, ?) "
+            "ON CONFLICT (chain_id, address) DO UPDATE SET block = excluded.block",
+            *row,
+        )
 
     def add_listing(self, series: bytes, listing: Listing) -> None:
-        self._db.execute("INSERT OR IGNORE INTO listings VALUES (?, ?)", series, listing.to_bytes())
+        insert = "INSERT INTO listings VALUES (?, ?) ON CONFLICT DO NOTHING"
+        self._db.execute(insert, series, listing.to_bytes())
 
     def has_listing(self, series: bytes) -> bool:
         return bool(self._db.execute("SELECT 1 FROM listings WHERE series = ?", series))

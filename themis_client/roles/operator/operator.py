@@ -32,7 +32,7 @@ from themis_client.protocol.policies import SealedEntry, sealing_key
 from themis_client.protocol.steps import attempt
 from themis_client.roles.keeper import Keeper
 from themis_client.roles.operator.allowances import RelayLimits, signed_by_owner
-from themis_client.roles.operator.anchors import Course
+from themis_client.roles.operator.anchors import Anchor, Course
 from themis_client.roles.operator.dispatch import Dispatcher
 from themis_client.roles.operator.folding import Folder
 from themis_client.roles.operator.inbox import Inbox
@@ -50,8 +50,9 @@ _OVERLAP = 64
 class Operator(ABC):
     """Evaluates claims, relays messages, bills and settles. Safe to share between threads.
 
-    `path` is its database. Losing that loses the claims that wait in it, and the record that
-    limits each user to one evaluation.
+    `path` is its database, a file or a PostgreSQL URL. Losing that loses the claims that wait in
+    it, and the record that limits each user to one evaluation. Replicas share it, and their `lead`
+    says which of them sends.
     """
 
     def __init__(
@@ -62,6 +63,8 @@ class Operator(ABC):
         self._account = account
         self._key = sealing_key(bytes(account.key))
         self._inbox = Inbox(path)
+        chain_ids = [registry.chain.chain_id for registry in deployment.registries]
+        self.lead = self._inbox.lead_of(self.address, chain_ids)
         self._signer = JournalledSigner(account, self._inbox.journal)
         self.keeper = Keeper(self._signer)
         self._signing_key = SigningKey(int.from_bytes(account.key))
@@ -72,6 +75,7 @@ class Operator(ABC):
         self._dispatcher = Dispatcher(deployment, self._inbox, self._signer, folder)
         self._listings: dict[bytes, Listing] = {}
         self._behind_since: dict[Registry, float] = {}
+        self._watched: dict[Registry, Anchor] = {}
         self._prune_at: dict[Registry, float] = {}
         self._sending = {registry: threading.Lock() for registry in deployment.registries}
 
@@ -156,19 +160,23 @@ class Operator(ABC):
         """How many acknowledged messages are not on chain yet."""
         return self._inbox.waiting_count(chain_id, kind)
 
+    def waiting_campaigns(self, chain_id: int, kind: Kind) -> list[str]:
+        """The addresses of the chain's campaigns for which such messages wait."""
+        return [target.address for target, each in self._inbox.queues(chain_id) if each == kind]
+
     def claim_deadline(self, chain_id: int) -> int | None:
         """The earliest `claim_by` of the chain's campaigns that have claims waiting."""
         deadlines = [
-            self.deployment.campaign(target.address, chain_id).terms.schedule.claim_by
-            for target, kind in self._inbox.queues(chain_id)
-            if kind == Kind.CLAIM
+            self.deployment.campaign(address, chain_id).terms.schedule.claim_by
+            for address in self.waiting_campaigns(chain_id, Kind.CLAIM)
         ]
         return min(deadlines, default=None)
 
     def flush(self, *, full_batches_only: bool = False) -> int:
         """Send what waits, until nothing does. Returns how many messages left the queue.
 
-        A chain that fails does not stop the others: its error is raised at the end.
+        A chain that fails does not stop the others: its error is raised at the end. While another
+        replica on the same database is the sender, it leaves the queue to that one.
         """
         total, failures = 0, []
         for registry in self.deployment.registries:
@@ -184,7 +192,10 @@ class Operator(ABC):
     def send_round(self, registry: Registry, *, full_batches_only: bool = False) -> int:
         """One bounded round of `flush`, on one chain. Chains do not wait for one another."""
         chain, now = registry.chain, time.monotonic()
-        with self._sending[registry]:
+        with self._sending[registry], self.lead.turn() as is_sender:
+            self._watch(registry, is_sender)
+            if not is_sender:
+                return 0
             course = self._inbox.anchors.follow(chain)
             if course == Course.BEHIND:
                 if now - self._behind_since.setdefault(registry, now) < _BEHIND_SECONDS:
@@ -249,6 +260,17 @@ class Operator(ABC):
     def close(self) -> None:
         """Close its database."""
         self._inbox.close()
+
+    def _watch(self, registry: Registry, is_sender: bool) -> None:
+        """The anchors show a reorganisation to the sender alone, so the others keep their own."""
+        chain, last = registry.chain, self._watched.get(registry)
+        head = None if is_sender else (number := chain.confirmed_block(), chain.block_hash(number))
+        if head != last and not (last and chain.has_block(*last)):
+            self._pricing.forget()
+        if head:
+            self._watched[registry] = head
+        else:
+            self._watched.pop(registry, None)
 
     def _take_payment_request(self, envelope: Envelope) -> None:
         campaign = self.deployment.campaign(envelope.address, envelope.chain_id)

@@ -3,10 +3,10 @@
 import json
 from dataclasses import asdict, dataclass
 
-from themis_client.common.database import Database
 from themis_client.errors import InputError
 from themis_client.protocol.proposals import Proposal
 from themis_client.protocol.settings import CampaignSettings
+from themis_client.storage.database import Database
 
 
 @dataclass(frozen=True)
@@ -54,25 +54,30 @@ class PeriodBook:
         return PeriodPlan.from_json(rows[0][0]) if rows else None
 
     def decide(self, series: bytes, plan: PeriodPlan) -> None:
-        self._db.execute("INSERT OR REPLACE INTO periods VALUES (?, ?, 0)", series, plan.to_json())
+        self._db.execute(
+            "INSERT INTO periods VALUES (?, ?, 0) "
+            "ON CONFLICT (series) DO UPDATE SET plan = excluded.plan, judged = 0",
+            series,
+            plan.to_json(),
+        )
 
     def unjudged(self) -> list[bytes]:
-        query = "SELECT series FROM periods WHERE NOT judged ORDER BY rowid"
+        query = "SELECT series FROM periods WHERE judged = 0 ORDER BY rowid"
         return [row[0] for row in self._db.execute(query)]
 
     def note_default(self, default: LeftOut) -> bool:
         """False if it was known, so that one who has been let back stays in."""
-        insert = "INSERT OR IGNORE INTO defaults VALUES (?, ?, ?, ?, 0) RETURNING 1"
+        insert = "INSERT INTO defaults VALUES (?, ?, ?, ?, 0) ON CONFLICT DO NOTHING RETURNING 1"
         return bool(self._db.execute(insert, *vars(default).values()))
 
     def mark_judged(self, series: bytes) -> None:
         self._db.execute("UPDATE periods SET judged = 1 WHERE series = ?", series)
 
     def left_out(self) -> list[LeftOut]:
-        query = "SELECT account, name, reason, campaign FROM defaults WHERE NOT forgiven"
+        query = "SELECT account, name, reason, campaign FROM defaults WHERE forgiven = 0"
         return [LeftOut(*row) for row in self._db.execute(f"{query} ORDER BY rowid")]
 
     def readmit(self, account: str) -> None:
-        update = "UPDATE defaults SET forgiven = 1 WHERE account = ? AND NOT forgiven RETURNING 1"
+        update = "UPDATE defaults SET forgiven = 1 WHERE account = ? AND forgiven = 0 RETURNING 1"
         if not self._db.execute(update, account):
             raise InputError(f"{account} is not left out. See `themis facilitator left-out`.")

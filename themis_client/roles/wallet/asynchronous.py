@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Coroutine
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from themis_client.roles.wallet.wallet import Wallet
 
@@ -20,12 +20,29 @@ def _threaded(
     return call
 
 
+def _opener(make: Callable[_P, Wallet]) -> Callable[_P, Coroutine[Any, Any, "AsyncWallet"]]:
+    async def call(*args: _P.args, **kwargs: _P.kwargs) -> "AsyncWallet":
+        return AsyncWallet(await asyncio.to_thread(make, *args, **kwargs))
+
+    call.__name__, call.__doc__ = make.__name__, make.__doc__
+    return call
+
+
 class AsyncWallet:
     """Runs a `Wallet`'s methods in threads. Cancelling a call does not stop its work."""
 
     def __init__(self, wallet: Wallet) -> None:
         self.wallet = wallet
 
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    create = staticmethod(_opener(Wallet.create))
+    open = staticmethod(_opener(Wallet.open))
+    restore = staticmethod(_opener(Wallet.restore))
     record = _threaded(Wallet.record)
     record_view = _threaded(Wallet.record_view)
     record_click = _threaded(Wallet.record_click)

@@ -1,31 +1,27 @@
-"""A wallet's records, encrypted under its passphrase."""
+"""A wallet's records, encrypted under its passphrase or its key."""
 
 import json
 import os
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cached_property
-from pathlib import Path
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from cryptography.hazmat.primitives.kdf.scrypt import Scrypt
 
-from themis_client.chain.journal import CREATE_JOURNAL, Journal
-from themis_client.common.database import Database
+from themis_client.chain.journal import Journal
 from themis_client.crypto import sealing
-from themis_client.errors import DecodeError, InputError, StorageError
+from themis_client.crypto.derive import derive_bytes
+from themis_client.errors import DecodeError, InputError, MissingWalletError, StorageError
+from themis_client.storage.database import Database, exists
+from themis_client.storage.location import Location, check_wallet_name, shown
+from themis_client.storage.schemas import WALLET
 
-_MIGRATIONS = [
-    [
-        "CREATE TABLE kdf (salt BLOB NOT NULL, n INTEGER NOT NULL, r INTEGER NOT NULL)",
-        "CREATE TABLE records (name TEXT PRIMARY KEY, ciphertext BLOB NOT NULL)",
-    ],
-    # The records have new fields too, which their readers fill in.
-    [CREATE_JOURNAL],
-]
 _SCRYPT_N, _SCRYPT_R = 2**17, 8
 _MAX_SCRYPT_BLOCKS = 2**23
+# In place of those two, for a wallet that has a key.
+_NO_COST = 0, 0
+_DAMAGED = "The stored wallet is damaged. Restore it from its mnemonic."
 # Records grow in steps, so that the file's size says little about what was seen.
 _PADDING = 4_096
 
@@ -33,8 +29,8 @@ Record = dict[str, Any]
 
 
 class _EncryptedJournal(Journal):
-    def __init__(self, db: Database, key: bytes) -> None:
-        super().__init__(db)
+    def __init__(self, db: Database, owner: str, key: bytes) -> None:
+        super().__init__(db, owner)
         self._key = key
 
     def _seal(self, record: bytes) -> bytes:
@@ -45,67 +41,75 @@ class _EncryptedJournal(Journal):
 
 
 class Store:
-    """A few named JSON records. The names are the same in every wallet."""
+    """A few named JSON records, which have the same names in every wallet.
 
-    def __init__(self, db: Database, key: bytes) -> None:
-        self._db, self._key = db, key
-        self.journal: Journal = _EncryptedJournal(db, key)
+    `owner` is the wallet's name in its database.
+    """
+
+    def __init__(self, db: Database, owner: str, salt: bytes, key: bytes) -> None:
+        self._db, self._owner, self._key = db, owner, key
+        self.journal: Journal = _EncryptedJournal(db, owner, key)
         self.transaction = db.transaction
-
-    @cached_property
-    def file_id(self) -> int:
-        """The same in all copies of a file, and another in one that a mnemonic restored."""
-        return int.from_bytes(self._db.execute("SELECT salt FROM kdf")[0][0][:6])
+        # The same in all copies of a wallet, and another in one that a mnemonic restored.
+        self.file_id = int.from_bytes(salt[:6])
 
     @property
     def began_as_version_1(self) -> bool:
         return "first_version" not in self.read("seed")
 
     @classmethod
-    def create(cls, path: str | Path | None, passphrase: str, seed: Record) -> "Store":
-        if path is not None and not passphrase:
+    def create(
+        cls, path: Location | None, secret: str | bytes, seed: Record, owner: str = ""
+    ) -> "Store":
+        salt, cost = os.urandom(16), (_SCRYPT_N, _SCRYPT_R) if isinstance(secret, str) else _NO_COST
+        if path is not None and not secret:
             raise InputError("A wallet file needs a passphrase. Choose a long one.")
-        db, salt = Database(path, "wallet", _MIGRATIONS), os.urandom(16)
-        key = os.urandom(32) if path is None else _stretch(passphrase, salt, _SCRYPT_N, _SCRYPT_R)
-        store = cls(db, key)
-        with db.transaction():
-            taken = bool(db.execute("SELECT 1 FROM kdf"))
-            if not taken:
-                db.execute("INSERT INTO kdf VALUES (?, ?, ?)", salt, _SCRYPT_N, _SCRYPT_R)
-                store._write("seed", {**seed, "first_version": len(_MIGRATIONS)})
-        if taken:
-            db.close()
-            raise StorageError(f"{path} already holds a wallet. Open it, or choose another path.")
+        key = os.urandom(32) if path is None else _derive(secret, salt, *cost)
+        with ExitStack() as failing:
+            db = failing.enter_context(closing(Database(path, WALLET, check_wallet_name(owner))))
+            store = cls(db, owner, salt, key)
+            with db.transaction():
+                insert = "INSERT INTO wallets VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING"
+                if not db.execute(f"{insert} RETURNING 1", owner, salt, *cost):
+                    raise StorageError(
+                        f"{shown(path or '')} already holds a wallet{_named(owner)}. Open it, or "
+                        "choose another path or name."
+                    )
+                store._write("seed", {**seed, "first_version": len(WALLET.migrations)})
+            failing.pop_all()
         return store
 
     @classmethod
-    def open(cls, path: str | Path, passphrase: str) -> "Store":
-        missing = StorageError(f"There is no wallet at {path}. Create or restore one first.")
-        if not Path(path).exists():
+    def open(cls, path: Location, secret: str | bytes, owner: str = "") -> "Store":
+        missing = MissingWalletError(
+            f"There is no wallet{_named(check_wallet_name(owner))} at {shown(path)}. Create or "
+            "restore one first."
+        )
+        if not exists(path, WALLET):
             raise missing
-        db = Database(path, "wallet", _MIGRATIONS)
-        try:
-            rows = db.execute("SELECT salt, n, r FROM kdf")
+        with ExitStack() as failing:
+            db = failing.enter_context(closing(Database(path, WALLET, owner)))
+            rows = db.execute("SELECT salt, n, r FROM wallets WHERE owner = ?", owner)
             if not rows:
                 raise missing
-            store = cls(db, _stretch(passphrase, *rows[0]))
+            key = _derive(secret, *rows[0])
+            store = cls(db, owner, rows[0][0], key)
             if not store.read("seed"):
-                raise missing
-        except StorageError:
-            db.close()
-            raise
+                raise StorageError(_DAMAGED)
+            failing.pop_all()
         return store
 
     def read(self, name: str) -> Record:
-        rows = self._db.execute("SELECT ciphertext FROM records WHERE name = ?", name)
+        query = "SELECT ciphertext FROM wallet_records WHERE owner = ? AND name = ?"
+        rows = self._db.execute(query, self._owner, name)
         if not rows:
             return {}
         try:
             record: Record = json.loads(sealing.decrypt(self._key, rows[0][0], name.encode()))
         except DecodeError:
             raise StorageError(
-                "The passphrase is wrong, or the wallet file is damaged. Try again, or restore "
-                "the wallet from its mnemonic."
+                "The key or passphrase is wrong, or the stored wallet is damaged. Try again, or "
+                "restore the wallet from its mnemonic."
             ) from None
         return record
 
@@ -126,14 +130,32 @@ class Store:
         plain = json.dumps(record).encode()
         plain += b" " * (-len(plain) % _PADDING)
         ciphertext = sealing.encrypt(self._key, plain, name.encode())
-        self._db.execute("INSERT OR REPLACE INTO records VALUES (?, ?)", name, ciphertext)
+        self._db.execute(
+            "INSERT INTO wallet_records VALUES (?, ?, ?) "
+            "ON CONFLICT (owner, name) DO UPDATE SET ciphertext = excluded.ciphertext",
+            self._owner,
+            name,
+            ciphertext,
+        )
 
 
-def _stretch(passphrase: str, salt: bytes, n: int, r: int) -> bytes:
+def _named(owner: str) -> str:
+    return " of that name" if owner else ""
+
+
+def _derive(secret: str | bytes, salt: bytes, n: int, r: int) -> bytes:
+    """A passphrase is stretched. A key is random already, so it needs only the wallet's salt."""
+    if not isinstance(secret, str) and not (isinstance(secret, bytes) and len(secret) == 32):
+        raise InputError("A wallet's key is 32 random bytes. Pass a passphrase as text.")
+    if isinstance(secret, str) == ((n, r) == _NO_COST):
+        wanted = "its key of 32 bytes" if isinstance(secret, str) else "its passphrase"
+        raise StorageError(f"This wallet opens only with {wanted}. Pass that.")
     try:
+        if isinstance(secret, bytes):
+            return derive_bytes(secret, "wallet-store", salt)
         if n * r > _MAX_SCRYPT_BLOCKS:
             raise ValueError
-        typed = unicodedata.normalize("NFKC", passphrase).encode(errors="surrogatepass")
+        typed = unicodedata.normalize("NFKC", secret).encode(errors="surrogatepass")
         return Scrypt(salt, 32, n, r, 1).derive(typed)
     except (TypeError, ValueError, OverflowError):
-        raise StorageError("The wallet file is damaged. Restore it from its mnemonic.") from None
+        raise StorageError(_DAMAGED) from None

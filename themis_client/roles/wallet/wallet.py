@@ -63,13 +63,18 @@ class Wallet:
     def create(
         cls,
         path: str | Path | None,
-        passphrase: str,
+        passphrase: str | bytes,
         deployment: Deployment,
         *,
         trust: Trust | None = None,
+        name: str = "",
     ) -> Self:
-        """A new wallet. With no path it lives in memory. An existing one is never overwritten."""
-        store = Store.create(path, passphrase, {"mnemonic": keys.new_mnemonic()})
+        """A new wallet. With no path it lives in memory. An existing one is never overwritten.
+
+        `path` is a file or a PostgreSQL URL, and holds any number of wallets, each under its
+        `name`. With 32 random bytes in place of a passphrase, it opens in milliseconds.
+        """
+        store = Store.create(path, passphrase, {"mnemonic": keys.new_mnemonic()}, name)
         wallet = cls(store, deployment, trust)
         for registry in deployment.registries if deployment.is_connected else ():
             with suppress(ChainError, NotYetError):  # Then it reads the vault from its start.
@@ -80,28 +85,31 @@ class Wallet:
     def open(
         cls,
         path: str | Path,
-        passphrase: str,
+        passphrase: str | bytes,
         deployment: Deployment,
         *,
         trust: Trust | None = None,
+        name: str = "",
     ) -> Self:
-        """An existing wallet file. Raises StorageError if the passphrase is wrong."""
-        return cls(Store.open(path, passphrase), deployment, trust)
+        """Raises MissingWalletError if there is none, or StorageError for a wrong passphrase."""
+        return cls(Store.open(path, passphrase, name), deployment, trust)
 
     @classmethod
     def restore(
         cls,
         path: str | Path | None,
-        passphrase: str,
+        passphrase: str | bytes,
         deployment: Deployment,
         mnemonic: str,
         *,
         trust: Trust | None = None,
+        name: str = "",
     ) -> Self:
-        """A new wallet file with all rewards and notes of a mnemonic. Unclaimed counts are lost."""
+        """A new wallet with all rewards and notes of a mnemonic. Unclaimed counts are lost."""
         mnemonic = keys.tidy_mnemonic(mnemonic)
         keys.seed_of(mnemonic)
-        wallet = cls(Store.create(path, passphrase, {"mnemonic": mnemonic}), deployment, trust)
+        store = Store.create(path, passphrase, {"mnemonic": mnemonic}, name)
+        wallet = cls(store, deployment, trust)
         wallet.rescan()
         return wallet
 

@@ -1,0 +1,102 @@
+"""A PostgreSQL server of its own, on loopback, for tests and benchmarks."""
+
+import os
+import secrets
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+import psycopg
+
+_PATIENCE = 60
+
+
+def find_programs() -> Path | None:
+    """Debian keeps them off the PATH."""
+    found = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=shutil.which("initdb"))
+    return Path(found).resolve().parent if found else None
+
+
+class Server:
+    def __init__(self, programs: Path, folder: Path) -> None:
+        self.password = secrets.token_hex(16)
+        self._programs, self._folder = programs, folder
+        self._as: dict[str, Any] = {"cwd": folder}
+        if os.geteuid() == 0:  # It refuses to run as root.
+            shutil.chown(folder, "postgres", "postgres")
+            self._as |= {"user": "postgres", "group": "postgres", "extra_groups": []}
+        (folder / "password").write_text(self.password)
+        options = "--username=themis --pwfile=password --auth=scram-sha-256 --no-sync --no-locale"
+        command = [str(programs / "initdb"), *options.split(), "--encoding=UTF8", "data"]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **self._as)
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port = free.getsockname()[1]
+
+    def url(self, database: str) -> str:
+        return f"postgresql://themis:{self.password}@127.0.0.1:{self.port}/{database}"
+
+    def execute(self, statement: str, database: str = "postgres") -> list[Any]:
+        with psycopg.connect(self.url(database), autocommit=True) as connection:
+            cursor = connection.execute(statement)
+            return cursor.fetchall() if cursor.description else []
+
+    @contextmanager
+    def database(self) -> Iterator[str]:
+        """The URL of an empty one."""
+        name = f"test_{secrets.token_hex(4)}"
+        self.execute(f"CREATE DATABASE {name}")
+        try:
+            yield self.url(name)
+        finally:
+            self.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+    def start(self) -> None:
+        command = [str(self._programs / "postgres"), "-D", "data", "-h", "127.0.0.1", "-k", ""]
+        with (self._folder / "log").open("a") as log:
+            self._process = subprocess.Popen(
+                [*command, "-p", str(self.port)], stdout=log, stderr=log, **self._as
+            )
+        deadline = time.monotonic() + _PATIENCE
+        while self._process.poll() is None and time.monotonic() < deadline:
+            # Its own word comes first, so that nothing else on the port is ever spoken to.
+            with suppress(OSError, IndexError):
+                lines = (self._folder / "data/postmaster.pid").read_text().splitlines()
+                if (lines[0], lines[7].strip()) == (str(self._process.pid), "ready"):
+                    return
+            time.sleep(0.02)
+        raise RuntimeError(f"PostgreSQL did not start:\n{(self._folder / 'log').read_text()}")
+
+    def crash(self) -> None:
+        """It saves nothing, and recovers from its log at the next start."""
+        self._process.send_signal(signal.SIGQUIT)
+        self._process.wait(_PATIENCE)
+
+    def cpu_seconds(self) -> float:
+        process = psutil.Process(self._process.pid)
+        total = sum(process.cpu_times()[:4])
+        for child in process.children():
+            with suppress(psutil.NoSuchProcess):
+                total += sum(child.cpu_times()[:2])
+        return float(total)
+
+
+@contextmanager
+def throwaway_postgres() -> Iterator[Server]:
+    programs = find_programs()
+    if programs is None:
+        raise RuntimeError("PostgreSQL is not installed. On Debian: apt-get install postgresql")
+    with tempfile.TemporaryDirectory(prefix="themis-postgres-") as folder:
+        server = Server(programs, Path(folder))
+        try:
+            server.start()
+            yield server
+        finally:
+            server.crash()

@@ -1,0 +1,43 @@
+"""What the layer needs of SQLite and of PostgreSQL."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any, Protocol
+
+# How long a writer waits for its turn.
+BUSY_SECONDS = 60
+
+
+class Seat(Protocol):
+    """A lock that one holder has at a time, among all processes, and that ends with its holder."""
+
+    def take(self) -> bool:
+        """False, at once, if another has it."""
+
+    def is_held(self) -> bool:
+        """Whether what `take` got has lasted."""
+
+    def leave(self) -> None: ...
+
+
+class Engine(Protocol):
+    """The connections of one process to one database. Its errors are StorageError."""
+
+    name: str
+
+    def execute(self, statement: str, values: Sequence[object] = ()) -> list[Any]: ...
+
+    def transaction(self, scope: str) -> AbstractContextManager[bool]:
+        """Locks out at least the others of its scope. Gives False if it joins an outer one."""
+
+    def version(self) -> int:
+        """Of the tables. Zero if there are none."""
+
+    def upgrade(self, statements: Sequence[str], version: int) -> None:
+        """Run migrations, inside a transaction."""
+
+    def seat(self, names: Sequence[str]) -> Seat:
+        """It excludes every seat that has one of these names."""
+
+    def release(self) -> None:
+        """One of those who connected has finished."""

@@ -1,0 +1,112 @@
+"""Among the replicas that share a database, the one that sends.
+
+The seat says who may start a piece of work. That is not enough, since a holder can lose it in the
+middle of one. So each new holder writes down a new term, work is bound to the term that it began
+in, and every write and every broadcast first checks that this term is still the one written down.
+"""
+
+import logging
+import secrets
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from themis_client.errors import StorageError
+from themis_client.storage.database import Database
+
+log = logging.getLogger("themis_client.services")
+_T = TypeVar("_T")
+
+
+class _Turn(threading.local):
+    term: bytes | None = None
+
+
+class Lead:
+    """Says which of the replicas on one database sends for an account, on all its chains.
+
+    `term` is None unless this one has the lead, and is new each time that it gets it.
+    """
+
+    def __init__(self, db: Database, account: str, chain_ids: Iterable[int]) -> None:
+        self.term: bytes | None = None
+        self._names = [f"{account} on chain {chain_id}" for chain_id in chain_ids]
+        self._db, self._seat, self._turn = db, db.seat(self._names), _Turn()
+        self._lock, self._users, self._keepers = threading.Lock(), 0, 0
+        self._ended: bytes | None = None
+        db.guard = self._check
+
+    @contextmanager
+    def turn(self) -> Iterator[bool]:
+        """Whether this thread may send. The lead is taken if it is free, and left afterwards.
+
+        Once another replica has taken over, a write or a send in the block raises StorageError.
+        """
+        if self._turn.term:
+            yield True
+            return
+        try:
+            with self._lock:
+                self._users += 1
+                self._turn.term = self._take()
+            yield self._turn.term is not None
+        finally:
+            self._turn.term = None
+            with self._lock:
+                self._users -= 1
+                if not self._users and not self._keepers:
+                    self._leave()
+
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """For a service: once a turn has taken the lead, it stays until this block ends."""
+        with self._lock:
+            self._keepers += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._keepers -= 1
+                if not self._keepers:  # A turn that is stuck must not hold up the next replica.
+                    self._leave()
+
+    def run(self, work: Callable[[], _T]) -> _T | None:
+        """Do the work in a turn, if this replica is the sender."""
+        with self.turn() as is_sender:
+            return work() if is_sender else None
+
+    def _take(self) -> bytes | None:
+        if self.term and (self.term == self._ended or not self._seat.is_held()):
+            log.warning("this replica has lost its place as the sender")
+            self._leave()
+        if not self.term and self._seat.take():
+            term = secrets.token_bytes(16)
+            try:
+                # It waits for the last holder's transaction, so all that it wrote is seen.
+                with self._db.transaction():
+                    for name in self._names:
+                        self._db.execute(
+                            "INSERT INTO leads VALUES (?, ?) "
+                            "ON CONFLICT (name) DO UPDATE SET term = excluded.term",
+                            name,
+                            term,
+                        )
+            except BaseException:
+                self._leave()
+                raise
+            self.term = term
+            if self._keepers:
+                log.info("this replica is the sender")
+        return self.term
+
+    def _leave(self) -> None:
+        self.term = None
+        self._seat.leave()
+
+    def _check(self) -> None:
+        if term := self._turn.term:
+            ((count,),) = self._db.execute("SELECT count(*) FROM leads WHERE term = ?", term)
+            if count < len(self._names):
+                self._ended = term
+                raise StorageError("Another replica has taken over the sending, and carries on.")
