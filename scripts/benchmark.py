@@ -13,6 +13,7 @@ from bench.backend import measure_idle, measure_run
 from bench.client import measure_client
 from bench.closing import measure_settlement, measure_tally
 from bench.common import Tables, median_ms
+from bench.databases import measure_databases
 from bench.gas import measure_gas
 from bench.load import measure_chains, measure_scale, measure_service
 from bench.race import measure_race
@@ -56,6 +57,7 @@ def sections(quick: bool) -> dict[str, Callable[[], Tables]]:
         "settlement": lambda: measure_settlement([20] if quick else [80, 200, 400, 800]),
         "chains": lambda: measure_chains(3 if quick else 30),
         "tally": lambda: measure_tally([100, 1_000] if quick else [1_000, 10_000]),
+        "databases": lambda: measure_databases(*((100, 20) if quick else (1_000, 100))),
         "start": lambda: measure_start(repeats),
     }
 

@@ -13,7 +13,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import psutil
 import psycopg
 
 _PATIENCE = 60
@@ -78,14 +77,6 @@ class Server:
         """It saves nothing, and recovers from its log at the next start."""
         self._process.send_signal(signal.SIGQUIT)
         self._process.wait(_PATIENCE)
-
-    def cpu_seconds(self) -> float:
-        process = psutil.Process(self._process.pid)
-        total = sum(process.cpu_times()[:4])
-        for child in process.children():
-            with suppress(psutil.NoSuchProcess):
-                total += sum(child.cpu_times()[:2])
-        return float(total)
 
 
 @contextmanager

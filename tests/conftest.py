@@ -58,6 +58,12 @@ def postgres():
         yield server
 
 
+@pytest.fixture
+def postgres_url(postgres):
+    with postgres.database() as empty:
+        yield empty
+
+
 @pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.postgres)])
 def database(request, tmp_path):
     """Gives the place of a new database by its name: a file, and in a second run a URL."""

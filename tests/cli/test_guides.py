@@ -1,5 +1,6 @@
 """Runs every sample of the roles' guides, as the story of a campaign and of one that fails."""
 
+import asyncio
 import os
 import re
 import shlex
@@ -19,6 +20,7 @@ from support.roles import CENT, ORDERS, REWARDS, USERS, write_deployment
 from support.waiting import until
 from themis_client import (
     Deployment,
+    Issuer,
     IssuerClient,
     Keeper,
     Listing,
@@ -35,7 +37,7 @@ from themis_client.services.membership import Membership
 
 ROOT = Path(__file__).resolve().parents[2]
 ROLES = ("wallet", "advertiser", "facilitator", "pool", "issuer")
-GUIDES = (*ROLES, "deployment", "programme", "testing")
+GUIDES = (*ROLES, "deployment", "programme", "testing", "databases")
 FAILURE = {
     ("deployment", "Failing a campaign"),
     ("advertiser", "If a campaign fails"),
@@ -50,6 +52,7 @@ PERIODS = {
     ("advertiser", "Follow"),
     ("pool", "Follow"),
 }
+DATABASES = {("databases", "Copying a file in"), ("databases", "Many wallets")}
 OWN_CHECK = ("issuer", "Your own identity check")
 FILE_FORMAT = ("deployment", "The deployment file")
 PLUGIN = ("testing", "Testing an integration")
@@ -202,7 +205,8 @@ def test_a_campaign(reader, themis_chain):
     follow("advertiser", "In Python", advertiser)
     assert reader.names["spent"] == "0.82"
     assert "127.0.0.1" not in reader.processes.log.read_text()
-    assert set(SAMPLES) - reader.followed == {*FAILURE, *PERIODS, OWN_CHECK, FILE_FORMAT, PLUGIN}
+    elsewhere = {*FAILURE, *PERIODS, *DATABASES, OWN_CHECK, FILE_FORMAT, PLUGIN}
+    assert set(SAMPLES) - reader.followed == elsewhere
 
 
 def test_a_campaign_that_fails(reader, themis, themis_campaign, anvil_node):
@@ -271,6 +275,22 @@ def test_an_identity_check_of_ones_own(reader, themis, anvil_node):
         second.get_tickets(listing, IssuerClient(url), "on-laptop")
     process.terminate()
     assert reader.processes.finish(process) == ""
+
+
+@pytest.mark.postgres
+def test_databases(reader, themis, anvil_node, postgres_url):
+    write_deployment("deployment.json", themis, anvil_node.url)
+    url, key = postgres_url, os.urandom(32)
+    Issuer(themis.deployment, themis.accounts["issuer"], themis.codes, "issuer.db").close()
+    with Wallet.create("wallet.db", key, themis.deployment) as wallet:
+        wallet.record_view("tea")
+    reader.env["DATABASE_URL"] = url
+    for section in sorted(DATABASES):
+        reader.follow(*section)
+    asyncio.run(reader.names["on_view"]("alice", key, "tea"))
+    assert Wallet.open(url, key, themis.deployment, name="alice").unclaimed() == {
+        ("tea", "view"): 2
+    }
 
 
 def test_the_deployment_file(tmp_path):

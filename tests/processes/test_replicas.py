@@ -93,9 +93,8 @@ class Pool:
 
 
 @pytest.fixture
-def url(postgres):
-    with postgres.database() as empty:
-        yield empty
+def url(postgres_url):
+    return postgres_url
 
 
 @pytest.fixture

@@ -7,14 +7,14 @@ from pathlib import Path
 import pytest
 
 from support.commands import error_of, result_of
-from themis_client import EnrolmentCodes, Envelope, Wallet, copy_database, errors
+from themis_client import EnrolmentCodes, Envelope, Lead, Wallet, copy_database, errors
 from themis_client.crypto.transcript import Domain
 from themis_client.protocol.messages import Kind
 from themis_client.roles.operator.inbox import Inbox
 from themis_client.storage import copying
 from themis_client.storage.database import Database
 from themis_client.storage.location import shown
-from themis_client.storage.schemas import ENROLMENT
+from themis_client.storage.schemas import ENROLMENT, ISSUER
 
 V1 = Path(__file__).parents[1] / "formats/v1"
 DOMAIN, KEY = Domain(7, "0x" + "11" * 20), bytes(range(32))
@@ -74,6 +74,9 @@ def test_what_cannot_be_copied(tmp_path):
     (tmp_path / "text").write_text("This is no database, though it is long enough for one.")
     (tmp_path / "empty").touch()
     EnrolmentCodes(tmp_path / "codes").close()
+    service = Lead(Database(tmp_path / "served", ISSUER), "account", [1])
+    with service.turn(), pytest.raises(errors.StorageError, match="a service runs"):
+        copy_database(tmp_path / "served", tmp_path / "target")
     for source, name, reason in [
         ("missing", None, "is not a file"),
         ("text", None, "not a database"),

@@ -9,7 +9,7 @@ import pytest
 
 from themis_client.errors import StorageError
 from themis_client.storage import schemas
-from themis_client.storage.database import Database, exists
+from themis_client.storage.database import Database
 from themis_client.storage.schemas import SCHEMAS, Schema
 
 FIRST = Schema("counter", [["CREATE TABLE counts (name TEXT PRIMARY KEY, n INTEGER, data BLOB)"]])
@@ -83,7 +83,10 @@ def test_a_migration_keeps_the_rows_or_does_nothing_and_an_older_release_keeps_o
 
 def test_many_can_be_the_first_to_open_it(database):
     place = database("counter")
-    assert not exists(place, FIRST)
+    missing = StorageError("It is missing.")
+    for _ in range(2):
+        with pytest.raises(StorageError, match="It is missing"):
+            Database(place, FIRST, if_missing=missing)
 
     def start(number):
         with closing(Database(place, replace(FIRST))) as own:
@@ -91,8 +94,7 @@ def test_many_can_be_the_first_to_open_it(database):
 
     with ThreadPoolExecutor(4) as threads:
         list(threads.map(start, range(4)))
-    assert exists(place, FIRST)
-    assert Database(place, FIRST).execute("SELECT count(*) FROM counts") == [(4,)]
+    assert Database(place, FIRST, "", missing).execute("SELECT count(*) FROM counts") == [(4,)]
 
 
 def test_closing_one_user_leaves_the_others(db, database):

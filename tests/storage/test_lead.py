@@ -1,13 +1,16 @@
 """One replica sends at a time, and one that has lost its place stops wherever it is."""
 
+import math
 from contextlib import ExitStack
 
 import httpx
 import pytest
 
+from support.ageing import YEAR
 from support.campaigns import USERS, orders, unsent_claims
 from support.faulty_node import SEND
 from support.network import POLL, connect, in_background
+from support.periods import Periods
 from support.roles import accepted, transactions_of
 from support.waiting import until
 from themis_client import (
@@ -17,8 +20,10 @@ from themis_client import (
     Lead,
     Phase,
     Registry,
+    ServiceSettings,
     errors,
     serve_issuer,
+    serve_operator,
 )
 from themis_client.services.driver import ChainDriver
 from themis_client.services.tasks import Tasks
@@ -120,35 +125,61 @@ def test_a_replica_that_does_not_send_notices_a_reorganisation(themis, replicas,
     assert forgotten
 
 
-def test_only_the_sender_takes_a_campaigns_steps(themis, anvil_node, database):
+def count_turns(role, monkeypatch):
+    turns, run = [], role.lead.run
+    monkeypatch.setattr(role.lead, "run", lambda work: turns.append(run(work)) or turns[-1])
+    return turns
+
+
+def test_only_the_sender_takes_a_campaigns_steps(themis, anvil_node, database, monkeypatch):
     run, account = themis.launch(orders(), USERS), themis.accounts["facilitator"]
-    campaign, tasks = run.advance_to(Phase.BILLING).campaign, Tasks()
+    run.advance_to(Phase.OPEN).claim()
+    run.tally()
     first, second = (
         Facilitator(connect(themis, [anvil_node.url]), account, database("facilitator"))
         for _ in range(2)
     )
     first.add_listing(run.listing)
+    tasks, turns, wallet = Tasks(), count_turns(second, monkeypatch), run.wallets["u1"]
     with ExitStack() as stack:
         stack.enter_context(second.lead.kept())
         stack.callback(tasks.stop)
         with first.lead.turn():
             driver = ChainDriver(second, *second.deployment.registries, tasks, 0, 0.02)
-            looked = until(lambda: list(driver.agenda()) and driver._watches[campaign.address].due)
-            until(lambda: driver._watches[campaign.address].due > looked)
-            assert not campaign.account(0).billed
-        until(lambda: campaign.phase() == Phase.SETTLED)
+            until(lambda: len(turns) > 1)
+            assert not run.campaign.account(0).billed
+        until(lambda: run.campaign.phase() == Phase.SETTLED)
+
+        # A campaign that has retired wakes for a request that another replica has taken.
+        themis.travel(YEAR)
+        until(lambda: driver._watches[run.campaign.address].due == math.inf)
+        wallet.collect(first)
+        until(wallet.balance)
+
+
+def test_only_the_sender_runs_the_programme(themis, database, tmp_path, monkeypatch):
+    periods = Periods(themis, tmp_path, {"teas": orders()[:1]}, database("facilitator"))
+    first = periods.facilitator
+    periods.restart()
+    second, settings = periods.facilitator, ServiceSettings(workers=1, poll_interval=POLL)
+    turns = count_turns(second, monkeypatch)
+    with ExitStack() as stack:
+        with first.lead.turn():
+            stack.enter_context(serve_operator(second, settings, programme=periods.programme))
+            until(lambda: len(turns) > 1)
+            assert themis.deployment.campaigns() == []
+        until(first.listings)
 
 
 def test_only_the_sender_publishes_ticket_keys(themis, anvil_node, database, monkeypatch):
     account, system = themis.accounts["issuer"], connect(themis, [anvil_node.url])
     first, second = (Issuer(system, account, themis.codes, database("issuer")) for _ in range(2))
     monkeypatch.setattr(themis.issuer, "publish_keys", lambda _: False)
-    campaign, tries, turn = themis.launch(orders()).campaign, [], second.lead.turn
-    monkeypatch.setattr(second.lead, "turn", lambda: tries.append(1) or turn())
+    campaign, turns = themis.launch(orders()).campaign, count_turns(second, monkeypatch)
     with ExitStack() as stack:
         with first.lead.turn():
             url = stack.enter_context(serve_issuer(second, poll_interval=POLL))
-            until(lambda: len(tries) > 2)
+            until(lambda: len(turns) > 1)
             assert "themis_sender 0" in httpx.get(f"{url}/metrics").text
             assert not campaign.policy.has_ticket_keys()
         until(campaign.policy.has_ticket_keys)

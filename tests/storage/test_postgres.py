@@ -24,9 +24,8 @@ COUNT = "SELECT count(*) FROM codes"
 
 
 @pytest.fixture
-def url(postgres):
-    with postgres.database() as empty:
-        yield empty
+def url(postgres_url):
+    return postgres_url
 
 
 def sessions(postgres, url):

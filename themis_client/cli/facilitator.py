@@ -66,7 +66,7 @@ def create(
     share_window: Annotated[int | None, duration_option("Default 1d.")] = None,
     top_up_window: Annotated[int | None, duration_option("Default 1d.")] = None,
     settlement_window: Annotated[int | None, duration_option("Default 1d.")] = None,
-    database: operating.Database = _DATABASE,
+    database: operating.DatabaseOption = _DATABASE,
     deployment: options.DeploymentFile = options.DEPLOYMENT,
     keystore: options.Keystore = None,
     as_json: JsonFlag = False,
@@ -134,7 +134,7 @@ def _left_out(database: str, readmit: str | None) -> dict[str, Any]:
 
 
 @app.command()
-def left_out(database: operating.Database = _DATABASE, as_json: JsonFlag = False) -> None:
+def left_out(database: operating.DatabaseOption = _DATABASE, as_json: JsonFlag = False) -> None:
     """Show the advertisers that the programme passes by, and why."""
     show(_left_out(database, None), as_json)
 
@@ -142,7 +142,7 @@ def left_out(database: operating.Database = _DATABASE, as_json: JsonFlag = False
 @app.command()
 def readmit(
     address: Annotated[str, typer.Argument(metavar="ADDRESS", help="The advertiser's account.")],
-    database: operating.Database = _DATABASE,
+    database: operating.DatabaseOption = _DATABASE,
     as_json: JsonFlag = False,
 ) -> None:
     """Let an advertiser back in, from the next period that is created."""

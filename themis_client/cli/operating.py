@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from themis_client.contracts.campaign import Campaign
     from themis_client.roles.operator.operator import Operator
 
-Database = Annotated[
+DatabaseOption = Annotated[
     str, options.database_option("Holds listings and acknowledged messages. Keep it.")
 ]
 _Listings = Annotated[
@@ -106,7 +106,7 @@ def add_commands(
             int, typer.Option(min=1, metavar="N", help="A ticket's, before it is refused.")
         ] = 3,
         poll: options.Poll = 1.0,
-        database: Database = database,
+        database: DatabaseOption = database,
         deployment: options.DeploymentFile = options.DEPLOYMENT,
         keystore: options.Keystore = None,
         as_json: JsonFlag = False,
@@ -141,7 +141,7 @@ def add_commands(
     def settle(
         listing: _Listings = None,
         to: options.Recipient = None,
-        database: Database = database,
+        database: DatabaseOption = database,
         deployment: options.DeploymentFile = options.DEPLOYMENT,
         keystore: options.Keystore = None,
         as_json: JsonFlag = False,
@@ -166,11 +166,11 @@ def add_commands(
 
 
 def require_database(database: str, remedy: str) -> None:
-    from themis_client.storage.database import exists
+    from themis_client.storage.database import Database
     from themis_client.storage.schemas import OPERATOR
 
-    if not exists(database, OPERATOR):
-        raise InputError(f"There is no {shown(database)} with an operator's data. {remedy}")
+    missing = InputError(f"There is no {shown(database)} with an operator's data. {remedy}")
+    Database(database, OPERATOR, if_missing=missing).close()
 
 
 def _settle(operator: "Operator", campaign: "Campaign", to: str | None) -> dict[str, Any]:

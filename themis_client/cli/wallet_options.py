@@ -123,11 +123,11 @@ def secret(*, repeat: bool = False) -> str | bytes:
 
 def open_wallet(path: str, deployment: Path) -> "Wallet":
     from themis_client.roles.wallet.wallet import Wallet
-    from themis_client.storage.database import exists
-    from themis_client.storage.schemas import WALLET
+    from themis_client.storage import schemas
+    from themis_client.storage.database import Database
 
-    if not exists(path, WALLET):
-        raise StorageError(f"There is no wallet at {shown(path)}. Run `themis wallet create`.")
+    missing = StorageError(f"There is no wallet at {shown(path)}. Run `themis wallet create`.")
+    Database(path, schemas.WALLET, if_missing=missing).close()  # Before a passphrase is asked for.
     return Wallet.open(path, secret(), options.load_deployment(deployment), name=name())
 
 

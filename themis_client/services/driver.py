@@ -11,7 +11,6 @@ from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Phase
 from themis_client.protocol.agenda import Duty, duties
-from themis_client.protocol.messages import Kind
 from themis_client.roles.operator.facilitator import Facilitator
 from themis_client.roles.operator.operator import Operator
 from themis_client.services.tasks import LONGEST_RETRY_PAUSE, Tasks, log
@@ -35,7 +34,7 @@ class _Followed:
     running: bool = False
     live: bool = False
     awake_until: float = 0.0
-    # The lead's, when it was last looked at.
+    # The lead's term in which it was last woken.
     term: bytes | None = None
     duties: list[Duty] = field(default_factory=list)
     # When those were read, and the chain's time then.
@@ -61,17 +60,9 @@ class ChainDriver:
         tasks.repeat(name, self._send, poll, waker=self._sender)
         tasks.repeat(f"stepping on chain {self._chain_id}", self._start_steps, poll)
 
-    def notify(self, kind: Kind, address: str) -> None:
+    def notify(self) -> None:
         """A message has been queued."""
         self._sender.set()
-        if kind == Kind.PAYMENT_REQUEST:
-            self._wake(address)
-
-    def _wake(self, address: str) -> None:
-        watch = self._watches.get(address)
-        if watch and watch.pause > self._poll:
-            watch.due, watch.pause = 0.0, self._poll
-            watch.awake_until = time.monotonic() + _LONGEST_IDLE_PAUSE
 
     def agenda(self) -> Iterator[tuple[str, Duty, int]]:
         """Each campaign's address with a duty in it, and the chain's time when that was read."""
@@ -93,9 +84,6 @@ class ChainDriver:
 
     def _send(self) -> None:
         lingering = self._may_linger()
-        # Another replica may have taken them.
-        for address in self._operator.waiting_campaigns(self._chain_id, Kind.PAYMENT_REQUEST):
-            self._wake(address)
         if self._operator.send_round(self._registry, full_batches_only=lingering):
             self._sender.set()
         if not lingering:
@@ -123,10 +111,7 @@ class ChainDriver:
                     self._watches[part.campaign] = _Followed(part.campaign, self._poll)
         now, watches = time.monotonic(), list(reversed(self._watches.values()))
         running = [watch for watch in watches if watch.running]
-        term = self._operator.lead.term
-        for watch in watches:  # A new sender looks at once for what the last one left undone.
-            if term and watch.term != term and not watch.running:
-                watch.due, watch.pause, watch.term = 0.0, self._poll, term
+        self._wake(watches, now)
         due = [watch for watch in watches if not watch.running and watch.due <= now]
         # Those under way go first, then the newest of those not seen yet, then the rest.
         for watch in sorted(due, key=lambda watch: (not watch.live, watch.due + watch.pause)):
@@ -135,6 +120,15 @@ class ChainDriver:
                 watch.running = True
                 running.append(watch)
                 threading.Thread(target=self._run, args=(watch,), daemon=True).start()
+
+    def _wake(self, watches: list[_Followed], now: float) -> None:
+        """Those with a payment to release; and in a new sender all, for what the last one left."""
+        requested, term = self._operator.newly_requested(self._chain_id), self._operator.lead.term
+        for watch in watches:
+            if watch.address in requested:
+                watch.awake_until, watch.term = now + _LONGEST_IDLE_PAUSE, None
+            if term and watch.term != term and not watch.running:
+                watch.due, watch.pause, watch.term = 0.0, self._poll, term
 
     def _run(self, watch: _Followed) -> None:
         name = f"campaign {watch.address} on chain {self._chain_id}"

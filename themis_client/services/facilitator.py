@@ -191,7 +191,7 @@ def _add_message_route(
         if operator.waiting_count(envelope.chain_id, envelope.kind) >= settings.max_queue:
             raise BusyError
         result = operator.submit(envelope, workers)
-        drivers[envelope.chain_id].notify(envelope.kind, envelope.address)
+        drivers[envelope.chain_id].notify()
         return result
 
     @app.post("/v1/messages", status_code=202)

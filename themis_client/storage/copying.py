@@ -32,6 +32,11 @@ def copy_database(
         migrate(snapshot, schema)
         query = "SELECT name, sql LIKE '%WITHOUT ROWID' FROM sqlite_master WHERE type = 'table'"
         orders = {name: "1" if keyed else "rowid" for name, keyed in snapshot.execute(query)}
+        if "leads" in orders:  # What a service acknowledged after the copy would be lost.
+            seat = original.seat([name for (name,) in snapshot.execute("SELECT name FROM leads")])
+            if not seat.take():
+                raise StorageError(f"Nothing was copied: a service runs on {source}. Stop it.")
+            stack.callback(seat.leave)
         if wallet_name is not None:
             _rename(snapshot, schema, list(orders), check_wallet_name(wallet_name))
         db = stack.enter_context(closing(Database(target, schema)))

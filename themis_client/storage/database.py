@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from themis_client.errors import StorageError
+from themis_client.errors import StorageError, ThemisError
 from themis_client.storage import sqlite
 from themis_client.storage.engine import Engine, Seat
 from themis_client.storage.location import Location, is_url
@@ -17,10 +17,19 @@ class Database:
     """Safe to share between threads and processes. Without a location it lives in memory.
 
     Statements are in the SQL that SQLite and PostgreSQL share, with `?` for each value. Every table
-    has a `rowid` that gives the order of its rows. Writers of one `scope` take turns.
+    has a `rowid` that gives the order of its rows. Writers of one `scope` take turns. A database
+    that does not exist is created, unless there is an error to raise `if_missing`.
     """
 
-    def __init__(self, location: Location | None, schema: Schema, scope: str = "") -> None:
+    def __init__(
+        self,
+        location: Location | None,
+        schema: Schema,
+        scope: str = "",
+        if_missing: ThemisError | None = None,
+    ) -> None:
+        if if_missing and not (is_url(location) or Path(location or "").is_file()):
+            raise if_missing
         # Called first in each transaction, which it can refuse by raising.
         self.guard: Callable[[], None] | None = None
         self._scope = scope
@@ -29,7 +38,7 @@ class Database:
         self._open = [engine]
         try:
             if location is not None:
-                migrate(engine, schema)
+                migrate(engine, schema, if_missing)
         except BaseException:
             self.close()
             raise
@@ -64,15 +73,12 @@ class Database:
             self._open.pop().release()
 
 
-def exists(location: Location, schema: Schema) -> bool:
-    """It creates nothing."""
-    return _connect(location, schema).version() > 0 if is_url(location) else Path(location).exists()
-
-
-def migrate(engine: Engine, schema: Schema) -> None:
-    latest = len(schema.migrations)
-    if engine.version() == latest:  # So that opening waits for no writer.
+def migrate(engine: Engine, schema: Schema, if_missing: ThemisError | None = None) -> None:
+    latest, version = len(schema.migrations), engine.version()
+    if version == latest:  # So that opening waits for no writer.
         return
+    if if_missing and not version:
+        raise if_missing
     with engine.transaction(""):
         version = engine.version()
         if version > latest:

@@ -50,6 +50,8 @@ class Inbox:
         self.transaction = self._db.transaction
         self.journal, self.anchors = Journal(self._db), Anchors(self._db)
         self.allowances, self.periods = Allowances(self._db), PeriodBook(self._db)
+        # Where this process has seen payment requests through, whichever replica took them.
+        self.requested: set[Domain] = set()
 
     def lead_of(self, account: str, chain_ids: Iterable[int]) -> Lead:
         """One URL can serve several roles, but two operators would each send the other's queue."""
@@ -174,6 +176,8 @@ class Inbox:
                 r for name in names for r in self._db.execute(update, state, *_target(like), name)
             ]
             self.anchors.rest(like.chain_id, [row[0] for row in rows], anchor)
+        if like.kind == Kind.PAYMENT_REQUEST:
+            self.requested.add(Domain(like.chain_id, like.address))
 
     def forget_claims(self, campaign: Domain) -> None:
         """Only for a campaign that has ended, and so can have no claim evaluated again."""

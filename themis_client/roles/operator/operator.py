@@ -160,15 +160,18 @@ class Operator(ABC):
         """How many acknowledged messages are not on chain yet."""
         return self._inbox.waiting_count(chain_id, kind)
 
-    def waiting_campaigns(self, chain_id: int, kind: Kind) -> list[str]:
-        """The addresses of the chain's campaigns for which such messages wait."""
-        return [target.address for target, each in self._inbox.queues(chain_id) if each == kind]
+    def newly_requested(self, chain_id: int) -> list[str]:
+        """The campaigns in which it has put payment requests on chain since the last call."""
+        targets = [t for t in self._inbox.requested.copy() if t.chain_id == chain_id]
+        self._inbox.requested.difference_update(targets)
+        return [target.address for target in targets]
 
     def claim_deadline(self, chain_id: int) -> int | None:
         """The earliest `claim_by` of the chain's campaigns that have claims waiting."""
         deadlines = [
-            self.deployment.campaign(address, chain_id).terms.schedule.claim_by
-            for address in self.waiting_campaigns(chain_id, Kind.CLAIM)
+            self.deployment.campaign(target.address, chain_id).terms.schedule.claim_by
+            for target, kind in self._inbox.queues(chain_id)
+            if kind == Kind.CLAIM
         ]
         return min(deadlines, default=None)
 

@@ -13,7 +13,7 @@ from themis_client.chain.journal import Journal
 from themis_client.crypto import sealing
 from themis_client.crypto.derive import derive_bytes
 from themis_client.errors import DecodeError, InputError, MissingWalletError, StorageError
-from themis_client.storage.database import Database, exists
+from themis_client.storage.database import Database
 from themis_client.storage.location import Location, check_wallet_name, shown
 from themis_client.storage.schemas import WALLET
 
@@ -85,10 +85,8 @@ class Store:
             f"There is no wallet{_named(check_wallet_name(owner))} at {shown(path)}. Create or "
             "restore one first."
         )
-        if not exists(path, WALLET):
-            raise missing
         with ExitStack() as failing:
-            db = failing.enter_context(closing(Database(path, WALLET, owner)))
+            db = failing.enter_context(closing(Database(path, WALLET, owner, missing)))
             rows = db.execute("SELECT salt, n, r FROM wallets WHERE owner = ?", owner)
             if not rows:
                 raise missing
