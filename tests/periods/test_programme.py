@@ -21,6 +21,11 @@ TEA, MAP = ("tea", "view"), ("map", "view")
 FILE = 'period = "7d"\nproposals = "proposals"\n[settings]\nissuer = "0x' + "11" * 20 + '"\n'
 
 
+@pytest.fixture
+def place(database):
+    return database("facilitator")
+
+
 def test_claims_stay_open_although_an_advertiser_stops_paying(periods):
     first = periods.step().start()
     assert periods.step() is None
