@@ -92,8 +92,11 @@ class Services:
 
 
 @contextmanager
-def services(s: Scenario) -> Iterator[Services]:
-    """`themis facilitator serve` and `themis validator serve`, with their databases on disk."""
+def services(s: Scenario, database: str = "") -> Iterator[Services]:
+    """`themis facilitator serve` and `themis validator serve`, with their databases on disk.
+
+    `database` can give the facilitator's another place.
+    """
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (registry,) = s.sandbox.deployment.registries
@@ -104,8 +107,11 @@ def services(s: Scenario) -> Iterator[Services]:
         s.listing.save(folder / "listing.json")
 
         def serve(role: str, *options: object) -> tuple[str, list[psutil.Process]]:
-            key = s.sandbox.accounts[role].key.hex()
-            return stack.enter_context(_serving(folder, role, key, options))
+            env = {
+                "THEMIS_PRIVATE_KEY": s.sandbox.accounts[role].key.hex(),
+                "THEMIS_DATABASE": (role == "facilitator" and database) or f"{role}.db",
+            }
+            return stack.enter_context(_serving(folder, role, env, options))
 
         options = ["--listing", "listing.json", "--linger", 0.5, "--max-pending", _USERS_AT_ONCE]
         witness: list[psutil.Process] = []
@@ -119,13 +125,13 @@ def services(s: Scenario) -> Iterator[Services]:
 
 @contextmanager
 def _serving(
-    folder: Path, role: str, key: str, options: Iterable[object]
+    folder: Path, role: str, env: dict[str, str], options: Iterable[object]
 ) -> Iterator[tuple[str, list[psutil.Process]]]:
     command = [sys.executable, "-m", "themis_client.cli", role, "serve", "--json", "--port", "0"]
     with subprocess.Popen(
         [*command, *map(str, options)],
         cwd=folder,
-        env={**os.environ, "THEMIS_PRIVATE_KEY": key},
+        env=os.environ | env,
         stdout=subprocess.PIPE,
     ) as process:
         try:

@@ -6,20 +6,20 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import psutil
 
-from bench.common import Row, Tables, add_claims, on_anvil, open_campaign, seconds
-from bench.load import rush
-from themis_client import Deployment, Facilitator, FacilitatorClient, Wallet
-from themis_client.services.facilitator import ServiceSettings, serve_operator
-from themis_client.simulation.scenario import Scenario
+from bench.common import Row, Tables, cpu_seconds, on_anvil, open_campaign, seconds
+from bench.crowd import prove_claims, services
+from themis_client import Deployment, Sandbox, Wallet
 from throwaway_postgres import find_programs, throwaway_postgres
 
 _THREADS = 8
+# They warm the workers up.
+_EARLY_USERS = 8
 
 
 def measure_databases(wallets: int, claims: int) -> Tables:
@@ -32,14 +32,14 @@ def measure_databases(wallets: int, claims: int) -> Tables:
         else:
             print("PostgreSQL is not installed, so it is left out", file=sys.stderr)
         sandbox, _ = stack.enter_context(on_anvil())
-        s = open_campaign(sandbox, 64)
         return {
             f"{wallets:,} wallets in one database": [
                 {"database": name, **_wallets(place, sandbox.deployment, wallets, stack)}
                 for name, (place, _) in places.items()
             ],
-            f"An operator's database, {claims} claims of 64 slots": [
-                {"database": name, **_operator(place, s, claims)}
+            "A facilitator's database, 64 slots": [
+                {"database": name, **_service(place, sandbox, lane, count)}
+                for lane, count in (("direct", claims), ("folded", 3 * claims))
                 for name, (_, place) in places.items()
             ],
         }
@@ -79,20 +79,20 @@ def _wallets(place: str, deployment: Deployment, count: int, kept: ExitStack) ->
     }
 
 
-def _operator(place: str, s: Scenario, count: int) -> Row:
-    account = s.sandbox.accounts["facilitator"]
-    with closing(Facilitator(s.sandbox.deployment, account, place)) as facilitator:
-        facilitator.add_listing(s.listing)
-        taking = _times(partial(facilitator.submit, claim) for claim in add_claims(s, count))
-        sending = seconds(facilitator.flush)
-        settings = ServiceSettings(linger=0.2, poll_interval=0.1, max_pending=count)
-        with serve_operator(facilitator, settings) as url, FacilitatorClient(url) as client:
-            rush(s, client, add_claims(s, 4))  # Warms the workers up.
-            elapsed = seconds(partial(rush, s, client, add_claims(s, count)))
+def _service(place: str, sandbox: Sandbox, lane: str, count: int) -> Row:
+    s = open_campaign(sandbox, 64, lane=lane)
+    with services(s, place) as served:
+        claims = prove_claims(s, range(_EARLY_USERS + count), served.folder)
+        served.rush(claims[:_EARLY_USERS])
+        before = cpu_seconds(*served.facilitator)
+        elapsed = seconds(partial(served.rush, claims[_EARLY_USERS:]))
+        spent = cpu_seconds(*served.facilitator) - before
+        served.require_lane()
     return {
-        "verify and store ms": round(statistics.median(taking), 1),
-        "send ms a claim": round(1e3 * sending / count, 1),
-        "claims a second through the service": round(count / elapsed, 1),
+        "lane": lane,
+        "claims": count,
+        "claims a second": round(count / elapsed, 1),
+        "facilitator CPU ms a claim": round(1e3 * spent / count, 1),
     }
 
 
