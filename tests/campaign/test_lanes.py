@@ -234,13 +234,16 @@ def test_a_salt_gets_one_summary(play, monkeypatch):
     assert again == [first, first]
 
 
-def test_false_sums_fail_the_campaign_and_go_on_the_record(play, monkeypatch):
+@pytest.mark.parametrize("are_points", [True, False])
+def test_false_sums_fail_the_campaign_and_go_on_the_record(play, monkeypatch, are_points):
     """The facilitator and its witness lie together. They can do no more than this."""
     s = play(lane="folded")
     c, honest = s.campaign, witnesses.sum_ciphertexts
 
     def one_more_view(claims, slots):
         sums = Points.from_bytes(honest(claims, slots))
+        if not are_points:
+            return sums.to_bytes()[:-64] + b"\x01" * 32 + b"\xff" * 32
         return (sums + Points.of([G * 0] * (len(sums) - 1) + [G])).to_bytes()
 
     monkeypatch.setattr(witnesses, "sum_ciphertexts", one_more_view)
