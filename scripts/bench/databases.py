@@ -14,12 +14,14 @@ import psutil
 
 from bench.common import Row, Tables, cpu_seconds, on_anvil, open_campaign, seconds
 from bench.crowd import prove_claims, services
-from themis_client import Deployment, Sandbox, Wallet
+from themis_client import Sandbox, Wallet
+from themis_client.contracts.deployment import LazyDeployment
 from throwaway_postgres import find_programs, throwaway_postgres
 
 _THREADS = 8
 # They warm the workers up.
 _EARLY_USERS = 8
+_ROUNDS = 3
 
 
 def measure_databases(wallets: int, claims: int) -> Tables:
@@ -34,20 +36,19 @@ def measure_databases(wallets: int, claims: int) -> Tables:
         sandbox, _ = stack.enter_context(on_anvil())
         return {
             f"{wallets:,} wallets in one database": [
-                {"database": name, **_wallets(place, sandbox.deployment, wallets, stack)}
+                {"database": name, **_wallets(place, wallets, stack)}
                 for name, (place, _) in places.items()
             ],
-            "A facilitator's database, 64 slots": [
-                {"database": name, **_service(place, sandbox, lane, count)}
-                for lane, count in (("direct", claims), ("folded", 3 * claims))
-                for name, (_, place) in places.items()
-            ],
+            f"A facilitator's database, {_ROUNDS} crowds of {claims} folded claims": _services(
+                {name: place for name, (_, place) in places.items()}, sandbox, claims
+            ),
         }
 
 
-def _wallets(place: str, deployment: Deployment, count: int, kept: ExitStack) -> Row:
+def _wallets(place: str, count: int, kept: ExitStack) -> Row:
     """They stay open to the end, so that the next ones cannot reuse their memory."""
     keys, process = {f"user-{n}": os.urandom(32) for n in range(count)}, psutil.Process()
+    deployment = LazyDeployment("unused")  # So that no time goes to a node.
 
     def once(make: Callable[..., Wallet], name: str) -> None:
         make(place, keys[name], deployment, name=name).close()
@@ -59,11 +60,11 @@ def _wallets(place: str, deployment: Deployment, count: int, kept: ExitStack) ->
         kept.enter_context(Wallet.open(place, key, deployment, name=name))
         for name, key in keys.items()
     ]
-    memory = process.memory_info().rss - memory
-    recording = _times(partial(wallet.record_view, "tea") for wallet in wallets)
-    reading = _times(wallet.unclaimed for wallet in wallets)
+    memory, some = process.memory_info().rss - memory, wallets[::4]
+    recording = _times(partial(wallet.record_view, "tea") for wallet in some)
+    reading = _times(wallet.unclaimed for wallet in some)
     with ThreadPoolExecutor(_THREADS) as threads:
-        elapsed = seconds(lambda: list(threads.map(lambda w: w.record_view("tea"), wallets)))
+        elapsed = seconds(lambda: list(threads.map(lambda w: w.record_view("tea"), some)))
     Wallet.create(place, "passphrase", deployment).close()
     (stretching,) = _times([lambda: Wallet.open(place, "passphrase", deployment).close()])
     return {
@@ -73,27 +74,39 @@ def _wallets(place: str, deployment: Deployment, count: int, kept: ExitStack) ->
         "open ms, by passphrase": round(stretching),
         "record ms": round(statistics.median(recording), 2),
         "read ms": round(statistics.median(reading), 2),
-        f"records a second, {_THREADS} threads": round(count / elapsed),
+        f"records a second, {_THREADS} threads": round(len(some) / elapsed),
         "MB more, all open": round(memory / 1e6, 1),
         "connections more": process.num_fds() - handles,
     }
 
 
-def _service(place: str, sandbox: Sandbox, lane: str, count: int) -> Row:
-    s = open_campaign(sandbox, 64, lane=lane)
-    with services(s, place) as served:
-        claims = prove_claims(s, range(_EARLY_USERS + count), served.folder)
-        served.rush(claims[:_EARLY_USERS])
-        before = cpu_seconds(*served.facilitator)
-        elapsed = seconds(partial(served.rush, claims[_EARLY_USERS:]))
-        spent = cpu_seconds(*served.facilitator) - before
-        served.require_lane()
-    return {
-        "lane": lane,
-        "claims": count,
-        "claims a second": round(count / elapsed, 1),
-        "facilitator CPU ms a claim": round(1e3 * spent / count, 1),
-    }
+def _services(places: dict[str, str], sandbox: Sandbox, count: int) -> list[Row]:
+    """They take turns, so that a change in the machine's speed hits them alike."""
+    with ExitStack() as stack:
+        crowds = {}
+        for name, place in places.items():
+            s = open_campaign(sandbox, 64, lane="folded")
+            served = stack.enter_context(services(s, place))
+            claims = prove_claims(s, range(_EARLY_USERS + _ROUNDS * count), served.folder)
+            served.rush(claims[:_EARLY_USERS])
+            crowds[name] = served, claims[_EARLY_USERS:], cpu_seconds(*served.facilitator)
+        rates: dict[str, list[float]] = {name: [] for name in places}
+        for turn in range(_ROUNDS):
+            for name, (served, claims, _) in crowds.items():
+                rates[name].append(count / seconds(partial(served.rush, claims[turn::_ROUNDS])))
+                served.require_lane()
+        return [
+            {
+                "database": name,
+                "claims a second": round(statistics.median(rates[name])),
+                "slowest": round(min(rates[name])),
+                "fastest": round(max(rates[name])),
+                "facilitator CPU ms a claim": round(
+                    1e3 * (cpu_seconds(*served.facilitator) - before) / len(claims), 1
+                ),
+            }
+            for name, (served, claims, before) in crowds.items()
+        ]
 
 
 def _times(actions: Iterable[Callable[[], object]]) -> list[float]:
