@@ -8,6 +8,8 @@ import pytest
 from typer.testing import CliRunner
 
 import themis_client
+from support.commands import fitting
+from support.devnets import samples
 from themis_client.cli.app import app
 from themis_client.devnet.anvil import anvil
 
@@ -93,11 +95,15 @@ def test_the_json_has_the_stated_shape_on_the_embedded_chain():
     assert output["lanes"] == {"direct": 0, "folded": 4}
 
 
-def test_the_demo_shows_what_each_party_learns():
+def test_the_demo_shows_what_each_party_learns(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
     result = themis("demo")
+    quoted = next(text for language, text in samples("README.md") if language == "text")
+    assert len(quoted.splitlines()) == 4
+    assert set(quoted.splitlines()) <= set(fitting(result.stdout).splitlines())
     assert result.exit_code == 0
     assert "What the chain shows" in result.stdout
-    assert "now holds 0.53 tokens" in result.stdout
+    assert "now holds 0.53 tokens" in " ".join(result.stdout.split())
 
 
 def test_a_catalog_is_split_over_two_chains_and_the_report_adds_the_parts_up(tmp_path):

@@ -253,3 +253,16 @@ def test_commands_pick_the_listing_in_which_their_step_is_due(
         assert picked("campaigns", "advertiser", "bill", url) == tickets[0]
         assert run("advertiser", "report", url)["campaigns"][0]["address"] == tickets[0]
         assert run("advertiser", "refund", url)["refunded"] == "0.168"
+
+        second.claim_for({TEA: 2})
+        until(lambda: second.campaign.claim_count() == 2)
+        second.pass_deadline("claim_by")
+        for member in second.members:
+            member.post_share(second.campaign)
+        until(lambda: second.campaign.phase() == Phase.SETTLED)
+        for source in (url, "saved/listing-1.json"):
+            report = run("advertiser", "report", source)
+            trend = [(period["views"], period["cost"]) for period in report["trend"]]
+            assert trend == [(16, "0.1204"), (7, "0.0574")]
+            assert {check["campaign"] for check in report["checks"]} == {tickets[1]}
+        assert run("advertiser", "report", f"{url}#0")["trend"] == []

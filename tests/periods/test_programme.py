@@ -172,6 +172,16 @@ def test_a_bad_file_is_explained(tmp_path, text, message):
         read_programme(tmp_path / "p.toml")
 
 
+def test_the_least_windows_are_enough(periods):
+    least = periods.sandbox.deployment.registries[0].windows
+    settings = replace(periods.programme.settings, registration_window=least.registration)
+    periods.programme = replace(periods.programme, period=least.claims, settings=settings)
+    periods.restart()
+    period = periods.step()
+    assert period.campaign.registration_window >= least.registration
+    assert period.schedule.claim_by - period.schedule.open_by == least.claims
+
+
 def test_a_window_that_the_registry_would_refuse_is_named(periods):
     with pytest.raises(errors.InputError, match=r"period is 60 seconds.*3,600"):
         periods.facilitator.schedule(replace(periods.programme, period=60))

@@ -2,7 +2,15 @@ import random
 
 import pytest
 
-from themis_client.report import Account, AdRow, CampaignSummary, CheckResult, Report, TimelineEntry
+from themis_client.report import (
+    Account,
+    AdRow,
+    CampaignSummary,
+    CheckResult,
+    Period,
+    Report,
+    TimelineEntry,
+)
 
 ADDRESS = "0x" + "c0ffee12" * 5
 MILLI = 10**15
@@ -12,7 +20,7 @@ def build_report(ads=3, extra=(), **changes):
     """Two advertisers. The rival's prices and budget have digits that occur nowhere else."""
     rng = random.Random(1)
     rows = [
-        AdRow("rye", "Bakery", "Rye bread", 1200, 30, 13 * MILLI, 250 * MILLI),
+        AdRow("rye", "Bakery", "Rye bread", 1200, 30, 13 * MILLI, 250 * MILLI, 2000),
         AdRow("bun", "Bakery", "", 40, None, 10 * MILLI, None),
         AdRow("rival-ad", "Rival", "Rival's title", 7, 0, 98_765 * MILLI, 87_654 * MILLI),
         *(
@@ -33,6 +41,13 @@ def build_report(ads=3, extra=(), **changes):
         "timeline": (
             TimelineEntry(ADDRESS, "Settled", 1_800_090_000, 90),
             TimelineEntry(ADDRESS, "Created", 1_800_000_000, 4),
+        ),
+        "starts": 1_800_000_000,
+        "ends": 1_800_080_000,
+        "trend": (
+            Period("Bakery", 1_799_000_000, 900, 20, 11_900 * MILLI, 0),
+            Period("Rival", 1_799_000_000, 44_444, 0, 55_555 * MILLI, 0),
+            Period("Bakery", 1_800_080_000, 1240, 30, 23_800 * MILLI, 0),
         ),
         "checks": (
             CheckResult(ADDRESS, "Catalog matches its hash", "passed", "5 slots"),

@@ -43,10 +43,11 @@ def show(browser, tmp_path):
 def test_numbers_and_bars(make_report, show):
     page = show(make_report(advertiser="Bakery"))
     totals = [text.split("\n")[0] for text in page.locator(".totals dd").all_inner_texts()]
-    assert totals == ["1,240", "30", "2.50%", "23.5"]
+    assert totals == ["1,240", "30", "23.8", "None"]
     first = page.locator("#ads tbody tr").first.locator("td").all_inner_texts()
-    assert first == ["1,200", "30", "2.50%", "0.013", "0.25", "23.1"]
+    assert first == ["1,200\nof 2,000 ordered", "30", "2.50%", "0.013", "0.25", "23.1"]
     assert page.locator("#money td").all_inner_texts() == ["30", "0", "23.5", "0.3", "0", "6.5"]
+    assert page.locator("#trend b").all_inner_texts() == ["11.9", "23.8"]
     assert page.locator(".timeline bdi").all_inner_texts() == ["Created", "Settled"]
     long, short = (
         bar.bounding_box()["width"] for bar in page.locator("figure.views rect:not(.track)").all()

@@ -21,6 +21,9 @@ def test_an_advertisers_report_holds_its_own_figures_over_all_parts(themis_campa
     assert report.accounts == (
         Account("teas", 700 * UNIT, 50 * UNIT, 134 * UNIT, 21 * UNIT, 0, 616 * UNIT),
     )
+    (row,), (account,) = report.ads, report.accounts
+    assert (row.views_ordered, row.clicks_ordered) == (100, 0)
+    assert (account.overrun, account.unpaid, account.cost) == (50 * UNIT, 0, 155 * UNIT)
     assert len(report.campaigns) == 2
     assert {check.status for check in report.checks} == {"passed"}
     assert "Settled" in [entry.label for entry in report.timeline]
@@ -32,3 +35,4 @@ def test_after_a_failure_the_report_shows_what_came_back(themis_campaign):
     s.sandbox.keeper.close_complaints(s.campaign)
     (account,) = report_of(s, "teas").accounts
     assert account == Account("teas", 700 * UNIT, 0, 0, 21 * UNIT, 14 * UNIT, 700 * UNIT)
+    assert account.cost == 7 * UNIT

@@ -7,7 +7,15 @@ import os
 import pytest
 
 from themis_client.errors import InputError, StorageError
-from themis_client.report import AdRow, CheckResult, render_csv, render_html, write_csv, write_html
+from themis_client.report import (
+    Account,
+    AdRow,
+    CheckResult,
+    render_csv,
+    render_html,
+    write_csv,
+    write_html,
+)
 
 
 @pytest.mark.parametrize("render", [render_html, render_csv])
@@ -15,7 +23,9 @@ def test_an_advertiser_sees_nothing_of_a_rival(make_report, render):
     secrets = ("Rival", "rival-ad", "98.765", "87.654", "691.355")
     everything, own = render(make_report()), render(make_report(advertiser="Bakery"))
     assert all(secret in everything for secret in secrets)
-    assert not any(secret in own for secret in (*secrets, "76.543", "106.543", "714.855"))
+    assert not any(
+        secret in own for secret in (*secrets, "76.543", "106.543", "714.855", "55.555", "44,444")
+    )
     assert "0.013" in own
     with pytest.raises(InputError, match="nothing for 'Bakry'"):
         render(make_report(advertiser="Bakry"))
@@ -25,10 +35,11 @@ def test_csv_values(make_report, tmp_path):
     hidden = AdRow("кофе", "Bakery", "", 0, 2, None, None)
     write_csv(make_report(extra=[hidden], advertiser="Bakery"), tmp_path / "r.csv")
     assert (tmp_path / "r.csv").read_text("utf-8-sig").splitlines() == [
-        "ad,advertiser,title,views,clicks,click_through_rate,view_reward,click_reward,spent",
-        "rye,Bakery,Rye bread,1200,30,0.025000,0.013,0.25,23.1",
-        "bun,Bakery,,40,,,0.01,,0.4",
-        "кофе,Bakery,,0,2,,,,",
+        "ad,advertiser,title,views,clicks,click_through_rate,view_reward,click_reward,spent,"
+        "views_ordered,clicks_ordered",
+        "rye,Bakery,Rye bread,1200,30,0.025000,0.013,0.25,23.1,2000,",
+        "bun,Bakery,,40,,,0.01,,0.4,,",
+        "кофе,Bakery,,0,2,,,,,,",
     ]
 
 
@@ -59,6 +70,23 @@ def test_the_verdict_claims_no_more_than_was_checked(make_report, statuses, verd
     page = render_html(make_report(checks=checks, campaigns=(), timeline=(), accounts=()))
     assert f">{verdict}<" in page
     assert all(check.name in page for check in checks)
+
+
+def test_a_check_with_nothing_to_check_is_not_counted_as_passed(make_report):
+    empty, full = (CheckResult("0x1", "tally", "passed", "", empty) for empty in (True, False))
+    assert ">Not audited<" in render_html(make_report(checks=(empty,)))
+    page = render_html(make_report(checks=(empty, full)))
+    assert "✓ 1 of 1 audit checks passed" in page and ">nothing<" in page
+
+
+def test_the_page_leads_with_delivery_and_cost_and_ends_with_the_audit(make_report):
+    account = Account("Bakery", 10, 1, 14, 2, 0, 0)
+    page = render_html(make_report(advertiser="Bakery", accounts=(account,), decimals=0))
+    marks = [
+        *("2027-01-15 to 2027-01-16", "of 2,000 ordered", "11 for ads and 2 in fees"),
+        *("3 of it unpaid", 'id="ads"', 'id="trend"', 'id="money"', 'id="audit"'),
+    ]
+    assert sorted(marks, key=page.index) == marks
 
 
 def test_a_failed_write_keeps_the_old_file(make_report, tmp_path, monkeypatch):

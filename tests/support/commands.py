@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -27,6 +28,13 @@ def error_of(*arguments, **env):
     result = invoke(*arguments, **env)
     assert result.exit_code == 1, result.output
     return result.stderr.partition("error: ")[2]
+
+
+def fitting(text, width=80):
+    """The text, if no line is too wide or ends in a blank, and no address or hash is split."""
+    assert [line for line in text.splitlines() if len(line) > width or line.endswith(" ")] == []
+    assert {len(word) for word in re.findall(r"0x[0-9a-fA-F]++(?!…)", text)} <= {42, 66}
+    return text
 
 
 def key_of(account):

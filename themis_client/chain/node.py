@@ -175,6 +175,14 @@ class Node:
         """The latest block's timestamp."""
         return to_int(self.header("latest")["timestamp"])
 
+    def next_block_time(self) -> int:
+        """The pending block's timestamp, far past `now` on an idle chain. Without one, `now`."""
+        try:
+            block = self.rpc.request("eth_getBlockByNumber", "pending", False)
+        except RefusedError:
+            block = None
+        return to_int(block["timestamp"]) if block else self.now()
+
     def code(self, address: str) -> bytes:
         """The code at an address; empty if there is none."""
         return to_bytes(self.rpc.request("eth_getCode", checksum(address), "latest"))

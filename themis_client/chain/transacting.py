@@ -11,6 +11,7 @@ from themis_client.chain.records import (
 from themis_client.chain.sending import CallOutcome, Sender, SharedAccount
 from themis_client.chain.sharing import aside
 from themis_client.chain.signer import Signer
+from themis_client.chain.trail import add_to_trail
 from themis_client.errors import InputError
 
 
@@ -46,7 +47,11 @@ class TransactingNode(Node):
         limits = [None] * len(calls) if gas is None else gas
         if len(limits) != len(calls):
             raise InputError(f"{len(calls)} calls need as many gas limits, not {len(limits)}.")
-        return self._sender(sender).try_all(calls, limits) if calls else []
+        outcomes = self._sender(sender).try_all(calls, limits) if calls else []
+        for outcome in outcomes:
+            if outcome.receipt and not outcome.error:
+                add_to_trail(outcome.receipt.tx_hash)
+        return outcomes
 
     def pending(self, sender: Signer) -> list[Call]:
         """The calls whose outcome nobody has learnt: after an error, a crash or a restart."""

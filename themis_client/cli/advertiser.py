@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from themis_client.cli import advertiser_money, input_options
+from themis_client.chain.trail import trail
+from themis_client.cli import advertiser_money, advertiser_report, input_options
 from themis_client.cli import role_options as options
 from themis_client.cli.advertiser_calls import (
     PRINT_CALL,
@@ -24,7 +25,6 @@ from themis_client.errors import InputError
 
 if TYPE_CHECKING:
     from themis_client.contracts.campaign import Campaign
-    from themis_client.contracts.listing import Listing
     from themis_client.contracts.terms import FundAccount
     from themis_client.planning.plan import Order
     from themis_client.roles.advertiser.advertiser import Advertiser
@@ -109,7 +109,6 @@ def propose(
     as_json: JsonFlag = False,
 ) -> None:
     """Seal an ad list to a facilitator. It costs nothing."""
-    from themis_client.chain.abi import checksum
     from themis_client.planning.plan import plan_campaigns
 
     options.require_new(out, force)
@@ -118,7 +117,7 @@ def propose(
         advertiser, ads, name, default_reward, default_impressions, encoding, decimal_mark
     )
     budget = sum(sum(plan.budgets) for plan in plan_campaigns(orders))
-    advertiser.propose(orders, checksum(facilitator), pacing=pacing).save(out)
+    advertiser.propose(orders, facilitator, pacing=pacing).save(out)
     result = {"proposal": str(out), "address": advertiser.address, "slots": len(orders)}
     show({**result, "budget": options.tokens(advertiser.deployment, budget)}, as_json)
 
@@ -176,14 +175,19 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
                 advertiser, calls_of(advertiser).deposit(loaded, orders, limits), as_json
             )
         paid = 0
-        if pays:
-            paid = advertiser.deposit(loaded, orders, limits)
-        else:
-            advertiser.verify(loaded, orders, limits)
+        with trail() as sent:
+            if pays:
+                paid = advertiser.deposit(loaded, orders, limits)
+            else:
+                advertiser.verify(loaded, orders, limits)
         rows = []
         for campaign, _ in advertiser.campaigns(loaded):
             booked = campaign.account(advertiser.index(campaign))
             worst = advertiser.worst_case_bill(campaign)
+            if campaign.cannot_open():
+                note(f"campaign {campaign.address} can no longer open, so its ads will not run")
+            elif pays and not paid:
+                note(f"nothing was sent: campaign {campaign.address} has the deposit already")
             rows.append(
                 {
                     **options.place(campaign),
@@ -194,9 +198,8 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
                     "worst_case_overrun": options.tokens(system, max(worst - booked.budget, 0)),
                 }
             )
-        return show(
-            {"verified": True, "paid": options.tokens(system, paid), "campaigns": rows}, as_json
-        )
+        result = {"verified": True, "paid": options.tokens(system, paid), "campaigns": rows}
+        return show({**result, "transactions": sent} if pays else result, as_json)
 
 
 @app.command()
@@ -240,10 +243,7 @@ def follow(
 
     It runs until it is stopped, and reads the ad list again before each deposit.
     """
-    from themis_client.chain.abi import checksum
-    from themis_client.protocol.notes import VaultAddress
-    from themis_client.report import write_csv, write_html
-    from themis_client.report.collect import collect_report
+    from themis_client.report.collect import write_period
     from themis_client.roles.advertiser.advertiser import AdvertiserLimits
     from themis_client.services.clients import FacilitatorClient
     from themis_client.services.standing_order import SpendingLimits, StandingOrder
@@ -259,12 +259,7 @@ def follow(
     if not ads.is_file():
         raise InputError("The ad list is read again in each period, so it must be a file.")
     reports.mkdir(parents=True, exist_ok=True)
-
-    def write_report(listing: "Listing", stem: Path) -> None:
-        report = collect_report(listing, system, [advertiser])
-        write_csv(report, stem.with_suffix(".csv"))
-        write_html(report, stem.with_suffix(".html"))
-
+    write_report = partial(write_period, advertiser)
     limits = AdvertiserLimits(
         max_fee_bps=max_fee_bps,
         max_overrun=options.base_units(system, max_overrun),
@@ -280,7 +275,6 @@ def follow(
         min_period=min_period,
         max_total=options.base_units(system, max_total),
     )
-    refunds = to and checksum(to), to_wallet and str(VaultAddress.parse(to_wallet))
     # A service that is down must not keep a top-up waiting.
     with (
         until_stopped(),
@@ -288,7 +282,7 @@ def follow(
         ExitStack() as stack,
     ):
         order = StandingOrder(
-            advertiser, client, orders, reports, write_report, limits, spending, *refunds
+            advertiser, client, orders, reports, write_report, limits, spending, to, to_wallet
         )
         stack.callback(tasks.stop)
         tasks.repeat("following", partial(order.step, tasks), poll)
@@ -299,3 +293,4 @@ def follow(
 _add_check("verify", "Check that the campaigns hold exactly this ad list.", pays=False)
 _add_check("deposit", "Verify, then deposit the budget and the fee.", pays=True)
 advertiser_money.add_commands(app)
+app.command()(advertiser_report.report)

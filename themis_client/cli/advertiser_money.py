@@ -1,13 +1,12 @@
-"""An advertiser's commands once the claims are in: bill, top-up, report and refund."""
+"""An advertiser's commands once the claims are in: bill, top-up and refund."""
 
 import re
 from collections.abc import Callable
-from dataclasses import asdict
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from themis_client.chain.trail import trail
 from themis_client.cli import role_options as options
 from themis_client.cli.advertiser_calls import (
     PayingAccount,
@@ -17,16 +16,14 @@ from themis_client.cli.advertiser_calls import (
     show_calls,
 )
 from themis_client.cli.listings import load_listing
-from themis_client.cli.output import JsonFlag, print_json, print_table
+from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
-from themis_client.common.amounts import format_amount
-from themis_client.errors import InputError, NotYetError, ProofError, StateError
+from themis_client.errors import InputError, NotYetError, StateError
 
 if TYPE_CHECKING:
     from themis_client.contracts.campaign import Campaign
     from themis_client.contracts.listing import Listing
     from themis_client.contracts.terms import FundAccount
-    from themis_client.report import Report
     from themis_client.roles.advertiser.advertiser import Advertiser
 
 ToWallet = Annotated[
@@ -71,6 +68,19 @@ def _can_open_bill(campaign: "Campaign", _: "FundAccount") -> bool:
     return campaign.chain.now() <= campaign.fund.complain_by() and bool(campaign.counts())
 
 
+def _bill_to_come(advertiser: "Advertiser", campaign: "Campaign") -> str:
+    """Why the chain cannot tell the shortfall yet. Empty if it can."""
+    account, phase = campaign.account(advertiser.index(campaign)), campaign.phase().name
+    if phase in ("SETUP", "OPEN", "TALLYING") and not campaign.cannot_open():
+        return f"Campaign {campaign.address} has no tally yet, so no bill. See `themis status`."
+    if phase == "BILLING" and not account.billed and advertiser.spent(campaign) > account.budget:
+        return (
+            f"The bill of campaign {campaign.address} is above the budget, and is not posted yet. "
+            "Run `themis advertiser bill`, and then top up."
+        )
+    return ""
+
+
 def bill(
     listing: options.ListingSource,
     account: PayingAccount = None,
@@ -80,20 +90,25 @@ def bill(
 ) -> None:
     """Show the bill, and post it if the facilitator has not."""
     advertiser, rows = open_advertiser(deployment, keystore, account), []
-    found = own_listing(advertiser, listing, due=_is_billing)
+    found, waits = own_listing(advertiser, listing, due=_is_billing), []
     for campaign, _ in advertiser.campaigns(found):
         counted = bool(campaign.counts())
         spent = advertiser.spent(campaign) if counted else None
+        posted = counted and advertiser.post_bill(campaign)
+        short = options.tokens(advertiser.deployment, advertiser.shortfall(campaign))
+        waits.append(_bill_to_come(advertiser, campaign))
         rows.append(
             {
                 **options.place(campaign),
-                "posted_now": counted and advertiser.post_bill(campaign),
+                "posted_now": posted,
                 "spent": None if spent is None else options.tokens(advertiser.deployment, spent),
-                "shortfall": options.tokens(advertiser.deployment, advertiser.shortfall(campaign)),
+                "shortfall": None if waits[-1] else short,
             }
         )
     if all(row["spent"] is None for row in rows):
-        raise NotYetError("There is no tally yet, so there is no bill. See `themis status`.")
+        if any(waits):
+            raise NotYetError(max(waits))
+        raise StateError("There is no tally, and there will be no bill. Take the refund.")
     show({"campaigns": rows}, as_json)
 
 
@@ -113,19 +128,33 @@ def top_up(
     system = advertiser.deployment
     limit, total = options.base_units(system, at_most), 0
     found = own_listing(advertiser, listing, due=_can_top_up)
+    own = {c: _bill_to_come(advertiser, c) for c, _ in advertiser.campaigns(found)}
+    if all(own.values()):
+        raise NotYetError(max(own.values()))
     calls = []
-    for campaign, _ in advertiser.campaigns(found):
-        short = advertiser.shortfall(campaign)
-        paid = short if limit is None else min(short, limit - total)
-        if print_call:
-            calls += calls_of(advertiser).top_up(campaign, paid)
-        else:
-            advertiser.top_up(campaign, paid)
-        total += paid
-        rows.append({**options.place(campaign), "shortfall": options.tokens(system, short - paid)})
+    with trail() as sent:
+        for campaign, wait in own.items():
+            short = advertiser.shortfall(campaign)
+            paid = short if limit is None else min(short, limit - total)
+            if paid and not _can_top_up(campaign, campaign.account(advertiser.index(campaign))):
+                raise StateError(
+                    f"The time for top-ups has passed in campaign {campaign.address}, so "
+                    f"{campaign.vault.token.describe(short)} of the bill cannot be paid any more."
+                )
+            if print_call:
+                calls += calls_of(advertiser).top_up(campaign, paid)
+            else:
+                advertiser.top_up(campaign, paid)
+            total += paid
+            left = None if wait else options.tokens(system, short - paid)
+            rows.append({**options.place(campaign), "shortfall": left})
     if print_call:
-        return show_calls(advertiser, calls, as_json)
-    return show({"paid": options.tokens(system, total), "campaigns": rows}, as_json)
+        show_calls(advertiser, calls, as_json)
+    else:
+        result = {"paid": options.tokens(system, total), "transactions": sent}
+        show({**result, "campaigns": rows}, as_json)
+    for wait in filter(None, own.values()):
+        note(wait)
 
 
 def refund(
@@ -154,8 +183,10 @@ def refund(
         raise InputError(
             "--signature is hexadecimal, and goes with --print-call but not --to-wallet."
         )
+    if to and to_wallet:
+        raise InputError("The refund goes to one place. Give --to or --to-wallet, not both.")
     advertiser, rows, total = open_advertiser(deployment, keystore, account), [], 0
-    signed, calls = bytes.fromhex((signature or "").removeprefix("0x")), []
+    signed, calls, sent = bytes.fromhex((signature or "").removeprefix("0x")), [], []
     found = own_listing(
         advertiser,
         listing,
@@ -172,10 +203,13 @@ def refund(
             calls += calls_of(advertiser).transfer_refund(campaign, hidden)
         elif ended and print_call:
             calls += calls_of(advertiser).withdraw(campaign, to, signature=signed)
-        elif hidden:
-            total += advertiser.transfer_refund(campaign, hidden)
         elif ended:
-            total += advertiser.withdraw(campaign, to)
+            with trail() as own:
+                if hidden:
+                    total += advertiser.transfer_refund(campaign, hidden)
+                else:
+                    total += advertiser.withdraw(campaign, to)
+            sent += own
         rows.append({**options.place(campaign), "phase": phase.name.lower(), "ended": ended})
     if not any(row["ended"] for row in rows):
         raise NotYetError(
@@ -184,9 +218,11 @@ def refund(
         )
     if print_call:
         return show_calls(advertiser, calls, as_json)
-    return show(
-        {"refunded": options.tokens(advertiser.deployment, total), "campaigns": rows}, as_json
-    )
+    if not total:
+        note("nothing was sent: the refund has been taken already, or the budget was used up")
+    paid = {"refunded": options.tokens(advertiser.deployment, total)}
+    recipient = to_wallet or to or advertiser.address
+    return show({**paid, "to": recipient, "transactions": sent, "campaigns": rows}, as_json)
 
 
 def claim_insufficient_refund(
@@ -215,64 +251,6 @@ def claim_insufficient_refund(
     return show({"campaigns": rows}, as_json)
 
 
-def report(
-    listing: options.ListingSource,
-    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a page.")] = None,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a table.")] = None,
-    account: PayingAccount = None,
-    deployment: options.DeploymentFile = options.DEPLOYMENT,
-    keystore: options.Keystore = None,
-    as_json: JsonFlag = False,
-) -> None:
-    """Show counts and money, with an audit. Fails if the audit does."""
-    from themis_client.report import write_csv, write_html
-    from themis_client.report.collect import collect_report
-
-    for path in filter(None, (html, csv)):
-        options.require_new(path, force=True)
-    advertiser = open_advertiser(deployment, keystore, account)
-    result = collect_report(own_listing(advertiser, listing), advertiser.deployment, [advertiser])
-    if html:
-        write_html(result, html)
-    if csv:
-        write_csv(result, csv)
-    document = _document(result.without_rivals())
-    if as_json:
-        print_json(document)
-    else:
-        for title in ("campaigns", "ads", "accounts", "checks"):
-            _print_rows(title.capitalize(), document[title])
-    for check in result.checks:
-        if check.status == "failed":
-            raise ProofError(f"The audit of {check.campaign} failed: {check.name}: {check.detail}")
-
-
-def _document(result: "Report") -> dict[str, Any]:
-    def money(amount: int | None) -> str | None:
-        return None if amount is None else format_amount(amount, result.decimals)
-
-    return {
-        "advertiser": result.advertiser,
-        "campaigns": [asdict(campaign) for campaign in result.campaigns],
-        "ads": [
-            {"ad": row.ad, "views": row.views, "clicks": row.clicks, "spent": money(row.spent)}
-            for row in result.ads
-        ],
-        "accounts": [
-            {name: v if name == "advertiser" else money(v) for name, v in asdict(account).items()}
-            for account in result.accounts
-        ],
-        "checks": [asdict(check) for check in result.checks],
-    }
-
-
-def _print_rows(title: str, rows: list[dict[str, Any]]) -> None:
-    if rows:
-        columns = [name.replace("_", " ").capitalize() for name in rows[0]]
-        cells = (["" if cell is None else cell for cell in row.values()] for row in rows)
-        print_table(title, columns, cells)
-
-
 def add_commands(app: typer.Typer) -> None:
-    for command in (bill, top_up, report, refund, claim_insufficient_refund):
+    for command in (bill, top_up, refund, claim_insufficient_refund):
         app.command()(command)

@@ -26,9 +26,14 @@ from themis_client.cli.listings import listings
 from themis_client.cli.output import friendly_errors
 from themis_client.cli.run import run
 from themis_client.cli.status import status
+from themis_client.cli.values import check_values
 
 
 class _Root(TyperGroup):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        check_values(self)
+
     def invoke(self, ctx: Any) -> Any:
         """Every command runs inside this call, so none needs error handling of its own."""
         with friendly_errors():

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from themis_client.cli.output import JsonFlag, print_json, printable
+from themis_client.cli.output import JsonFlag, note, print_json, print_lines, printable
+from themis_client.cli.tables import labelled, screen_width
 from themis_client.errors import ProofError
 
 
@@ -32,11 +33,14 @@ def audit(
         findings.append(finding)
         if not json:
             status = finding.status.upper() if finding.status != "passed" else finding.status
-            print(f"{status:<10}{finding.name:<20}{printable(finding.detail)}", flush=True)
+            label = f"{'nothing' if finding.empty else status:<10}{finding.name:<20}"
+            print_lines(labelled(label, printable(finding.detail), screen_width()))
     bad = [f for f in findings if f.status == "failed" or (strict and f.status == "unchecked")]
     if json:
         complete = all(finding.status != "unchecked" for finding in findings)
         checks = [asdict(finding) for finding in findings]
         print_json({"campaign": campaign, "ok": not bad, "complete": complete, "checks": checks})
+    if (empty := sum(finding.empty for finding in findings)) and not json:
+        note(f"{empty} of the {len(findings)} checks had nothing to check")
     if bad:
         raise ProofError(f"the audit did not pass: {bad[0].name}: {bad[0].detail}")

@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from themis_client.cli.outcome import as_json, print_tables, progress_bars
-from themis_client.cli.output import JsonFlag, console, print_json, table
+from themis_client.cli.output import JsonFlag, print_json
+from themis_client.cli.tables import print_table, print_text
 from themis_client.common.amounts import format_amount
 
 if TYPE_CHECKING:
@@ -34,15 +35,12 @@ def demo(json: JsonFlag = False) -> None:
         return
     print_tables(outcome)
     rows = [*_users(scenario, outcome, log), *_advertisers(scenario, outcome), *_others(scenario)]
-    sides = table("Who learns what", ["Party", "What it learns", "What the chain shows"], rows)
-    sides.show_lines = True
-    console().print(sides, "")
+    print_table("Who learns what", ["Party", "What it learns", "What the chain shows"], rows)
     payout = scenario.wallets[user].payout_address(scenario.campaign)
     received = format_amount(scenario.sandbox.token_balance(recipient))
-    console().print(
+    print_text(
         f"{user} then withdrew its reward: {recipient} now holds {received} tokens. A relayer paid "
-        f"the gas: the note's owner has {scenario.campaign.chain.balance(payout)} wei.",
-        soft_wrap=True,
+        f"the gas: the note's owner has {scenario.campaign.chain.balance(payout)} wei."
     )
 
 

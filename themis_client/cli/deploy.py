@@ -72,7 +72,6 @@ def deploy(
     Validators and windows are fixed for good. Without a key it works only on a development node
     on this machine.
     """
-    from themis_client.chain.abi import checksum
     from themis_client.chain.connection import Chain
     from themis_client.chain.node import check_confirmations
     from themis_client.contracts.deployment import (
@@ -89,7 +88,7 @@ def deploy(
     entries = read_entries(deployment) if append else []
     if token and len(token) != len(rpc):
         raise InputError("Give one --token for each --rpc, in the same order, or none.")
-    tokens: Sequence[str | None] = [checksum(t) for t in token] if token else [None] * len(rpc)
+    tokens: Sequence[str | None] = token or [None] * len(rpc)
     windows = Windows(
         **given(
             registration=min_registration_window,
@@ -109,7 +108,7 @@ def deploy(
     for chain, address in zip(chains, tokens, strict=True):
         Registry.check_chain(chain, address)
     account = credentials.find_account(keystore) or _development_account(rpc, chains)
-    validators = [checksum(address) for address in validator or [account.address]]
+    validators = validator or [account.address]
     if not token:
         note("no --token was given, so rewards are paid in a test token that anyone can mint")
 
@@ -139,17 +138,23 @@ def faucet(
 ) -> None:
     """Give out gas money and test tokens on a test network.
 
-    The key pays the gas money, on every chain. Without a key it works as `deploy` does.
+    The key pays the gas money, on every chain. If there is none, or it has too little, the first
+    key of a development node on this machine pays.
     """
-    from themis_client.chain.abi import checksum
     from themis_client.chain.records import Call
     from themis_client.contracts.deployment import read_entries
 
-    system, addresses = options.load_deployment(deployment), list(map(checksum, addresses))
+    system = options.load_deployment(deployment)
     amount, wei = parse_amount(tokens, system.decimals), parse_amount(gas)
-    account = credentials.find_account(keystore) or _development_account(
-        [entry.url for entry in read_entries(deployment)], [v.chain for v in system.vaults]
-    )
+    urls, chains = [e.url for e in read_entries(deployment)], [v.chain for v in system.vaults]
+    account = credentials.find_account(keystore)
+    if account is None:
+        account = _development_account(urls, chains)
+    elif any(chain.balance(account.address) <= wei * len(addresses) for chain in chains):
+        account = _development_account(urls, chains, f"{account.address} has too little gas money")
+    elif wei and account.address in addresses:
+        note(f"{account.address} is the key that pays, so it gains no gas money")
+    sent = []
     for vault in system.vaults:
         mints = [vault.token.mint_call(to, amount) for to in addresses if amount]
         try:
@@ -157,11 +162,15 @@ def faucet(
                 vault.chain.simulate(mint, account.address)
         except RevertError:
             raise InputError("The token is not a test token. Leave out --tokens.") from None
-        vault.chain.send_all(mints + [Call(to, b"", wei) for to in addresses if wei], account)
-    show({"addresses": addresses, "tokens": tokens, "gas": gas}, as_json)
+        calls = mints + [Call(to, b"", wei) for to in addresses if wei]
+        sent += ["0x" + receipt.tx_hash.hex() for receipt in vault.chain.send_all(calls, account)]
+    result = {"addresses": addresses, "tokens": tokens, "gas": gas}
+    show({**result, "from": account.address, "transactions": sent}, as_json)
 
 
-def _development_account(urls: Sequence[str], chains: Sequence["Chain"]) -> "LocalAccount":
+def _development_account(
+    urls: Sequence[str], chains: Sequence["Chain"], why: str = "No key is set"
+) -> "LocalAccount":
     from eth_account import Account
     from eth_account.hdaccount import ETHEREUM_DEFAULT_PATH, key_from_seed, seed_from_mnemonic
 
@@ -169,12 +178,12 @@ def _development_account(urls: Sequence[str], chains: Sequence["Chain"]) -> "Loc
     account: LocalAccount = Account.from_key(key)
     if not all(map(is_loopback, urls)) or not all(c.balance(account.address) for c in chains):
         raise InputError(
-            "No key is set, and this is not a development node on this machine. "
+            f"{why}, and this is not a development node on this machine. A funded key must pay. "
             + credentials.HOW_TO_GIVE_A_KEY
         )
     note(
-        f"no key is set, so this signs with the first development key ({account.address}). "
-        "Everyone knows that key: never let it guard anything of value"
+        f"{why[0].lower()}{why[1:]}, so this signs with the first development key "
+        f"({account.address}). Everyone knows that key: never let it guard anything of value"
     )
     return account
 

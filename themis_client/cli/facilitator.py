@@ -1,6 +1,8 @@
 """`themis facilitator`."""
 
-from contextlib import closing
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -12,6 +14,7 @@ from themis_client.cli.credentials import load_account
 from themis_client.cli.output import JsonFlag
 from themis_client.cli.results import show
 from themis_client.cli.role_options import duration_option
+from themis_client.errors import InputError
 from themis_client.planning import limits
 
 if TYPE_CHECKING:
@@ -31,7 +34,19 @@ def _number(help: str) -> Any:
     return typer.Option(min=0, metavar="N", help=help)
 
 
+@contextmanager
+def _naming_options() -> Iterator[None]:
+    """The SDK's errors name a setting, and here that is an option."""
+    try:
+        yield
+    except InputError as error:
+        setting = r"(?<![\w'/-])([a-z_]+_window|(min|max)_claims)\b"
+        text = re.sub(setting, lambda name: "--" + name[0].replace("_", "-"), str(error))
+        raise type(error)(text) from None
+
+
 @app.command()
+@_naming_options()
 def create(
     proposals: Annotated[
         list[Path], typer.Argument(metavar="PROPOSAL", help="One file from each advertiser.")
@@ -75,7 +90,6 @@ def create(
 
     A service on the same database takes them up. If this is cut short, run it again.
     """
-    from themis_client.chain.abi import checksum
     from themis_client.protocol.proposals import Proposal
     from themis_client.protocol.settings import CampaignSettings
 
@@ -83,7 +97,7 @@ def create(
         options.require_new(out, force)
     settings = CampaignSettings(
         **options.given(
-            issuer=issuer and checksum(issuer),
+            issuer=issuer,
             sealed=policy == "sealed",
             lane=lane,
             max_slots=max_slots,
@@ -93,7 +107,7 @@ def create(
             max_claims=max_claims,
             pool_size=pool_size,
             threshold=threshold,
-            seed_oracle=seed_oracle and checksum(seed_oracle),
+            seed_oracle=seed_oracle,
             facilitator_fee_bps=fee_bps,
             pool_fee_bps=pool_fee_bps,
             registration_window=registration_window,
@@ -123,13 +137,12 @@ def create(
 
 def _left_out(database: str, readmit: str | None) -> dict[str, Any]:
     """It takes the database alone, so the service's key can stay where it is."""
-    from themis_client.chain.abi import checksum
     from themis_client.roles.operator.inbox import Inbox
 
     operating.require_database(database, "Pass the service's --database FILE.")
     with closing(Inbox(database)) as inbox:
         if readmit is not None:
-            inbox.periods.readmit(checksum(readmit))
+            inbox.periods.readmit(readmit)
         return {"left_out": [vars(each) for each in inbox.periods.left_out()]}
 
 

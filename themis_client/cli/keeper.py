@@ -1,8 +1,9 @@
 """`themis keeper`: the steps that need no secret, for anyone with gas money."""
 
+from themis_client.chain.trail import trail
 from themis_client.cli import role_options as options
 from themis_client.cli.credentials import load_account
-from themis_client.cli.output import JsonFlag
+from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 
 app = options.group("Take a campaign's public steps. Anyone may.")
@@ -62,5 +63,10 @@ def withdraw(
 
     system = options.load_deployment(deployment)
     found = system.campaign(campaign, chain_id)
-    amount = Keeper(load_account(keystore)).withdraw(found, to)
-    show({**options.place(found), "withdrawn": options.tokens(system, amount)}, as_json)
+    account = load_account(keystore)
+    with trail() as sent:
+        amount = Keeper(account).withdraw(found, to)
+    paid = {"withdrawn": options.tokens(system, amount), "to": to or account.address}
+    show({**options.place(found), **paid, "transactions": sent}, as_json)
+    if not amount:
+        note(f"nothing was sent: the campaign owes {account.address} no plain tokens now")

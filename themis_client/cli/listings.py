@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -88,6 +89,20 @@ def load_listing(
     if len(recent) > 1:
         note(f"using listing {number}; to choose another, add #NUMBER to the URL")
     return listing
+
+
+@contextmanager
+def listings_beside(source: str) -> Iterator[list[Callable[[], "Listing"]]]:
+    """Loaders of the newest listings of the same service, or of those saved in a file's folder."""
+    from themis_client.report.collect import saved_listings
+
+    if not is_url(source):
+        yield saved_listings(Path(source).parent)
+        return
+    numbered = _NUMBERED.fullmatch(source)
+    with _client(numbered[1] if numbered else source) as client:
+        end = int(numbered[2]) if numbered and numbered[2] != "latest" else client.listing_count()
+        yield [partial(client.listing, number) for number in range(max(end - _SEARCHED, 0), end)]
 
 
 def unfinished_listings(source: str, deployment: "Deployment") -> list["Listing"]:

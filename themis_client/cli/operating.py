@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from themis_client.chain.trail import trail
 from themis_client.cli import role_options as options
 from themis_client.cli.credentials import load_account
 from themis_client.cli.listings import unfinished_listings
@@ -56,9 +57,19 @@ def add_commands(
         as_json: JsonFlag = False,
     ) -> None:
         """Publish the key that prices are encrypted to."""
+        from themis_client.contracts.terms import Role
+
         with closing(role()(options.load_deployment(deployment), load_account(keystore))) as own:
             own.publish_key()
             show({"address": own.address, "registered": True}, as_json)
+            approvals = (
+                r.is_approved(Role.FACILITATOR, own.address) for r in own.deployment.registries
+            )
+            if creates and not all(approvals):
+                note(
+                    "it cannot create campaigns until most validators have run "
+                    f"`themis validator approve facilitator {own.address}`"
+                )
 
     @app.command()
     def serve(
@@ -174,11 +185,14 @@ def require_database(database: str, remedy: str) -> None:
 
 
 def _settle(operator: "Operator", campaign: "Campaign", to: str | None) -> dict[str, Any]:
-    done = operator.step(campaign)
-    fee = operator.keeper.withdraw(campaign, to)
+    with trail() as sent:
+        done = operator.step(campaign)
+        fee = operator.keeper.withdraw(campaign, to)
     return {
         **options.place(campaign),
         "done": done,
         "phase": campaign.phase().name.lower(),
         "withdrawn": options.tokens(operator.deployment, fee),
+        "to": to or operator.address,
+        "transactions": sent,
     }

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from themis_client.cli.output import console, note, print_table
+from themis_client.cli.output import note, progress_console
+from themis_client.cli.tables import print_table
 from themis_client.common.amounts import format_amount
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ def progress_bars() -> Iterator["Progress"]:
         progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
     )
-    with progress.Progress(*columns, console=console(stderr=True), refresh_per_second=4) as bars:
+    with progress.Progress(*columns, console=progress_console(), refresh_per_second=4) as bars:
 
         def start(title: str, steps: int) -> Callable[[], object]:
             task = bars.add_task(title, total=steps)
@@ -57,7 +58,7 @@ def as_json(outcome: "RunOutcome") -> dict[str, object]:
 
 
 def print_tables(outcome: "RunOutcome") -> None:
-    console().print()
+    print()
     if outcome.scenario:
         rows = [
             (slot.ad, slot.advertiser, slot.event, f"{n:,}") for slot, n in outcome.counts.items()

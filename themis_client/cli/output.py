@@ -5,7 +5,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +16,6 @@ from themis_client.storage.location import without_passwords
 
 if TYPE_CHECKING:
     from rich.console import Console
-    from rich.table import Table
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 
@@ -66,53 +65,20 @@ def print_json(document: object) -> None:
     print(json.dumps(document, indent=2))
 
 
-def console(*, stderr: bool = False) -> "Console":
-    """A console that takes strings literally: no markup, emoji codes or highlighting."""
+def print_lines(lines: Iterable[str]) -> None:
+    """Print text that is `printable` already, in any locale and without trailing blanks."""
+    _escape_what_is_missing(sys.stdout)
+    print("\n".join(line.rstrip(" ") for line in lines), flush=True)
+
+
+def progress_console() -> "Console":
+    """On standard error. It takes strings literally: no markup, emoji codes or highlighting."""
     from rich.console import Console
 
-    stream = sys.stderr if stderr else sys.stdout
+    _escape_what_is_missing(sys.stderr)
+    return Console(stderr=True, markup=False, emoji=False, highlight=False)
+
+
+def _escape_what_is_missing(stream: object) -> None:
     if isinstance(stream, io.TextIOWrapper):
         stream.reconfigure(errors="backslashreplace")
-    # A pipe has no width, and a row cut in two could not be searched.
-    width = None if stream.isatty() or "COLUMNS" in os.environ else 160
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
-
-
-def table(
-    title: str,
-    columns: Sequence[str],
-    rows: Iterable[Sequence[object]],
-    *,
-    right: Collection[str] = (),
-) -> "Table":
-    """A table whose cells are plain text. Columns named in `right` are aligned to the right."""
-    from rich import box
-    from rich.table import Table
-    from rich.text import Text
-
-    result = Table(
-        title=Text(printable(title), style="bold") if title else None,
-        title_justify="left",
-        box=box.SIMPLE_HEAD,
-        show_header=any(columns),
-        show_edge=False,
-        pad_edge=False,
-        min_width=len(title),
-    )
-    for column in columns:
-        heading = Text(printable(column))
-        result.add_column(heading, justify="right" if column in right else "left", overflow="fold")
-    for row in rows:
-        result.add_row(*(Text(printable(cell)) for cell in row))
-    return result
-
-
-def print_table(
-    title: str,
-    columns: Sequence[str],
-    rows: Iterable[Sequence[object]],
-    *,
-    right: Collection[str] = (),
-) -> None:
-    """Print `table(...)` and a blank line."""
-    console().print(table(title, columns, rows, right=right), "")

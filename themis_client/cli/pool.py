@@ -114,17 +114,15 @@ def _follow(
     member: "PoolMember",
     keeper: "Keeper",
     clients: list["IssuerClient"],
-    trusted: list[str],
+    addresses: list[str],
     poll: float,
     as_json: bool,
 ) -> None:
-    from themis_client.chain.abi import checksum
     from themis_client.services.joining import follow_registries
     from themis_client.services.membership import Membership
 
     if not clients:
         raise InputError("--follow needs an issuer. Pass --issuer URL, or set THEMIS_ISSUER_URL.")
-    addresses = list(map(checksum, trusted))
     if len(clients) == len(addresses) == 1:  # Then it can start while the issuer is down.
         services = {addresses[0]: clients[0]}
     else:

@@ -91,6 +91,7 @@ def run(
     from themis_client.simulation.run import run_campaign, run_centralized
 
     log: Any = users
+    verdict = ""
     chains = [DevelopmentChain.connect(url) for url in dict.fromkeys(rpc or ())]
     with progress_bars() as progress:
         if centralized:
@@ -103,9 +104,11 @@ def run(
             )
         if outcome.scenario and (html or csv):
             tick = progress("Audit, write the report", 1)
-            _write_report(outcome.scenario, html, csv)
+            verdict = _write_report(outcome.scenario, html, csv)
             tick()
     note_overruns(outcome)
+    if verdict:
+        note(f"wrote {' and '.join(str(path) for path in (html, csv) if path)}: {verdict}")
     if json:
         print_json(as_json(outcome))
     else:
@@ -123,9 +126,11 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
         taken.append(path.resolve())
 
 
-def _write_report(scenario: "Scenario", html: Path | None, csv: Path | None) -> None:
+def _write_report(scenario: "Scenario", html: Path | None, csv: Path | None) -> str:
+    """Returns the audit's verdict."""
     from themis_client.report import write_csv, write_html
     from themis_client.report.collect import collect_report
+    from themis_client.report.overview import verdict
 
     advertisers = list(scenario.advertisers.values())
     report = collect_report(scenario.listing, scenario.sandbox.deployment, advertisers)
@@ -133,3 +138,4 @@ def _write_report(scenario: "Scenario", html: Path | None, csv: Path | None) -> 
         write_html(report, html)
     if csv:
         write_csv(report, csv)
+    return verdict(report).text

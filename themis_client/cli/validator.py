@@ -8,7 +8,7 @@ import typer
 from themis_client.cli import operating
 from themis_client.cli import role_options as options
 from themis_client.cli.credentials import load_account
-from themis_client.cli.output import JsonFlag
+from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 
 if TYPE_CHECKING:
@@ -36,10 +36,9 @@ def approve(
     as_json: JsonFlag = False,
 ) -> None:
     """Vote for an address in a role. More than half the votes decide."""
-    from themis_client.chain.abi import checksum
     from themis_client.contracts.terms import Role
 
-    system, address = options.load_deployment(deployment), checksum(address)
+    system = options.load_deployment(deployment)
     chosen = Role[role.replace("-", "_").upper()]
     with closing(_role()(system, load_account(keystore))) as validator:
         validator.approve(chosen, address, approved=not revoke)
@@ -48,6 +47,8 @@ def approve(
         for registry in system.registries
     ]
     show({"role": role, "address": address, "chains": chains}, as_json)
+    if any(chain["approved"] == revoke for chain in chains):
+        note("your vote is counted, and takes effect once enough other validators agree")
 
 
 operating.add_commands(app, _role, "validator.db")

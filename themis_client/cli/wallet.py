@@ -111,6 +111,8 @@ def record(
         unclaimed = wallet.unclaimed()
     totals = {f"{event}s": unclaimed.get((ad, event), 0) for event in ("view", "click")}
     show({"ad": ad, **totals}, as_json)
+    if not (views or clicks):
+        note("nothing was added; pass --views N or --clicks N")
 
 
 @app.command()

@@ -1,16 +1,18 @@
 """`themis wallet`: notes, and payment after a failure."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from themis_client.chain.trail import trail
 from themis_client.cli import role_options as options
 from themis_client.cli import wallet_options as own
 from themis_client.cli.credentials import load_account
-from themis_client.cli.output import JsonFlag
+from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.common.amounts import parse_amount
-from themis_client.errors import InputError, StateError
+from themis_client.errors import ChainError, InputError, StateError
 
 if TYPE_CHECKING:
     from themis_client.roles.wallet.wallet import Wallet
@@ -25,7 +27,7 @@ _ID_DIGITS = 16
 
 def _holdings(wallet: "Wallet") -> dict[str, Any]:
     system = wallet.deployment
-    values = {v.domain.chain_id: [note.value for note in wallet.notes(v)] for v in system.vaults}
+    values = {v.domain.chain_id: [each.value for each in wallet.notes(v)] for v in system.vaults}
     chains = [
         {"chain_id": chain_id, "balance": options.tokens(system, sum(notes)), "notes": len(notes)}
         for chain_id, notes in values.items()
@@ -44,6 +46,13 @@ def _holdings(wallet: "Wallet") -> dict[str, Any]:
     ]
     total = options.tokens(system, sum(map(sum, values.values())))
     return {"balance": total, "chains": chains, "pending": pending}
+
+
+def _paid(wallet: "Wallet", verb: str, value: int, to: str, sent: list[str]) -> dict[str, Any]:
+    if not sent:
+        note("this is an earlier, equal payment that had gone through; nothing more was sent")
+    amount = options.tokens(wallet.deployment, value)
+    return {verb: amount, "to": to, "transactions": sent, **_holdings(wallet)}
 
 
 def balance(
@@ -72,8 +81,9 @@ def deposit(
     with own.open_wallet(file, deployment) as wallet:
         value = parse_amount(amount, wallet.deployment.decimals)
         vault = options.vault_on(wallet.deployment, chain_id)
-        wallet.deposit(value, load_account(keystore), vault=vault, reference=reference)
-        show(_holdings(wallet), as_json)
+        with trail() as sent:
+            wallet.deposit(value, load_account(keystore), vault=vault, reference=reference)
+        show(_paid(wallet, "deposited", value, wallet.address, sent), as_json)
 
 
 def transfer(
@@ -97,8 +107,9 @@ def transfer(
     ):
         value = parse_amount(amount, wallet.deployment.decimals)
         vault = options.vault_on(wallet.deployment, chain_id)
-        wallet.transfer(to, value, relay, vault=vault, reference=reference)
-        show(_holdings(wallet), as_json)
+        with trail() as sent:
+            wallet.transfer(to, value, relay, vault=vault, reference=reference)
+        show(_paid(wallet, "transferred", value, to, sent), as_json)
 
 
 def merge(
@@ -115,8 +126,11 @@ def merge(
         own.open_wallet(file, deployment) as wallet,
         own.relay(wallet, facilitator, self_relay, keystore) as relay,
     ):
-        wallet.merge(relay, vault=options.vault_on(wallet.deployment, chain_id))
-        show(_holdings(wallet), as_json)
+        with trail() as sent:
+            wallet.merge(relay, vault=options.vault_on(wallet.deployment, chain_id))
+        show({"transactions": sent, **_holdings(wallet)}, as_json)
+    if not sent:
+        note("there was nothing to merge: no chain has two notes that are free to spend")
 
 
 def withdraw(
@@ -138,8 +152,9 @@ def withdraw(
     ):
         value = parse_amount(amount, wallet.deployment.decimals)
         vault = options.vault_on(wallet.deployment, chain_id)
-        wallet.withdraw(to, value, relay, vault=vault, reference=reference)
-        show(_holdings(wallet), as_json)
+        with trail() as sent:
+            wallet.withdraw(to, value, relay, vault=vault, reference=reference)
+        show(_paid(wallet, "withdrawn", value, to, sent), as_json)
 
 
 def cancel(
@@ -161,7 +176,7 @@ def cancel(
             raise InputError("No pending payment has that id. See `themis wallet balance`.")
         if not wallet.cancel(found[0], relay):
             raise StateError("The payment had already gone through. It is no longer pending.")
-        show(_holdings(wallet), as_json)
+        show({"cancelled": found[0].id[:_ID_DIGITS], **_holdings(wallet)}, as_json)
 
 
 def complain(
@@ -201,8 +216,17 @@ def withdraw_compensation(
         own.relay(wallet, facilitator, self_relay, keystore) as relay,
     ):
         found = wallet.deployment.campaign(campaign, chain_id)
-        amount = options.tokens(wallet.deployment, wallet.withdraw_compensation(found, to, relay))
-    show({**options.place(found), "withdrawn": amount}, as_json)
+        first, sent = found.chain.block_number(), []
+        if value := wallet.withdraw_compensation(found, to, relay):
+            since = {"owner": wallet.payout_address(found), "from_block": first}
+            with suppress(ChainError):  # The money has moved, whatever the node's logs say.
+                sent = [
+                    f"0x{e.tx_hash.hex()}" for e in found.events(found.fund, "Withdrawn", **since)
+                ]
+        amount = options.tokens(wallet.deployment, value)
+    show({**options.place(found), "withdrawn": amount, "to": to, "transactions": sent}, as_json)
+    if not value:
+        note("nothing was sent: the wallet has no complaint there that is still to be paid")
 
 
 def add_commands(app: typer.Typer) -> None:

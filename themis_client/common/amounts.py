@@ -16,8 +16,14 @@ def format_amount(base_units: int, decimals: int = 18) -> str:
     return f"-{digits}" if base_units < 0 else digits
 
 
-def parse_amount(text: str, decimals: int = 18) -> int:
-    """Read an amount in tokens, such as `0.013` or `1e-3`, as an exact number of base units."""
+def check_amount(text: str) -> str:
+    """The same text. Raises InputError if it is an amount of no token, whatever its decimals."""
+    _read(text)
+    return text
+
+
+def _read(text: str) -> tuple[re.Match[str], str]:
+    """Its parts, and how an error quotes it."""
     text = text.strip()
     shown = repr(text if len(text) <= 40 else text[:40] + "…")
     if text.startswith("-") and _DECIMAL.fullmatch(text[1:]):
@@ -25,6 +31,12 @@ def parse_amount(text: str, decimals: int = 18) -> int:
     match = _DECIMAL.fullmatch(text) if len(text) <= _MAX_LENGTH else None
     if match is None:
         raise InputError(f"{shown} is not an amount; write a decimal number such as 0.013")
+    return match, shown
+
+
+def parse_amount(text: str, decimals: int = 18) -> int:
+    """Read an amount in tokens, such as `0.013` or `1e-3`, as an exact number of base units."""
+    match, shown = _read(text)
     fraction = match[2] or ""
     digits = (match[1] + fraction).lstrip("0")
     if not digits:

@@ -13,3 +13,9 @@ def parse_duration(text: object) -> int:
     if not match:
         raise InputError("write seconds, or a time such as 10m, 2h or 7d")
     return int(match[1]) * _SECONDS[match[2]]
+
+
+def format_duration(seconds: int) -> str:
+    """In the largest unit that is exact, as `parse_duration` reads it."""
+    unit = next(unit for unit in "dhms" if seconds % _SECONDS[unit] == 0)
+    return f"{seconds // _SECONDS[unit]}{unit}"

@@ -3,6 +3,7 @@
 from themis_client.chain.connection import Chain
 from themis_client.chain.contract import Contract
 from themis_client.chain.records import Call
+from themis_client.common.amounts import format_amount
 from themis_client.errors import RevertError
 
 
@@ -18,6 +19,11 @@ class TokenContract(Contract):
             return int(self.read("decimals"))
         except RevertError:
             return 0
+
+    def describe(self, amount: int) -> str:
+        """An amount as a message gives it, such as "0.25 tokens"."""
+        text = format_amount(amount, self.decimals())
+        return f"{text} token{'s' * (text != '1')}"
 
     def symbol(self) -> str:
         """The token's short name."""

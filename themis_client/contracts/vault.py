@@ -68,8 +68,9 @@ class Vault:
         balance = self.token.balance_of(payer.address)
         if balance < amount:
             raise StateError(
-                f"{payer.address} holds {balance} base units of the token and needs {amount}. "
-                "Send it the difference."
+                f"{payer.address} holds {self.token.describe(balance)} and needs "
+                f"{self.token.describe(amount)}. Send it the difference, in the token "
+                f"{self.token.address} on chain {self.domain.chain_id}."
             )
         for call in self.approvals(spender, amount, payer.address):
             self.chain.send(call, payer)

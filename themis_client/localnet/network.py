@@ -5,18 +5,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 from themis_client.common.saving import save
 from themis_client.contracts.deployment import ChainEntry, write_entries
-from themis_client.contracts.listing import Listing
 from themis_client.devnet.development import DevelopmentChain
 from themis_client.localnet.director import Director
 from themis_client.localnet.folder import Folder
 from themis_client.planning.plan import Order
 from themis_client.protocol.settings import CampaignSettings
-from themis_client.report import write_csv, write_html
-from themis_client.report.collect import collect_report
+from themis_client.report.collect import write_period
 from themis_client.roles.advertiser.advertiser import Advertiser
 from themis_client.roles.operator.programme import Programme
 from themis_client.roles.pool_member import PoolMember
@@ -82,12 +79,7 @@ def _advertiser(cast: Sandbox, folder: Folder, number: int, orders: list[Order])
     folder.write_key(f"advertiser-{number}", account.key)
     advertiser.propose(orders, cast.facilitator.address).save(folder.proposals / f"{name}.json")
     (reports := folder.reports / name).mkdir()
-
-    def write_report(listing: Listing, stem: Path) -> None:
-        report = collect_report(listing, cast.deployment, [advertiser])
-        write_csv(report, stem.with_suffix(".csv"))
-        write_html(report, stem.with_suffix(".html"))
-
+    write_report = partial(write_period, advertiser)
     spending = SpendingLimits(max_top_up=_SPARE_TOKENS + budget)
     order = StandingOrder(advertiser, cast.facilitator, lambda: orders, reports, write_report)
     return replace(order, spending=spending)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from themis_client.contracts.terms import Schedule
+from themis_client.common.durations import format_duration
+from themis_client.contracts.terms import Schedule, Windows
 from themis_client.errors import InputError
 from themis_client.planning import limits
 
@@ -57,6 +58,22 @@ class CampaignSettings:
         for name, seconds in vars(self).items():
             if name.endswith("_window") and not 1 <= seconds <= _MAX_SECONDS:
                 raise InputError(f"{name} must be from one second to ten years.")
+
+    def check_windows(self, least: Windows, *, claims: str = "claim_window") -> None:
+        """Raises InputError for a window below a registry's minimum. `claims` names that one."""
+        for name, seconds, minimum in [
+            ("registration_window", self.registration_window, least.registration),
+            ("pool_window", self.pool_window, least.pool_step),
+            (claims, self.claim_window, least.claims),
+            ("share_window", self.share_window, least.shares),
+            ("top_up_window", self.top_up_window, least.top_up),
+            ("settlement_window", self.settlement_window, least.settlement),
+        ]:
+            if seconds < minimum:
+                raise InputError(
+                    f"{name} is {seconds:,} seconds, and the registry needs at least "
+                    f"{minimum:,}. Set it to {format_duration(minimum)} or more."
+                )
 
     def schedule(self, now: int) -> Schedule:
         """The deadlines of a campaign that is created at that time."""

@@ -5,6 +5,7 @@ from themis_client.report.model import (
     AdRow,
     CampaignSummary,
     CheckResult,
+    Period,
     Report,
     TimelineEntry,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "AdRow",
     "CampaignSummary",
     "CheckResult",
+    "Period",
     "Report",
     "TimelineEntry",
     "render_csv",

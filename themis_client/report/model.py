@@ -1,6 +1,6 @@
 """What a report shows. Amounts are in token base units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from themis_client.errors import InputError
@@ -8,7 +8,10 @@ from themis_client.errors import InputError
 
 @dataclass(frozen=True)
 class AdRow:
-    """One ad. A count of None means no such slot; a reward of None is not to be shown."""
+    """One ad. A count of None means no such slot; a reward of None is not to be shown.
+
+    What was ordered is None where the chain does not hold it, as under an open policy.
+    """
 
     ad: str
     advertiser: str
@@ -17,6 +20,8 @@ class AdRow:
     clicks: int | None
     view_reward: int | None
     click_reward: int | None
+    views_ordered: int | None = field(default=None, compare=False)
+    clicks_ordered: int | None = field(default=None, compare=False)
 
     @property
     def spent(self) -> int | None:
@@ -32,7 +37,10 @@ class AdRow:
 
 @dataclass(frozen=True)
 class Account:
-    """One advertiser's money, added up over the campaigns of the report."""
+    """One advertiser's money, added up over the campaigns of the report.
+
+    `overruns` adds up those of the campaigns: one can run over while another has money left.
+    """
 
     advertiser: str
     budget: int
@@ -41,6 +49,34 @@ class Account:
     fee_paid: int
     fee_returned: int
     refund: int
+    overruns: int = field(default=0, compare=False)
+
+    @property
+    def overrun(self) -> int:
+        """What was billed above the budget."""
+        return max(self.overruns, self.spent - self.budget, 0)
+
+    @property
+    def unpaid(self) -> int:
+        """The part of the overrun that was not topped up."""
+        return max(self.overrun - self.top_up, 0)
+
+    @property
+    def cost(self) -> int:
+        """All that the advertiser pays: the ads and the fees."""
+        return self.spent - self.unpaid + self.fee_paid - self.fee_returned
+
+
+@dataclass(frozen=True)
+class Period:
+    """One advertiser's totals in one listing, whose claims closed at the Unix time `ends`."""
+
+    advertiser: str
+    ends: int
+    views: int | None
+    clicks: int | None
+    cost: int
+    overrun: int
 
 
 @dataclass(frozen=True)
@@ -55,12 +91,13 @@ class TimelineEntry:
 
 @dataclass(frozen=True)
 class CheckResult:
-    """One audit check of the campaign at the address `campaign`."""
+    """One audit check of the campaign at the address `campaign`. `empty`: nothing to check."""
 
     campaign: str
     name: str
     status: Literal["passed", "failed", "unchecked"]
     detail: str
+    empty: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,7 +117,11 @@ class CampaignSummary:
 
 @dataclass(frozen=True)
 class Report:
-    """A report for one advertiser or, where `advertiser` is None, for all of them."""
+    """A report for one advertiser or, where `advertiser` is None, for all of them.
+
+    Claims were taken from `starts` to `ends`, in Unix seconds. `trend` has the earlier periods and
+    then this one; `unread_periods` counts the earlier listings that could not be read.
+    """
 
     title: str
     campaigns: tuple[CampaignSummary, ...]
@@ -91,6 +132,10 @@ class Report:
     checks: tuple[CheckResult, ...]
     decimals: int = 18
     symbol: str = "tokens"
+    starts: int | None = None
+    ends: int | None = None
+    trend: tuple[Period, ...] = ()
+    unread_periods: int = 0
 
     def without_rivals(self) -> "Report":
         """Drop other advertisers' rows. Every writer calls this, whatever it was handed."""
@@ -100,4 +145,5 @@ class Report:
         accounts = tuple(row for row in self.accounts if row.advertiser == self.advertiser)
         if (self.ads or self.accounts) and not (ads or accounts):
             raise InputError(f"the report has nothing for {self.advertiser!r}; check the name")
-        return replace(self, ads=ads, accounts=accounts)
+        trend = tuple(row for row in self.trend if row.advertiser == self.advertiser)
+        return replace(self, ads=ads, accounts=accounts, trend=trend)

@@ -1,20 +1,27 @@
 """The report as one HTML page, with no script and nothing to fetch."""
 
 import os
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from themis_client.common.amounts import format_amount
 from themis_client.common.saving import save
 from themis_client.report.model import AdRow, Report
+from themis_client.report.overview import (
+    amount,
+    caveats,
+    count,
+    dates,
+    day,
+    headlines,
+    moment,
+    percent,
+    verdict,
+)
 
 CHART_ROWS = 10
 _OPAQUE_ID_LENGTH = 32  # an id this long is a UUID or a hash, so charts show the title
-_NONE = "–"
 
 
 @dataclass(frozen=True)
@@ -29,9 +36,6 @@ def render_html(report: Report) -> str:
     """Render the page. An advertiser's page never has a rival's rows."""
     report = report.without_rivals()
     ads = report.ads
-    # A rate compares like with like only over ads that count both events.
-    paired = [row for row in ads if row.views is not None and row.clicks is not None]
-    paired_views = sum(row.views or 0 for row in paired)
     environment = Environment(
         loader=PackageLoader("themis_client.report"),
         autoescape=True,
@@ -40,28 +44,26 @@ def render_html(report: Report) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        count=_count,
-        percent=_percent,
+        count=count,
+        percent=percent,
         rate=_rate,
-        moment=_moment,
-        amount=lambda value: _amount(value, report.decimals),
+        moment=moment,
+        day=day,
+        amount=lambda value: amount(report, value),
     )
     return environment.get_template("report.html").render(
         report=report,
-        views=_total([row.views for row in ads]),
-        clicks=_total([row.clicks for row in ads]),
-        rate=sum(row.clicks or 0 for row in paired) / paired_views if paired_views else None,
-        all_paired=len(paired) == len(ads),
-        spent=_total([account.spent for account in report.accounts]),
-        budget=_total([account.budget for account in report.accounts]),
+        dates=dates(report),
+        headlines=headlines(report),
+        caveats=caveats(report),
+        verdict=verdict(report),
         charts=[
-            ("Views", "views", _bars(ads, lambda row: row.views, _count)),
-            ("Clicks", "clicks", _bars(ads, lambda row: row.clicks, _count)),
-            ("Click-through rate", "rate", _bars(ads, _rate, _percent)),
+            ("Views", "views", _bars(ads, lambda row: row.views, count)),
+            ("Clicks", "clicks", _bars(ads, lambda row: row.clicks, count)),
+            ("Click-through rate", "rate", _bars(ads, _rate, percent)),
         ],
         chart_rows=CHART_ROWS,
         priced=any(row.view_reward is not None or row.click_reward is not None for row in ads),
-        statuses=Counter(check.status for check in report.checks),
         parts=_by_campaign(report),
     )
 
@@ -107,29 +109,5 @@ def _bars(
     ]
 
 
-def _total(values: list[int | None]) -> int | None:
-    known = [value for value in values if value is not None]
-    return sum(known) if known else None
-
-
 def _rate(row: AdRow) -> float | None:
     return row.clicks / row.views if row.views and row.clicks is not None else None
-
-
-def _count(value: float | None) -> str:
-    return _NONE if value is None else f"{value:,}"
-
-
-def _percent(value: float | None) -> str:
-    return _NONE if value is None else f"{value:,.2%}"
-
-
-def _amount(value: int | None, decimals: int) -> str:
-    return _NONE if value is None else format_amount(value, decimals)
-
-
-def _moment(timestamp: int) -> str:
-    try:
-        return f"{datetime.fromtimestamp(timestamp, UTC):%Y-%m-%d %H:%M:%S} UTC"
-    except (OverflowError, ValueError, OSError):
-        return f"Unix time {timestamp}"

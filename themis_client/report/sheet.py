@@ -11,7 +11,7 @@ from themis_client.report.model import Report
 
 COLUMNS = (
     *("ad", "advertiser", "title", "views", "clicks", "click_through_rate"),
-    *("view_reward", "click_reward", "spent"),
+    *("view_reward", "click_reward", "spent", "views_ordered", "clicks_ordered"),
 )
 
 # Where a spreadsheet may start a formula: at the start of the text, and after a character at
@@ -32,7 +32,8 @@ def render_csv(report: Report) -> str:
             None if amount is None else format_amount(amount, report.decimals)
             for amount in (row.view_reward, row.click_reward, row.spent)
         )
-        writer.writerow([*names, row.views, row.clicks, rate, *amounts])
+        ordered = row.views_ordered, row.clicks_ordered
+        writer.writerow([*names, row.views, row.clicks, rate, *amounts, *ordered])
     return output.getvalue()
 
 

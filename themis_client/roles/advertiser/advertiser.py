@@ -9,7 +9,6 @@ from eth_account.signers.local import LocalAccount
 from themis_client.chain.abi import checksum
 from themis_client.chain.logs import missing_logs
 from themis_client.chain.records import Call
-from themis_client.common.amounts import format_amount
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.listing import Listing
@@ -102,6 +101,10 @@ class Advertiser:
     def prices(self, campaign: Campaign) -> list[int]:
         """The reward of each of its slots in base units, as the campaign is committed to."""
         return [price * campaign.terms.unit for price in self._policy(campaign).prices]
+
+    def impressions(self, campaign: Campaign) -> list[int]:
+        """How many events it ordered in each of its slots. Empty if the policy is open."""
+        return list(self._policy(campaign).impressions)
 
     def verify(
         self, listing: Listing, orders: Sequence[Order], limits: AdvertiserLimits | None = None
@@ -243,11 +246,13 @@ class Advertiser:
 
     def _problem(self, campaign: Campaign, orders: list[Order], limits: AdvertiserLimits) -> str:
         terms, booking = campaign.terms, campaign.bookings[self.index(campaign)]
+        tokens = campaign.vault.token.describe
         if terms.token != campaign.registry.token:
             return f"it pays in {terms.token}, which is not the deployment's token"
         if not terms.sealed and not limits.allow_open_policy:
             return (
-                "its policy is open, so your prices are public; allow open policies to accept that"
+                "its policy is open, so your prices are public; allow open policies "
+                "(--allow-open-policy) to accept that"
             )
         if not campaign.ticketed and not limits.allow_no_tickets:
             return "it takes no tickets, so one person can claim any number of times"
@@ -255,7 +260,8 @@ class Advertiser:
             return "it takes folded batches, whose tally rests on witnesses"
         duration = terms.schedule.settle_by - campaign.chain.now()
         if duration > limits.max_duration:
-            return f"it can hold the deposit for {duration / 86_400:,.1f} days, above your limit"
+            days = f"{duration / 86_400:,.1f} days"
+            return f"it can hold the deposit for {days}, above your limit (--max-duration)"
         own = self._policy(campaign)
         if [price * terms.unit for price in own.prices] != [order.reward for order in orders]:
             return "its prices are not the ones that you ordered"
@@ -264,13 +270,12 @@ class Advertiser:
         if booking.budget != sum(order.reward * order.impressions for order in orders):
             return "its budget is not the sum of your orders"
         if booking.fee * 10_000 > booking.budget * limits.max_fee_bps:
-            fee = format_amount(booking.fee, self.deployment.decimals)
-            return f"its fee of {fee} tokens is above your limit"
+            return f"its fee of {tokens(booking.fee)} is above your limit (--max-fee-bps)"
         if limits.max_overrun is not None and campaign.worst_case_overrun > limits.max_overrun:
-            worst = format_amount(campaign.worst_case_overrun, self.deployment.decimals)
-            return f"its worst-case overrun of {worst} tokens is above your limit"
+            worst = tokens(campaign.worst_case_overrun)
+            return f"its worst-case overrun of {worst} is above your limit (--max-overrun)"
         if limits.max_bill is not None and self.worst_case_bill(campaign) > limits.max_bill:
-            return "the worst case of your bill is above your limit"
+            return "the worst case of your bill is above your limit (--max-bill)"
         return ""
 
     def _policy(self, campaign: Campaign) -> OpenedPolicy:

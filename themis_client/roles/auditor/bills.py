@@ -6,7 +6,7 @@ from themis_client.proofs.bill import BillProof
 from themis_client.proofs.decryption import Complaint
 from themis_client.proofs.opening import FoldedComplaint
 from themis_client.protocol.statements import bill_statement, domain_of, reward_statement
-from themis_client.roles.auditor.record import History, expect, item
+from themis_client.roles.auditor.record import History, Nothing, expect, item
 
 
 def check_bills(record: History) -> str:
@@ -43,6 +43,8 @@ def check_bills(record: History) -> str:
                 bill.total_statement(domain_of(c.fund), c.parameters, bills, total).verify(
                     call["proof"]
                 )
+    if not billed:
+        return Nothing("no bills")
     return f"{len(billed)} of {len(accounts)} bills, {overruns} above budget"
 
 
@@ -73,4 +75,6 @@ def check_complaints(record: History) -> str:
                 bill.verify_opened(s, proof, amount, call["blinding"])
                 cap = min(s.budget + c.account(a).top_up, s.unit * amount)
                 expect(event.args["cap"] == cap, "its cap is wrong")
+    if not (payouts or opened):
+        return Nothing("no complaints and no opened bills")
     return f"{len(payouts)} complaints, {opened} opened bills"

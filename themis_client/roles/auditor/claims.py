@@ -18,7 +18,7 @@ from themis_client.proofs.signed_claim import SignedClaim
 from themis_client.protocol import statements
 from themis_client.protocol.steps import compute_tally
 from themis_client.roles.auditor.folds import check_batch
-from themis_client.roles.auditor.record import History, expect, expect_logs, item
+from themis_client.roles.auditor.record import History, Nothing, expect, expect_logs, item
 
 
 def check_policies(record: History) -> str:
@@ -46,13 +46,15 @@ def check_policies(record: History) -> str:
     expect(record.gaps or sums == stored, "a price commitment is not the sum of its pages")
     total = c.policy.price_commitment()
     expect(sum(stored, IDENTITY) == total, "P is not the sum of the advertisers' commitments")
+    if not pages:
+        return Nothing("no policies")
     return f"{pages} pages, each within the maximum price and on its own slots"
 
 
 def check_claims(record: History) -> str:
     c = record.campaign
     if not c.claim_count():
-        return "no claims"
+        return Nothing("no claims")
     s, ticket_key = statements.claim_statement(c), statements.claim_ticket_key(c)
     sums, payouts, batches = Points.of([IDENTITY] * (1 + CHUNKS)), set(record.folded), 0
     expect(not c.folds or len(set(record.payouts)) == c.claim_count(), "a claim was accepted twice")
@@ -118,6 +120,8 @@ def check_payment_requests(record: History) -> str:
             payment.verify(statements.reward_statement(c, payout, c.policy), request)
             queued = point_at(event.args["commitment"])
             expect(queued == request.proof.commitment, "another commitment was queued")
+    if not payouts:
+        return Nothing("no payment requests")
     return f"{len(payouts)} requests, each for its claim's hidden reward"
 
 
@@ -126,7 +130,7 @@ def check_tally(record: History) -> str:
     if not counts:
         if c.folds and c.pool.share_count() >= c.terms.threshold:
             compute_tally(c)  # It raises if the witnesses signed false sums.
-        return "no tally"
+        return Nothing("no tally")
     expect(c.claim_count() >= c.terms.min_claims, "there are too few claims for a tally")
     with item("the tally"):
         try:

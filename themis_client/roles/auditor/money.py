@@ -9,7 +9,7 @@ from themis_client.contracts.terms import Payment, Phase
 from themis_client.crypto.curve import G
 from themis_client.crypto.encoding import point_at
 from themis_client.roles.auditor.pool import shares
-from themis_client.roles.auditor.record import History, expect, expect_logs
+from themis_client.roles.auditor.record import History, Nothing, expect, expect_logs
 
 # Each owner and amount, in the order in which the fund credits them.
 Credits = list[tuple[str, int]]
@@ -62,6 +62,8 @@ def check_money(record: History) -> str:
     )
     held = c.vault.token.balance_of(c.fund.address)
     expect(held >= taken_in - to_vault - withdrawn.total(), "the fund holds less than it owes")
+    if not deposits:
+        return Nothing("no deposits")
     return f"{len(deposits)} deposits, {len(credited)} credits and {notes} notes, each as is due"
 
 

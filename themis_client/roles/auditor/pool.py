@@ -12,7 +12,7 @@ from themis_client.proofs.pool import draw_output
 from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.capture import capture_risk
 from themis_client.protocol.statements import deal_statement, pool_context
-from themis_client.roles.auditor.record import History, expect, expect_logs, item
+from themis_client.roles.auditor.record import History, Nothing, expect, expect_logs, item
 
 
 def check_registrations(record: History) -> str:
@@ -28,6 +28,8 @@ def check_registrations(record: History) -> str:
                 message = ticket.message(c.domain, TicketKind.POOL, member)
                 ticket.verify(c.ticket_key(TicketKind.POOL), message, point_at(call["ticket"]))
     expect(len(set(keys) - {IDENTITY}) == len(keys), "a key is repeated, or is the identity")
+    if not keys:
+        return Nothing("no candidates")
     return f"{len(keys)} candidates, each with a key of its own" + " and a ticket" * c.ticketed
 
 
@@ -36,7 +38,7 @@ def check_draw(record: History) -> str:
     stages = {e.args["stage"]: e.block_number for e in record.events(c.pool, "StageEntered")}
     revealed = c.pool.revealed()
     if not (revealed or c.pool_stage() == PoolStage.REVEALING or PoolStage.REVEALING in stages):
-        return "no draw has taken place"
+        return Nothing("no draw has taken place")
     expect_logs(PoolStage.SEEDING in stages, "the request for the seed")
     if c.terms.seed_oracle == c.registry.default_oracle:
         expected = c.chain.block_hash(stages[PoolStage.SEEDING] + 1)
@@ -81,7 +83,7 @@ def check_pool_key(record: History) -> str:
             expect(share is None, "the share was good")
     summary = f"{len(deals)} deals, {dropped} dropped"
     if c.pool_stage() != PoolStage.READY:
-        return f"{summary}; the pool has no key"
+        return f"{summary}; the pool has no key" if deals else Nothing("no deals")
     expect(len(deals) - dropped >= c.terms.threshold, "too few dealers are left")
     expect(_commitments(record)[0] == c.pool_key(), "the pool key is not the sum of the deals")
     return f"{summary}; those that stand add up to the pool key"
@@ -100,6 +102,8 @@ def check_shares(record: History) -> str:
                 key = deal.evaluate_commitments(commitments, seat)
                 share = [point_at(xy) for xy in event.args["share"]]
                 pool_context(c).share(seat, key, sums, share).verify(call["proof"])
+    if not count:
+        return Nothing("no shares")
     return f"{count} shares, each of the sums alone"
 
 

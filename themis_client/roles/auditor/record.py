@@ -22,6 +22,12 @@ class MismatchError(ThemisError):
     """The record contradicts itself or the protocol."""
 
 
+class Nothing(str):
+    """The detail of a check for which the campaign has given nothing to check."""
+
+    __slots__ = ()
+
+
 def expect(holds: object, problem: str) -> None:
     if not holds:
         raise MismatchError(problem)

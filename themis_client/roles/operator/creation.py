@@ -8,7 +8,7 @@ from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.listing import Listing, Part
 from themis_client.contracts.registry import Registry
-from themis_client.contracts.terms import Booking, Terms
+from themis_client.contracts.terms import Booking, Schedule, Terms
 from themis_client.crypto.curve import keccak
 from themis_client.crypto.derive import derive_bytes
 from themis_client.crypto.encoding import ZERO_ADDRESS
@@ -19,6 +19,9 @@ from themis_client.protocol import policies
 from themis_client.protocol.proposals import Proposal
 from themis_client.protocol.settings import CampaignSettings
 from themis_client.protocol.summaries import price_secret
+
+# The seconds that a creation gets to be mined: a fifth of the least registration, within these.
+_MARGIN = 15, 120
 
 
 class Creation:
@@ -97,6 +100,8 @@ class Creation:
         registries = self.deployment.registries
         for registry in registries[: len(plans)]:
             self.check_lane(registry, settings)
+            if claim_by is None:  # A programme's windows were checked when it started.
+                settings.check_windows(registry.windows)
         if settings.sealed:  # Fail before anything is on chain if a validator has no key.
             for registry in registries[: len(plans)]:
                 for validator in registry.validators:
@@ -135,9 +140,6 @@ class Creation:
                 advertisers, plan.catalog.slot_counts, plan.budgets, pool_fees, strict=True
             )
         ]
-        now = registry.chain.now()
-        if claim_by is not None:
-            settings = replace(settings, claim_window=claim_by - settings.schedule(now).open_by)
         terms = Terms(
             token=registry.token,
             unit=plan.unit,
@@ -156,7 +158,7 @@ class Creation:
             parts=place[1],
             series=place[2],
             catalog_hash=plan.catalog.hash,
-            schedule=settings.schedule(now),
+            schedule=_schedule(registry, settings, claim_by),
         )
         call = registry.create_campaign_call(terms, bookings, folds=settings.lane == "folded")
         receipt = registry.chain.send(call, self._signer)
@@ -185,3 +187,18 @@ class Creation:
             campaign.chain.send(
                 campaign.fold_verifier.store_price_key_call(*encrypted), self._signer
             )
+
+
+def _schedule(registry: Registry, settings: CampaignSettings, claim_by: int | None) -> Schedule:
+    """The registry counts the registration from the block that mines the creation.
+
+    So a window at or near the minimum starts late enough to be whole in that block.
+    """
+    chain, least = registry.chain, registry.windows
+    margin = min(max(least.registration // 5, _MARGIN[0]), _MARGIN[1])
+    earliest_end = chain.next_block_time() + margin + least.registration
+    start = max(chain.now(), earliest_end - settings.registration_window)
+    if claim_by is not None:
+        window = max(claim_by - settings.schedule(start).open_by, least.claims)
+        settings = replace(settings, claim_window=window)
+    return settings.schedule(start)

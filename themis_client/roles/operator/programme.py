@@ -1,6 +1,6 @@
 """A facilitator's standing plan: one listing a period, from a folder of proposals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from themis_client.contracts.terms import Windows
@@ -49,18 +49,4 @@ class Programme:
 
     def check_windows(self, least: Windows) -> None:
         """Raises InputError for a window that the registry would refuse."""
-        s = self.settings
-        for name, seconds, minimum in [
-            # It counts from the latest block, and the creation is in a later one.
-            ("registration_window", s.registration_window, least.registration + 1),
-            ("pool_window", s.pool_window, least.pool_step),
-            ("period", self.period, least.claims),
-            ("share_window", s.share_window, least.shares),
-            ("top_up_window", s.top_up_window, least.top_up),
-            ("settlement_window", s.settlement_window, least.settlement),
-        ]:
-            if seconds < minimum:
-                raise InputError(
-                    f"The programme's {name} is {seconds:,} seconds, and the registry needs at "
-                    f"least {minimum:,}. Lengthen it."
-                )
+        replace(self.settings, claim_window=self.period).check_windows(least, claims="period")

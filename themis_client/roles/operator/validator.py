@@ -4,6 +4,7 @@ from concurrent.futures import Executor
 from functools import partial
 
 from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Phase, Role
 from themis_client.errors import InputError, NotYetError, StateError
 from themis_client.proofs import witnesses
@@ -19,13 +20,15 @@ class Validator(Operator):
 
     def approve(self, role: Role, subject: str, *, approved: bool = True) -> None:
         """Vote on each chain that this account validates. More than half of the votes decide."""
-        own = [r for r in self.deployment.registries if self.address in r.validators]
-        if not own:
-            raise InputError(f"{self.address} is not a validator here. Use a validator's key.")
-        for registry in own:
+        for registry in self._own_registries():
             if registry.has_approved(role, subject, self.address) != approved:
                 call = registry.set_approval_call(role, subject, approved)
                 registry.chain.send(call, self._signer)
+
+    def publish_key(self) -> None:
+        """Put its encryption key in each chain's registry. It must validate one of them."""
+        self._own_registries()
+        super().publish_key()
 
     def witness(self, request: WitnessRequest, workers: Executor | None = None) -> bytes:
         """Sign that a batch's sums are those of its claims, which `workers` verify if given.
@@ -49,6 +52,12 @@ class Validator(Operator):
         else:
             verify(*batch)
         return self._signing_key.sign(witnesses.digest(s, request.heads, request.ciphertexts))
+
+    def _own_registries(self) -> list[Registry]:
+        own = [r for r in self.deployment.registries if self.address in r.validators]
+        if not own:
+            raise InputError(f"{self.address} is not a validator here. Use a validator's key.")
+        return own
 
     def _unlock(self, campaign: Campaign, advertiser: int, entry: SealedEntry) -> bytes:
         sealed = entry.sealed_keys[self._place_in(campaign)]

@@ -16,6 +16,7 @@ from typing import Literal
 from themis_client.chain.journal import JournalledSigner
 from themis_client.chain.sending import REPEAT_SECONDS
 from themis_client.chain.signer import Signer
+from themis_client.chain.trail import add_to_trail
 from themis_client.contracts.vault import Vault
 from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.errors import MissingLogsError, NotYetError, RevertError, StateError
@@ -239,6 +240,8 @@ class Payments:
     def _forget(self, mark: str) -> None:
         with self._store.edit("payments") as record:
             record.pop(mark, None)
+        if tx_hash := self._purse.transactions.pop(mark, None):
+            add_to_trail(tx_hash)
 
 
 def _operation(entry: Record) -> JoinSplit:

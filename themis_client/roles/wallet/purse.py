@@ -47,6 +47,8 @@ class Purse:
         self, store: Store, keys: NoteKeys, awaited: Callable[[], Collection[str]]
     ) -> None:
         self._store, self._keys, self._awaited = store, keys, awaited
+        # By mark, the transactions of awaited payments that this process has read.
+        self.transactions: dict[str, bytes] = {}
 
     def notes(self, vault: Vault) -> list[Note]:
         """As of the last `sync`."""
@@ -162,11 +164,14 @@ class Purse:
                 if note := openers()[payout](note_id, commitment, last):
                     notes[note.id] = note
                     rewards.setdefault(payout, note.value)
-        for a in (event.args for event in stretch.created):
+        for event in stretch.created:
+            a = event.args
             commitment = point_at(a["commitment"])
             if note := self._keys.open(vault.domain, a["id"], a["owner"], commitment, a["memo"]):
                 notes[note.id] = note
                 seen += {mark_of(commitment)} & set(awaited) - set(seen)
+                if mark_of(commitment) in awaited:
+                    self.transactions[mark_of(commitment)] = event.tx_hash
         for note_id in stretch.spent:
             notes.pop(note_id, None)
         return {

@@ -345,5 +345,9 @@ def _wait(done: Callable[[], bool], vault: Vault, timeout: float) -> None:
 
 
 def _require_amount(amount: int) -> None:
-    if type(amount) is not int or not 0 < amount <= MAX_VALUE:
-        raise InputError("An amount is a whole number of base units, from 1 to 2^128 - 1.")
+    if type(amount) is not int:
+        raise InputError("An amount is a whole number of base units. Use `parse_amount`.")
+    if amount <= 0:
+        raise InputError("There is nothing to pay. Give an amount above zero.")
+    if amount > MAX_VALUE:
+        raise InputError("The amount is more than a note can hold. Pay it in parts.")
