@@ -57,6 +57,10 @@ def test_a_bad_address_or_amount_names_its_option():
         assert error.startswith(start) and secret not in error
 
 
+def test_the_interface_comes_as_json_too():
+    assert result_of("interface") == {"source": invoke("interface").stdout}
+
+
 def test_every_address_has_the_one_parser():
     def parameters(command):
         yield from command.params

@@ -110,7 +110,10 @@ def test_a_catalog_is_split_over_two_chains_and_the_report_adds_the_parts_up(tmp
     page, sheet = tmp_path / "report.html", tmp_path / "report.csv"
     with anvil(chain_id=901) as one, anvil(chain_id=902) as two:
         chains = ["--rpc", one.url, "--rpc", two.url]
-        output = run_json(*FILES, *chains, "--max-slots", 3, "--html", page, "--csv", sheet)
+        options = "--max-slots", 3, "--html", page, "--csv", sheet, "--json"
+        result = themis("run", *FILES, *chains, *options)
+    assert f"wrote {page} and {sheet}: 39 of 39 audit checks passed" in result.stderr
+    output = json.loads(result.stdout)
     assert output["lanes"] == {"direct": 0, "folded": 4 * 3}
     assert numbers(output) == by_hand(*FILES)
     assert [part["chain_id"] for part in output["parts"]] == [901, 902, 901]

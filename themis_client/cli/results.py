@@ -40,4 +40,4 @@ def _text(value: object) -> str:
         return ", ".join(map(_text, value)) or "none"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "none" if value is None else printable(value)
+    return "none" if value in (None, "") else printable(value)
