@@ -74,6 +74,7 @@ def check(statuses, campaign, ways):
     return noticed
 
 
+@pytest.mark.slow
 def test_one_missing_log_of_each_kind(ended, statuses):
     ways = [way for way in hidings(ended) if way[0] == "one"]
     # Those of the phases, the keys, the stages, the tally and the ending are not read.

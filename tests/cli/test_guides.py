@@ -298,6 +298,7 @@ def test_the_deployment_file(tmp_path):
     assert [entry.chain_id for entry in read_entries(tmp_path / "file")] == [31337]
 
 
+@pytest.mark.slow
 def test_the_plugin_outside_this_repository(tmp_path):
     (tmp_path / "test_guide.py").write_text(SAMPLES[PLUGIN][0][1])
     (tmp_path / "test_example.py").write_text((ROOT / "examples/test_integration.py").read_text())

@@ -188,6 +188,7 @@ def test_refusals_are_sentences(deployed):
     assert (done.returncode, done.stderr[:20]) == (1, "error: Cannot listen")
 
 
+@pytest.mark.slow
 def test_a_creation_that_was_cut_short_is_finished(themis, anvil_node):
     facilitator = themis.accounts["facilitator"]
     advertiser = Advertiser(themis.deployment, themis.new_account())

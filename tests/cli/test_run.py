@@ -77,6 +77,7 @@ def test_real_input_on_anvil_equals_plain_arithmetic(policy):
     assert output["claims"] == 238
 
 
+@pytest.mark.slow
 def test_the_json_has_the_stated_shape_on_the_embedded_chain():
     output = run_json(*FILES, "--max-per-ad", 5)
     assert list(output) == [
@@ -142,6 +143,7 @@ def test_the_centralized_run_gives_the_same_rewards_and_no_counts():
 
 
 @needs_data
+@pytest.mark.slow
 def test_a_brave_catalog_runs(tmp_path):
     catalog, log = DATA / "brave" / "catalog-v9-small.json", tmp_path / "log.csv"
     slots = json.loads(themis("check", catalog, "--default-impressions", 9, "--json").stdout)[

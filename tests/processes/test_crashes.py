@@ -123,6 +123,7 @@ def test_the_facilitator(themis, themis_campaign, processes, trap, lane):
     assert campaign.lanes()["folded"] == 6 * campaign.folds
 
 
+@pytest.mark.slow
 def test_a_pool_member(themis, processes, trap):
     run = themis.launch(ORDERS, USERS)
     campaign, (chain,) = run.campaign, themis.chains

@@ -101,7 +101,8 @@ def test_a_wrong_url_is_refused_without_being_quoted():
 def test_errors_keep_their_class_unless_they_are_about_the_service(kind):
     status, body = encode_error(kind("detail"))
     decoded = decode_error(status, json.dumps(body).encode())
-    if kind in (errors.ThemisError, errors.ChainError, errors.StorageError, errors.ServiceError):
+    general = errors.ThemisError, errors.ChainError, errors.ServiceError
+    if kind in general or issubclass(kind, errors.StorageError):
         assert (status, type(decoded)) == (503, errors.ServiceError)
         assert "detail" not in str(decoded)
     else:

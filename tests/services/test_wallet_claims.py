@@ -8,6 +8,7 @@ from support.campaigns import UNIT, UNITS, USERS, Outbox, order, orders
 from support.commands import invoke
 from support.roles import write_deployment
 from themis_client import ClaimState, Deployment, Phase, Registry, Wallet, errors
+from themis_client.chain import sharing
 from themis_client.roles.wallet import keys, store
 from themis_client.simulation.sandbox import Sandbox
 from themis_client.simulation.scenario import _ANY_CAMPAIGN
@@ -213,8 +214,11 @@ def test_a_wallet_from_the_mnemonic_shares_no_counts(themis, files):
     assert (reward(other, run), other.unclaimed()) == (63, {TEA: 4})
 
 
-def test_requests_do_not_depend_on_counts_or_reward(themis, view):
+def test_requests_do_not_depend_on_counts_or_reward(themis, view, monkeypatch):
     """Three wallets live through one campaign side by side, each with a connection of its own."""
+    # Otherwise the clock would decide when a wallet asks for the head again.
+    monkeypatch.setattr(sharing, "TRUSTED_FOR", 0.0)
+    monkeypatch.setattr(sharing, "_LONGEST_MOMENT", float("inf"))
     run, traces = opened(themis, users={}), {name: [] for name in USERS}
     wallets = {name: Wallet.create(None, "", view.deployment(themis)) for name in USERS}
 
