@@ -1,3 +1,5 @@
+import os
+import shutil
 from contextlib import ExitStack
 from functools import cache
 
@@ -73,3 +75,14 @@ def database(request, tmp_path):
     server = request.getfixturevalue("postgres")
     with ExitStack() as stack:
         yield cache(lambda _: stack.enter_context(server.database()))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    names = (os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome")
+    executable = next(filter(None, (shutil.which(name) for name in names if name)), None)
+    if executable is None:
+        pytest.skip("no Chromium on PATH or in $CHROMIUM")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable)

@@ -1,24 +1,10 @@
 """The page in a real browser."""
 
-import os
-import shutil
-
 import pytest
 
 from themis_client.report import Account, AdRow, CheckResult, TimelineEntry, write_html
 
 HOSTILE = "\"'></title></style><script>document.title='run'</script><img src=x>{{7*7}}" + "W" * 90
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    names = (os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome")
-    executable = next(filter(None, (shutil.which(name) for name in names if name)), None)
-    if executable is None:
-        pytest.skip("no Chromium on PATH or in $CHROMIUM")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable)
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import typer
 from themis_client.cli import role_options as options
 from themis_client.cli.credentials import load_account
 from themis_client.cli.output import JsonFlag, print_json
-from themis_client.cli.serving import serve_until_stopped
+from themis_client.cli.serving import CorsOrigins, serve_until_stopped
 from themis_client.errors import InputError, ThemisError
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def serve(
     codes_file: _CodesFile = _CODES,
     host: options.Host = "127.0.0.1",
     port: options.Port = 8601,
+    cors_origin: CorsOrigins = None,
     max_pending: Annotated[
         int, typer.Option(min=1, metavar="N", help="Requests at once, for each chain.")
     ] = 64,
@@ -73,7 +74,9 @@ def serve(
     from themis_client.roles.issuer.identity import EnrolmentCodes
     from themis_client.roles.issuer.issuer import Issuer, IssuerLimits
     from themis_client.services.issuer import serve_issuer
+    from themis_client.services.origins import read_origins
 
+    origins = read_origins(cors_origin or ())
     with ExitStack() as stack:
         system, account = options.load_deployment(deployment), load_account(keystore)
         if identity:
@@ -86,7 +89,12 @@ def serve(
         issuer = Issuer(system, account, check, database, limits=limits)
         stack.callback(issuer.close)
         service = serve_issuer(
-            issuer, host=host, port=port, poll_interval=poll, max_pending=max_pending
+            issuer,
+            host=host,
+            port=port,
+            poll_interval=poll,
+            max_pending=max_pending,
+            cors_origins=origins,
         )
         serve_until_stopped(service, issuer.address, as_json)
 

@@ -13,7 +13,7 @@ from themis_client.cli.credentials import load_account
 from themis_client.cli.listings import unfinished_listings
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
-from themis_client.cli.serving import serve_until_stopped
+from themis_client.cli.serving import CorsOrigins, serve_until_stopped
 from themis_client.errors import InputError, ThemisError
 from themis_client.storage.location import shown
 
@@ -97,6 +97,7 @@ def add_commands(
         listing: _Listings = None,
         host: options.Host = "127.0.0.1",
         port: options.Port = 8600,
+        cors_origin: CorsOrigins = None,
         workers: Annotated[
             int | None,
             typer.Option(min=1, max=256, metavar="N", help="By default one a core, up to 8."),
@@ -127,7 +128,9 @@ def add_commands(
         from themis_client.roles.operator.facilitator import Facilitator
         from themis_client.services.clients import WitnessClient
         from themis_client.services.facilitator import ServiceSettings, serve_operator
+        from themis_client.services.origins import read_origins
 
+        origins = read_origins(cors_origin or ())
         periods = read_programme(programme) if programme else None
         settings = ServiceSettings(
             linger=linger,
@@ -145,7 +148,9 @@ def add_commands(
             if isinstance(operator, Facilitator):
                 urls = dict.fromkeys(witness or ())
                 operator.witnesses = [stack.enter_context(WitnessClient(url)) for url in urls]
-            service = serve_operator(operator, settings, host=host, port=port, programme=periods)
+            service = serve_operator(
+                operator, settings, host=host, port=port, programme=periods, cors_origins=origins
+            )
             serve_until_stopped(service, operator.address, as_json)
 
     @app.command()

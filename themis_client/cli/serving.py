@@ -7,8 +7,20 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, suppress
+from typing import Annotated
+
+import typer
 
 from themis_client.cli.output import printable
+
+CorsOrigins = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--cors-origin",
+        metavar="ORIGIN",
+        help="Let pages of this origin call it, or of any with *. Repeat it for each.",
+    ),
+]
 
 
 class _Lines(logging.Formatter):

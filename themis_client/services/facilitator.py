@@ -1,7 +1,7 @@
 """The service of a facilitator, or of a validator, which witnesses and stands in for one."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -24,6 +24,7 @@ from themis_client.roles.operator.validator import Validator
 from themis_client.services import witness
 from themis_client.services.driver import ChainDriver
 from themis_client.services.guards import BusyError, Gate
+from themis_client.services.origins import read_origins
 from themis_client.services.outlook import outlook, outlook_metrics, sender_metric
 from themis_client.services.refusals import MAX_MESSAGE_BYTES
 from themis_client.services.server import LOOPBACK, listening
@@ -84,12 +85,15 @@ def serve_operator(
     host: str = LOOPBACK,
     port: int = 0,
     programme: Programme | None = None,
+    cors_origins: Iterable[str] = (),
 ) -> Iterator[str]:
     """Run the service in threads and worker processes for the length of the block.
 
     Yields its URL. A script must call this under `if __name__ == "__main__":`. With a `programme`,
-    a facilitator also creates each of its periods.
+    a facilitator also creates each of its periods. Browsers let the pages of `cors_origins`, such
+    as `https://wallet.example`, call it.
     """
+    origins = read_origins(cors_origins)
     if programme and not isinstance(operator, Facilitator):
         raise InputError("Only a facilitator runs a programme.")
     scheduler = (
@@ -128,7 +132,7 @@ def serve_operator(
             witness.add_witness_route(app, operator, workers)
         _add_listing_routes(app, operator)
         _add_message_route(app, operator, settings, workers, drivers)
-        url = stack.enter_context(listening(app, host, port))
+        url = stack.enter_context(listening(app, host, port, origins))
         if scheduler:  # A period is of no use until its listing is served.
             step = partial(operator.lead.run, scheduler.step)
             tasks.repeat("the programme", step, settings.poll_interval)

@@ -22,6 +22,24 @@ class BusyError(ServiceError):
         super().__init__("The service's queue is full. Repeat the request later.")
 
 
+class RequestLimit:
+    """Refuses a request, unread, while `size` others are open. Use it from one event loop."""
+
+    def __init__(self, app: ASGIApp, size: int) -> None:
+        self._app, self._size, self._open = app, size, 0
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if self._open >= self._size:
+            body = refusal(ServiceError, "The service has too many open requests. Try again later.")
+            reply = JSONResponse(body, 503, {"Retry-After": "1", "Connection": "close"})
+            return await reply(scope, receive, send)
+        self._open += 1
+        try:
+            await self._app(scope, receive, send)
+        finally:
+            self._open -= 1
+
+
 class BodyLimit:
     """Reads the whole body before the application sees it, declared length or not."""
 

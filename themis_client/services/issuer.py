@@ -1,6 +1,6 @@
 """The issuer's service."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Literal
@@ -15,6 +15,7 @@ from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.tickets import TicketRequest
 from themis_client.roles.issuer.issuer import Issuer
 from themis_client.services.guards import Gate
+from themis_client.services.origins import read_origins
 from themis_client.services.outlook import sender_metric
 from themis_client.services.refusals import MAX_CREDENTIAL_CHARACTERS, MAX_TICKET_REQUEST_BYTES
 from themis_client.services.server import LOOPBACK, listening
@@ -84,8 +85,13 @@ def serve_issuer(
     port: int = 0,
     poll_interval: float = 1.0,
     max_pending: int = 64,
+    cors_origins: Iterable[str] = (),
 ) -> Iterator[str]:
-    """Run the service in threads for the length of the block. Yields its URL."""
+    """Run the service in threads for the length of the block. Yields its URL.
+
+    Browsers let the pages of `cors_origins`, such as `https://wallet.example`, call it.
+    """
+    origins = read_origins(cors_origins)
     if not (0 < poll_interval <= 3_600 and max_pending >= 1):
         raise InputError("The poll time is above zero and up to an hour, and the limit 1 or more.")
     tasks, registries = Tasks(), issuer.deployment.registries
@@ -111,7 +117,7 @@ def serve_issuer(
         return BlindSignature(signature=signature.hex())
 
     with ExitStack() as stack:
-        url = stack.enter_context(listening(app, host, port))
+        url = stack.enter_context(listening(app, host, port, origins))
         stack.enter_context(issuer.lead.kept())
         stack.callback(tasks.stop)
         for registry in registries:

@@ -13,9 +13,10 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Histogram,
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
 
 from themis_client.common.nesting import load_json
-from themis_client.errors import DecodeError
+from themis_client.errors import DecodeError, ServiceError
 from themis_client.services.guards import BodyLimit, BusyError
 from themis_client.services.refusals import encode_error, refusal
 from themis_client.services.tasks import Tasks, describe, log
@@ -114,6 +115,11 @@ def make_app(
     )
     app.router.route_class = Route
     app.add_middleware(BodyLimit, max_bytes=max_body, by_route=larger_bodies or {})
+
+    @app.exception_handler(HTTPException)
+    async def no_route(_: Request, error: HTTPException) -> Response:
+        problem = f"The service answered HTTP {error.status_code} ({error.detail}). Check its URL."
+        return JSONResponse(refusal(ServiceError, problem), error.status_code, error.headers)
 
     @app.get("/health")
     async def health() -> Health:
