@@ -124,12 +124,13 @@ def test_a_star_allows_every_page_and_no_cookie(themis):
 
 
 @pytest.mark.slow
-def test_each_command_allows_the_origins_that_it_is_given(themis, anvil_node, tmp_path):
+def test_the_commands_allow_the_origins_that_they_are_given(themis, anvil_node, tmp_path):
+    """The facilitator's command is the validator's."""
     write_deployment(tmp_path / "deployment.json", themis, anvil_node.url)
     pages = PAGE, "http://localhost:5173"
     options = [f"--cors-origin={page}/" for page in pages]
     with Processes(tmp_path) as processes:
-        for role in ROLES:
+        for role in ("validator", "issuer"):
             process, url = processes.serve(role, "serve", *options, **key_of(themis.accounts[role]))
             replies = [httpx.get(f"{url}/health", headers={"Origin": o}) for o in (*pages, url)]
             assert [reply.headers.get(ALLOWED) for reply in replies] == [*pages, None]

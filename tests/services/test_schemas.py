@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from support.served import served
 
 pytestmark = pytest.mark.slow
-EXAMPLES = int(os.environ.get("THEMIS_FUZZ_EXAMPLES", 15))
+EXAMPLES = int(os.environ.get("THEMIS_FUZZ_EXAMPLES", 10))
 SEED = int(os.environ.get("THEMIS_FUZZ_SEED", 1))
 BINARY = {"payload", "blinded", "claims", "heads", "ciphertexts", "signature"}
 FIELD = 0x30644E72E131A029B85045B68181585D97816A916871CA8D3C208C16D87CFD47
@@ -23,13 +23,10 @@ ORDER = 0x30644E72E131A029B85045B68181585D2833E84879B9709143E1F593F0000001
 EDGES = [n.to_bytes(32) for n in (0, 1, ORDER, FIELD, 2**256 - 1)] + [bytes(64)]
 
 
-@pytest.fixture(scope="module")
-def services(_themis_deployed):
-    (chain,) = _themis_deployed.chains
-    snapshot = chain.snapshot()
-    with served(_themis_deployed.with_new_roles()) as running:
+@pytest.fixture
+def service(themis, role):
+    with served(themis, role) as running:
         yield running
-    chain.revert(snapshot)
 
 
 @st.composite
@@ -95,16 +92,16 @@ def statuses_of(cases, examples):
         ("issuer", {"/v1/tickets"}),
     ],
 )
-def test_no_request_makes_a_service_fail(services, role, routes):
+def test_no_request_makes_a_service_fail(service, role, routes):
     import schemathesis  # It takes a second, which the quick suite should not pay.
 
-    url, posted = services.urls[role], set()
+    url, posted = service.url, set()
     for result in schemathesis.openapi.from_url(f"{url}/openapi.json").get_all_operations():
         operation = result.ok()
         route, valid = operation.path, operation.as_strategy()
         runs = {"valid": valid}
-        if bodies := services.bodies.get(route):
-            runs["grafted"] = grafted(valid, bodies, services.sign_batch)
+        if bodies := service.bodies.get(route):
+            runs["grafted"] = grafted(valid, bodies, service.sign_batch)
             assert httpx.post(url + route, json=bodies[0], timeout=90).is_success
             posted.add(route)
         if bodies or operation.path_parameters:

@@ -1,6 +1,6 @@
-"""The three services of an open campaign, each with requests that it would accept."""
+"""A role's service over an open campaign, with requests that it would accept."""
 
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from support.campaigns import Outbox, unsent_claims
@@ -27,7 +27,7 @@ _SETTINGS = ServiceSettings(workers=1, linger=0, poll_interval=0.5, max_false_pr
 class Served:
     """`bodies` has the JSON of requests for each route that takes one."""
 
-    urls: dict
+    url: str
     bodies: dict
     sign_batch: object
 
@@ -65,7 +65,7 @@ def _transfer(sandbox):
 
 
 @contextmanager
-def served(sandbox):
+def served(sandbox, role):
     run = sandbox.launch(ORDERS, USERS, lane="folded").advance_to(Phase.OPEN)
     campaign, (first, second) = run.campaign, unsent_claims(run)
     sandbox.facilitator.witnesses = [witness := Watching(sandbox.validator)]
@@ -86,11 +86,9 @@ def served(sandbox):
             "signature": WitnessRequest.sign(campaign.domain, *parts, key).signature.hex()
         }
 
-    with ExitStack() as stack:
-        services = {
-            "facilitator": serve_operator(sandbox.facilitator, _SETTINGS),
-            "validator": serve_operator(sandbox.validator, _SETTINGS),
-            "issuer": serve_issuer(sandbox.issuer),
-        }
-        urls = {role: stack.enter_context(service) for role, service in services.items()}
-        yield Served(urls, bodies, sign_batch)
+    if role == "issuer":
+        service = serve_issuer(sandbox.issuer)
+    else:
+        service = serve_operator(getattr(sandbox, role), _SETTINGS)
+    with service as url:
+        yield Served(url, bodies, sign_batch)
