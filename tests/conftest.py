@@ -12,9 +12,10 @@ from themis_client.devnet.development import DevelopmentChain
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_state_folder(tmp_path_factory):
-    """Where commands keep their journals."""
+def _own_environment(tmp_path_factory):
+    """A folder for commands' journals, and not the width that readline exports to workers."""
     with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("COLUMNS", raising=False)
         patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
         yield
 

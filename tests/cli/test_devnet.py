@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 from support.commands import Processes, error_of, result_of
-from support.devnets import in_a_shell, samples, start_devnet, variables_of
+from support.devnets import ROOT, in_a_shell, samples, start_devnet, variables_of
 from support.waiting import until
 from themis_client import Deployment, FacilitatorClient, Phase, anvil, parse_amount
 from themis_client.localnet.control import taking_orders
@@ -85,11 +85,16 @@ def test_without_anvil_each_advance_is_one_phase_and_an_overrun_is_paid(processe
     _, devnet = start_devnet(processes, "--ads", "ads.csv", "--dir", "a b", **NO_ANVIL)
     campaign = newest_campaign(devnet)
     assert devnet["node"] == "embedded" and devnet["campaigns"] == [campaign.address]
+    # The example's user saw none of these ads, and so earns nothing.
+    env = variables_of(devnet) | {"THEMIS_WALLET_PASSPHRASE": "one", "RECIPIENT": campaign.address}
+    example = processes.python(ROOT / "examples/wallet_backend.py", **env)
+    until(campaign.claim_count)
     for phase in (Phase.TALLYING, Phase.BILLING, Phase.SETTLED):
         moved = result_of("devnet", "--dir", "a b", "advance")
         assert campaign.phase() == phase and moved["phase"] == phase.name.lower()
     assert campaign.account(0).top_up == campaign.account(0).shortfall > 0
     assert len(list(tmp_path.glob("a b/reports/1-tea-co/*.html"))) == 1
+    assert "nothing to withdraw" in processes.finish(example)
 
 
 @pytest.mark.slow
