@@ -52,7 +52,7 @@ class PinnedChain(Chain):
     """Reads one block, so that a campaign in progress holds still."""
 
     def __init__(self, chain: Chain, block: int) -> None:
-        super().__init__(chain.web3, backoff=0)  # Its head never moves, so waiting gains nothing.
+        super().__init__(chain.web3, backoff=chain.backoff)
         self.rpc, self._block = chain.rpc, block
 
     def block_number(self) -> int:
