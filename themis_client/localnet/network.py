@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from themis_client.common.saving import save
@@ -28,8 +28,6 @@ _PERIOD = 14 * _DAY
 _CODES = 100
 _SPARE_TOKENS = 1_000_000 * 10**18
 _POLL = 0.5
-# The next period's setup takes a day of the chain's time, and must leave time for these shares.
-_SETTINGS = partial(CampaignSettings, lane="folded", pool_window=600, share_window=4 * _DAY)
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,10 @@ def run_network(rpc_url: str, orders: Sequence[Order], folder: Folder) -> Iterat
     (registry,) = cast.deployment.registries
     entry = ChainEntry(chain.chain_id, rpc_url, registry.address, registry.token, 0)
     write_entries(folder.deployment, [entry])
-    settings = _SETTINGS(issuer=cast.issuer.address)
+    # The next period's setup takes a day of the chain's time, and must leave time for the shares.
+    settings = CampaignSettings(
+        issuer=cast.issuer.address, lane="folded", pool_window=600, share_window=4 * _DAY
+    )
     members = [(PoolMember(cast.new_account()), cast.new_code()) for _ in range(settings.pool_size)]
     names = dict.fromkeys(order.slot.advertiser for order in orders)
     advertisers = [
@@ -81,8 +82,9 @@ def _advertiser(cast: Sandbox, folder: Folder, number: int, orders: list[Order])
     (reports := folder.reports / name).mkdir()
     write_report = partial(write_period, advertiser)
     spending = SpendingLimits(max_top_up=_SPARE_TOKENS + budget)
-    order = StandingOrder(advertiser, cast.facilitator, lambda: orders, reports, write_report)
-    return replace(order, spending=spending)
+    return StandingOrder(
+        advertiser, cast.facilitator, lambda: orders, reports, write_report, spending=spending
+    )
 
 
 def _write_access(cast: Sandbox, folder: Folder, network: Network) -> None:
