@@ -60,7 +60,10 @@ def test_the_source_archive_makes_one_wheel_for_every_python_with_every_file(clo
     assert "-cp311-abi3-" in wheel.name
     shipped = {n for n in zipfile.ZipFile(wheel).namelist() if n.startswith("themis_client/")}
     tracked = run("git", "ls-files", "themis_client", cwd=ROOT).stdout.splitlines()
-    assert shipped == {*tracked, "themis_client/crypto/_native.abi3.so"}
+    assert shipped == {
+        *tracked,
+        *(f"themis_client/crypto/_native{b}.abi3.so" for b in ("", "_adx")),
+    }
 
 
 def test_without_rust_the_demo_runs_on_py_ecc_and_one_line_says_how_to_get_the_speed(clone):

@@ -1,11 +1,10 @@
-//! Pippenger's method with signed digits.
+//! Pippenger's method with signed digits, over the library's additions and doublings.
 
 use ark_bn254::{Fr, G1Affine, G1Projective, g1};
-use ark_ec::AffineRepr;
 use ark_ec::short_weierstrass::Bucket;
-use ark_ff::{AdditiveGroup, BigInt, BigInteger, PrimeField, Zero};
+use ark_ff::{AdditiveGroup, BigInt, BigInteger, Zero};
 
-use crate::pairs;
+use crate::plain::Plain;
 
 pub type Sum = Bucket<g1::Config>;
 
@@ -20,8 +19,8 @@ pub struct Digits {
 }
 
 impl Digits {
-    pub fn new(scalar: Fr) -> Self {
-        let (plain, negated) = (scalar.into_bigint(), (-scalar).into_bigint());
+    pub fn new(scalar: Plain) -> Self {
+        let (plain, negated) = (BigInt::from(scalar), BigInt::from(-scalar));
         let (size, sign) = if negated < plain {
             (negated, -1)
         } else {
@@ -50,34 +49,31 @@ impl Digits {
 }
 
 /// The sum of `digit · point`, for digits of one width.
-pub struct Buckets(Vec<Vec<G1Affine>>);
+pub struct Buckets(Vec<Sum>);
 
 impl Buckets {
     pub fn new(width: usize) -> Self {
-        Self(vec![Vec::new(); 1 << (width - 1)])
+        Self(vec![Sum::ZERO; 1 << (width - 1)])
     }
 
-    /// In halves of an addition, for so many digits.
+    /// In additions of an affine point, for so many digits.
     pub fn cost(width: usize, digits: usize) -> usize {
-        2 * digits + (3 << width)
+        digits + (1 << width)
     }
 
     pub fn add(&mut self, digit: i32, point: &G1Affine) {
-        // There is no bucket for the digit zero.
         let index = (digit.unsigned_abs() as usize).wrapping_sub(1);
-        if let Some(bucket) = self.0.get_mut(index).filter(|_| !point.is_zero()) {
-            bucket.push(if digit > 0 { *point } else { -*point });
+        match self.0.get_mut(index) {
+            Some(bucket) if digit > 0 => *bucket += point,
+            Some(bucket) => *bucket -= point,
+            None => {} // The digit is zero.
         }
     }
 
-    /// It leaves the buckets empty.
-    pub fn total(&mut self) -> G1Projective {
-        pairs::shorten(&mut self.0);
+    pub fn total(self) -> G1Projective {
         let (mut running, mut total) = (Sum::ZERO, Sum::ZERO);
-        for bucket in self.0.iter_mut().rev() {
-            for point in bucket.drain(..) {
-                running += point;
-            }
+        for bucket in self.0.iter().rev() {
+            running += bucket;
             total += &running;
         }
         total.into()
@@ -85,16 +81,19 @@ impl Buckets {
 }
 
 /// The library's own routine has twice the buckets that signed digits need, and a wider window.
-pub fn multiexp(terms: &[(G1Affine, Fr)]) -> G1Projective {
+pub fn multiexp(terms: &[(G1Affine, Plain)]) -> G1Projective {
     let mut digits: Vec<_> = terms.iter().map(|(_, k)| Digits::new(*k)).collect();
     let bits = digits.iter().map(Digits::bits).max().unwrap_or(0);
     if terms.len() < FEW && bits > 128 {
-        return terms.iter().map(|(p, k)| G1Projective::from(*p) * k).sum();
+        return terms
+            .iter()
+            .map(|(p, k)| G1Projective::from(*p) * Fr::from(*k))
+            .sum();
     }
     let cost = |&width: &usize| bits.div_ceil(width) * Buckets::cost(width, terms.len());
     let width = (2..=16).min_by_key(cost).unwrap_or(2);
-    let mut buckets = Buckets::new(width);
     let windows = (0..bits).step_by(width).map(|bit| {
+        let mut buckets = Buckets::new(width);
         for ((point, _), digits) in terms.iter().zip(&mut digits) {
             buckets.add(digits.take(bit, width), point);
         }

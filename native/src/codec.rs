@@ -6,6 +6,8 @@ use ark_ff::{BigInt, PrimeField, Zero};
 use pyo3::PyErr;
 use pyo3::exceptions::PyValueError;
 
+use crate::plain::Plain;
+
 pub const WORD: usize = 32;
 pub const POINT: usize = 2 * WORD;
 
@@ -87,21 +89,37 @@ pub fn points(data: &[u8]) -> Checked<Vec<G1Affine>> {
     unchecked_points(data)?.map(|p| on_curve(p?)).collect()
 }
 
+fn plain(word: &[u8; WORD]) -> Checked<Plain> {
+    Plain::new(number(word)).ok_or(Refusal("A scalar is not below the group order."))
+}
+
+pub fn plain_scalar(data: &[u8]) -> Checked<Plain> {
+    plain(
+        data.try_into()
+            .or(Err(Refusal("A scalar takes 32 bytes.")))?,
+    )
+}
+
+pub fn plain_scalars(data: &[u8]) -> Checked<Vec<Plain>> {
+    items(data)?.iter().map(plain).collect()
+}
+
 pub fn scalar(data: &[u8]) -> Checked<Fr> {
-    let word = data
-        .try_into()
-        .or(Err(Refusal("A scalar takes 32 bytes.")))?;
-    Fr::from_bigint(number(word)).ok_or(Refusal("A scalar is not below the group order."))
+    plain_scalar(data).map(Fr::from)
 }
 
 pub fn scalars(data: &[u8]) -> Checked<Vec<Fr>> {
-    items::<WORD>(data)?.iter().map(|s| scalar(s)).collect()
+    items(data)?
+        .iter()
+        .map(|s| plain(s).map(Fr::from))
+        .collect()
 }
 
-pub fn pack<F: PrimeField<BigInt = BigInt<4>>>(values: impl IntoIterator<Item = F>) -> Vec<u8> {
-    let mut data = Vec::new();
+pub fn pack(values: impl IntoIterator<Item = impl Into<BigInt<4>>>) -> Vec<u8> {
+    let values = values.into_iter();
+    let mut data = Vec::with_capacity(WORD * values.size_hint().0);
     for value in values {
-        for limb in value.into_bigint().0.iter().rev() {
+        for limb in value.into().0.iter().rev() {
             data.extend_from_slice(&limb.to_be_bytes());
         }
     }

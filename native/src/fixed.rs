@@ -2,12 +2,13 @@
 
 use std::iter::successors;
 
-use ark_bn254::{Fr, G1Affine, G1Projective};
+use ark_bn254::{G1Affine, G1Projective};
 use ark_ec::CurveGroup;
 use ark_ff::AdditiveGroup;
 use pyo3::prelude::*;
 
 use crate::buckets::{Buckets, Digits};
+use crate::plain::Plain;
 use crate::{codec, work};
 
 const STEP: usize = 4;
@@ -33,7 +34,7 @@ pub fn fixed_bases(py: Python<'_>, points: &[u8]) -> PyResult<Vec<FixedBase>> {
 }
 
 /// All digits of all scalars go into one set of buckets.
-pub fn multiexp(terms: &[(&FixedBase, Fr)]) -> G1Projective {
+pub fn multiexp(terms: &[(&FixedBase, Plain)]) -> G1Projective {
     let cost = |&rows: &usize| Buckets::cost(rows * STEP, terms.len() * ROWS.div_ceil(rows));
     let rows = (1..=3).min_by_key(cost).unwrap_or(1);
     let mut buckets = Buckets::new(rows * STEP);

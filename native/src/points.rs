@@ -5,7 +5,7 @@ use std::collections::hash_map::Entry;
 use std::hash::Hash;
 use std::ptr;
 
-use ark_bn254::{Fr, G1Affine, G1Projective};
+use ark_bn254::{G1Affine, G1Projective};
 use ark_ec::CurveGroup;
 use ark_ff::{BigInteger, PrimeField};
 use pyo3::prelude::*;
@@ -14,6 +14,7 @@ use pyo3::pybacked::PyBackedBytes;
 use crate::buckets::{self, Sum};
 use crate::codec::{self, Checked, POINT, same_length};
 use crate::fixed::{self, FixedBase};
+use crate::plain::Plain;
 use crate::work;
 
 /// Raises ValueError unless these are packed points of the curve.
@@ -96,8 +97,8 @@ pub fn scale_tables(
     })
 }
 
-fn terms<Base>(bases: Vec<Base>, scalars: &[u8]) -> Checked<Vec<(Base, Fr)>> {
-    let scalars = codec::scalars(scalars)?;
+fn terms<Base>(bases: Vec<Base>, scalars: &[u8]) -> Checked<Vec<(Base, Plain)>> {
+    let scalars = codec::plain_scalars(scalars)?;
     same_length(bases.len(), scalars.len())?;
     Ok(bases.into_iter().zip(scalars).collect())
 }
@@ -108,10 +109,10 @@ fn each<Term>(terms: &[Term], sum: impl Fn(&[Term]) -> G1Projective) -> Vec<u8> 
 
 /// One term for each base: the equations of a batch share most of theirs.
 fn merged<Base, Key: Eq + Hash>(
-    terms: Vec<(Base, Fr)>,
+    terms: Vec<(Base, Plain)>,
     key: impl Fn(&Base) -> Key,
-) -> Vec<(Base, Fr)> {
-    let mut sums: HashMap<Key, (Base, Fr)> = HashMap::with_capacity(terms.len());
+) -> Vec<(Base, Plain)> {
+    let mut sums: HashMap<Key, (Base, Plain)> = HashMap::with_capacity(terms.len());
     for (base, scalar) in terms {
         match sums.entry(key(&base)) {
             Entry::Occupied(mut known) => known.get_mut().1 += scalar,

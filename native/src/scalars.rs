@@ -1,14 +1,16 @@
 //! Vectors of numbers modulo the group order.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::iter::successors;
 
 use ark_bn254::Fr;
-use ark_ff::{AdditiveGroup, Field};
+use ark_ff::AdditiveGroup;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
-use crate::codec::{self, Checked, WORD, pack, require, same_length};
+use crate::codec::{self, Checked, WORD, pack, plain_scalars, require, same_length};
+use crate::plain::Plain;
+use crate::ranges::{Expansion, Range};
 use crate::work;
 
 const MAX_POWERS: usize = 1 << 24;
@@ -16,14 +18,15 @@ const MAX_POWERS: usize = 1 << 24;
 /// Raises ValueError unless these are packed scalars, each below the order.
 #[pyfunction]
 pub fn check_scalars(py: Python<'_>, scalars: &[u8]) -> PyResult<()> {
-    work::linear(py, scalars.len(), || codec::scalars(scalars).map(drop))
+    work::linear(py, scalars.len(), || plain_scalars(scalars).map(drop))
 }
 
-/// `left[i] + right[i]`.
+/// `left[i] + factor · right[i]`.
 #[pyfunction]
-pub fn add_scalars(py: Python<'_>, left: &[u8], right: &[u8]) -> PyResult<Vec<u8>> {
+pub fn add_multiple(py: Python<'_>, left: &[u8], right: &[u8], factor: &[u8]) -> PyResult<Vec<u8>> {
+    let factor = codec::scalar(factor)?;
     work::linear(py, left.len() + right.len(), || {
-        pairwise(left, right, |a, b| a + b)
+        pairwise(left, right, |a, b| a + b * factor)
     })
 }
 
@@ -31,7 +34,18 @@ pub fn add_scalars(py: Python<'_>, left: &[u8], right: &[u8]) -> PyResult<Vec<u8
 #[pyfunction]
 pub fn multiply_scalars(py: Python<'_>, left: &[u8], right: &[u8]) -> PyResult<Vec<u8>> {
     work::linear(py, left.len() + right.len(), || {
-        pairwise(left, right, |a, b| a * b)
+        pairwise(left, right, |a, b| a * b.into())
+    })
+}
+
+/// `factor · scalars[i]`.
+#[pyfunction]
+pub fn scale_scalars(py: Python<'_>, scalars: &[u8], factor: &[u8]) -> PyResult<Vec<u8>> {
+    let factor = codec::scalar(factor)?;
+    work::linear(py, scalars.len(), || {
+        Ok(pack(
+            plain_scalars(scalars)?.into_iter().map(|a| a * factor),
+        ))
     })
 }
 
@@ -39,7 +53,7 @@ pub fn multiply_scalars(py: Python<'_>, left: &[u8], right: &[u8]) -> PyResult<V
 #[pyfunction]
 pub fn powers(py: Python<'_>, base: &[u8], count: usize, first: &[u8]) -> PyResult<Vec<u8>> {
     require(count <= MAX_POWERS, "There are at most 2^24 powers.")?;
-    let (base, first) = (codec::scalar(base)?, codec::scalar(first)?);
+    let (base, first) = (codec::scalar(base)?, codec::plain_scalar(first)?);
     let powers = successors(Some(first), move |power| Some(*power * base));
     work::linear(py, count * WORD, || Ok(pack(powers.take(count))))
 }
@@ -48,10 +62,9 @@ pub fn powers(py: Python<'_>, base: &[u8], count: usize, first: &[u8]) -> PyResu
 #[pyfunction]
 pub fn evaluate(py: Python<'_>, coefficients: &[u8], x: &[u8]) -> PyResult<Vec<u8>> {
     work::linear(py, coefficients.len(), || {
-        let (coefficients, x) = (codec::scalars(coefficients)?, codec::scalar(x)?);
-        Ok(pack([coefficients
-            .iter()
-            .rfold(Fr::ZERO, |sum, a| sum * x + a)]))
+        let (coefficients, x) = (plain_scalars(coefficients)?, codec::scalar(x)?);
+        let from_the_top = coefficients.into_iter().rev();
+        Ok(pack([from_the_top.fold(Plain::ZERO, |sum, a| sum * x + a)]))
     })
 }
 
@@ -66,10 +79,11 @@ pub fn range_products(
     work::long(py, || {
         let (values, step) = (codec::scalars(values)?, codec::scalar(step)?);
         same_length(values.len(), bounds.len())?;
+        let mut ranges = BTreeMap::new();
         Ok(pack(values.into_iter().zip(bounds).map(
             |(value, &bound)| {
-                let factors = successors(Some(value), |factor| Some(*factor - step));
-                factors.take(usize::from(bound) + 1).product::<Fr>()
+                let range = ranges.entry(bound);
+                range.or_insert_with(|| Range::new(bound, step)).at(value)
             },
         )))
     })
@@ -100,12 +114,13 @@ pub fn range_polynomial(
         }
         let largest = bounds.iter().copied().max().unwrap_or(0);
         let mut sums = vec![Fr::ZERO; usize::from(largest) + 1 + weights.len()];
-        let mut known = HashMap::new();
+        let (mut expansions, mut known) = (BTreeMap::new(), HashMap::new());
         for (i, ((value, slope), &bound)) in values.into_iter().zip(slopes).zip(bounds).enumerate()
         {
-            let factors = known
-                .entry((value, bound))
-                .or_insert_with(|| expanded(value, bound));
+            let factors = known.entry((value, bound)).or_insert_with(|| {
+                let expansion = expansions.entry(bound);
+                expansion.or_insert_with(|| Expansion::new(bound)).at(value)
+            });
             for (n, vector) in weights.iter().enumerate() {
                 let mut weight = vector[i];
                 for (sum, factor) in sums[n..].iter_mut().zip(&*factors) {
@@ -118,26 +133,8 @@ pub fn range_polynomial(
     })
 }
 
-/// The coefficients of `Π (value − j + X)`.
-fn expanded(mut value: Fr, bound: u8) -> Vec<Fr> {
-    let mut coefficients: Vec<Fr> = Vec::with_capacity(usize::from(bound) + 2);
-    // The leading coefficient, which is always one, joins them at the end.
-    for _ in 0..=bound {
-        let mut below = Fr::ZERO;
-        for coefficient in &mut coefficients {
-            (*coefficient, below) = (value * *coefficient + below, *coefficient);
-        }
-        coefficients.push(value + below);
-        value -= Fr::ONE;
-    }
-    coefficients.push(Fr::ONE);
-    coefficients
-}
-
-fn pairwise(left: &[u8], right: &[u8], join: impl Fn(Fr, Fr) -> Fr) -> Checked<Vec<u8>> {
+fn pairwise(left: &[u8], right: &[u8], join: impl Fn(Plain, Plain) -> Plain) -> Checked<Vec<u8>> {
     same_length(left.len(), right.len())?;
-    let pairs = codec::scalars(left)?
-        .into_iter()
-        .zip(codec::scalars(right)?);
+    let pairs = plain_scalars(left)?.into_iter().zip(plain_scalars(right)?);
     Ok(pack(pairs.map(|(a, b)| join(a, b))))
 }

@@ -1,6 +1,7 @@
 """Every function of the native core against its twin on py_ecc, and both against known answers."""
 
 import functools
+import importlib
 import inspect
 import json
 import random
@@ -19,14 +20,17 @@ from themis_client.crypto import reference
 from themis_client.crypto.curve import FIELD_PRIME, ORDER
 from themis_client.crypto.curve import G2 as GENERATOR_2
 
-native = pytest.importorskip("themis_client.crypto._native", reason="it was built without Rust")
+portable = pytest.importorskip("themis_client.crypto._native", reason="it was built without Rust")
+native = importlib.import_module("themis_client.crypto._native" + "_adx" * portable.has_adx())
+BUILDS = {"native": native, "portable": portable}
 
 ROOT = Path(__file__).resolve().parents[2]
 VECTORS = ROOT.parent / "shared" / "data" / "eip196"
 G2 = GENERATOR_2.to_bytes()
 
 seeded = functools.partial(settings, derandomize=True, database=None, deadline=None)
-both = pytest.mark.parametrize("core", [native, reference], ids=["native", "reference"])
+both = pytest.mark.parametrize("core", [*BUILDS.values(), reference], ids=[*BUILDS, "reference"])
+builds = pytest.mark.parametrize("native", BUILDS.values(), ids=BUILDS)
 # Digits at their limits carry through a whole scalar, and half the order is where its sign turns.
 EDGES = [0, 1, 8, 9, 2**128, 2**253, ORDER // 2, ORDER // 2 + 1, ORDER - 1, ORDER - 65_535]
 EDGES += [int(digits * (62 // len(digits)), 16) for digits in ("8", "9", "f", "80", "81", "801")]
@@ -59,7 +63,7 @@ def outcome(core, name, *arguments):
 
 def agreed(name, *arguments):
     result = outcome(native, name, *arguments)
-    assert result == outcome(reference, name, *arguments)
+    assert result == outcome(portable, name, *arguments) == outcome(reference, name, *arguments)
     return result
 
 
@@ -117,8 +121,9 @@ def test_sums_and_products_have_their_known_logarithms(core, terms, split):
     assert each == multiples(products)
 
 
+@builds
 @pytest.mark.parametrize("size", [4, 5, 12, 40, 130, 315, 700, 2_000, 10_000, 40_000])
-def test_sums_of_every_window_width(size):
+def test_sums_of_every_window_width(native, size):
     rng, generator = random.Random(size), native.fixed_bases(multiple(1))
     logs = [rng.randrange(2**20) for _ in range(size)]
     points = native.scale_tables(generator * size, words(*logs))
@@ -155,12 +160,14 @@ def test_rows_add_up_by_column(core, rows):
 @seeded(max_examples=60)
 @given(st.lists(st.tuples(SCALAR, SCALAR, SCALAR, st.integers(0, 33)), max_size=5), SCALAR, SCALAR)
 @example([(5, 6, 7, 255), (5, 8, 9, 255), (5, 8, 9, 3)], 2, 3)
+@example([(ORDER // 3, ORDER // 5, 7, bound) for bound in [*range(18), 254]], ORDER // 7, 3)
 def test_scalar_vectors(rows, x, first):
     a, b, c = (words(*(row[column] for row in rows)) for column in range(3))
     bounds = bytes(row[3] for row in rows)
     for name, *arguments in [
         ("check_scalars", a),
-        ("add_scalars", a, b),
+        ("add_multiple", a, b, words(x)),
+        ("scale_scalars", a, words(x)),
         ("multiply_scalars", a, b),
         ("powers", words(x), len(rows), words(first)),
         ("evaluate", a, words(x)),
@@ -231,7 +238,8 @@ def calls(core):
         "scale_each": (core.scale_each, points, two),
         "scale_tables": (core.scale_tables, tables, two),
         "check_scalars": (core.check_scalars, two),
-        "add_scalars": (core.add_scalars, two, two),
+        "add_multiple": (core.add_multiple, two, two, one),
+        "scale_scalars": (core.scale_scalars, two, one),
         "multiply_scalars": (core.multiply_scalars, two, two),
         "powers": (core.powers, one, 3, one),
         "evaluate": (core.evaluate, two, one),
@@ -314,12 +322,12 @@ def test_other_threads_run_meanwhile(name):
 
 def test_the_stub_and_the_twin_match_the_crate(tmp_path):
     assert set(native.__all__) == set(reference.__all__)
-    assert set(native.__all__) - set(calls(native)) == {"FixedBase", "G2Element"}
+    assert set(native.__all__) - set(calls(native)) == {"FixedBase", "G2Element", "has_adx"}
     for name in set(native.__all__) & set(calls(native)):
         own, twin = (inspect.signature(getattr(core, name)) for core in (native, reference))
         assert list(own.parameters) == list(twin.parameters)
     (tmp_path / "_native.pyi").write_bytes((ROOT / "themis_client/crypto/_native.pyi").read_bytes())
-    (tmp_path / Path(native.__file__).name).write_bytes(Path(native.__file__).read_bytes())
+    (tmp_path / Path(portable.__file__).name).write_bytes(Path(portable.__file__).read_bytes())
     command = [sys.executable, "-m", "mypy.stubtest", "_native"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

@@ -7,11 +7,12 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
+from types import SimpleNamespace
 
 import pytest
 from eth_hash.auto import keccak as other_keccak
 
-from themis_client.crypto import curve
+from themis_client.crypto import backend, curve
 from themis_client.crypto.curve import FIELD_PRIME as PRIME
 from themis_client.crypto.curve import ORDER, Points
 from themis_client.crypto.dlog import discrete_logs
@@ -163,6 +164,18 @@ def test_the_fallback_says_so_once(monkeypatch):
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.stdout == "reference True\n"
     assert result.stderr.count("py_ecc") == 1
+
+
+@pytest.mark.parametrize(
+    ("has_adx", "is_built", "chosen"),
+    [(True, True, "assembly"), (True, False, "portable"), (False, True, "portable")],
+)
+def test_the_assembly_is_loaded_only_where_it_can_run(monkeypatch, has_adx, is_built, chosen):
+    portable = SimpleNamespace(name="portable", has_adx=lambda: has_adx)
+    assembly = SimpleNamespace(name="assembly") if is_built else None
+    monkeypatch.setitem(sys.modules, "themis_client.crypto._native", portable)
+    monkeypatch.setitem(sys.modules, "themis_client.crypto._native_adx", assembly)
+    assert backend._fastest_build().name == chosen
 
 
 def test_tables_are_built_only_when_needed():

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from contextlib import suppress
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -11,13 +12,22 @@ from themis_client.errors import InputError
 _REMEDY = "install Rust 1.88 or later, and then install themis-client again"
 
 
+def _fastest_build() -> ModuleType:
+    """The build on assembly would crash a processor that lacks its instructions."""
+    portable = import_module("themis_client.crypto._native")
+    if portable.has_adx():
+        with suppress(ImportError):
+            return import_module("themis_client.crypto._native_adx")
+    return portable
+
+
 def _choose() -> tuple[str, ModuleType]:
     choice = os.environ.get("THEMIS_CURVE_BACKEND", "")
     if choice not in ("", "native", "reference"):
         raise InputError(f"THEMIS_CURVE_BACKEND is {choice!r}. Use 'native' or 'reference'.")
     if choice != "reference":
         try:
-            return "native", import_module("themis_client.crypto._native")
+            return "native", _fastest_build()
         except ImportError as error:
             if choice == "native":
                 raise InputError(f"The native core was not built: {_REMEDY}.") from error

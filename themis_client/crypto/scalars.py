@@ -45,17 +45,20 @@ class Scalars(Packed[int]):
         return cls(data)
 
     def __add__(self, other: "Scalars") -> "Scalars":
-        if not isinstance(other, Scalars):
-            return NotImplemented
-        self.require_length(len(other))
-        return Scalars(core.add_scalars(self._bytes, other._bytes))
+        return self.add_multiple(other, 1) if isinstance(other, Scalars) else NotImplemented
 
     def __sub__(self, other: "Scalars") -> "Scalars":
-        return self + other * -1 if isinstance(other, Scalars) else NotImplemented
+        return self.add_multiple(other, -1) if isinstance(other, Scalars) else NotImplemented
+
+    def add_multiple(self, other: "Scalars", factor: int) -> "Scalars":
+        """self + factor·other."""
+        self.require_length(len(other))
+        return Scalars(core.add_multiple(self._bytes, other._bytes, word(factor)))
 
     def __mul__(self, other: "int | Scalars") -> "Scalars":
-        factors = Scalars(word(other) * len(self)) if isinstance(other, int) else other
-        self.require_length(len(factors))
-        return Scalars(core.multiply_scalars(self._bytes, factors._bytes))
+        if isinstance(other, int):
+            return Scalars(core.scale_scalars(self._bytes, word(other)))
+        self.require_length(len(other))
+        return Scalars(core.multiply_scalars(self._bytes, other._bytes))
 
     __rmul__ = __mul__

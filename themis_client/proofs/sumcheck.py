@@ -48,7 +48,7 @@ def prove(
         transcript = transcript.absorb(rounds[-1])
         r = transcript.challenge()
         rows = [
-            Row(low.weights + slope.weights * r, low.responses + slope.responses * r)
+            Row(*(start.add_multiple(step, r) for start, step in zip(low, slope, strict=True)))
             for low, slope in lines
         ]
     return rounds, rows[0].responses

@@ -17,13 +17,14 @@ from themis_client.crypto.reference.points import (
     sum_rows,
 )
 from themis_client.crypto.reference.scalars import (
-    add_scalars,
+    add_multiple,
     check_scalars,
     evaluate,
     multiply_scalars,
     powers,
     range_polynomial,
     range_products,
+    scale_scalars,
 )
 from themis_client.crypto.reference.steps import BabySteps
 
@@ -31,12 +32,13 @@ __all__ = [
     "BabySteps",
     "FixedBase",
     "G2Element",
-    "add_scalars",
+    "add_multiple",
     "check_points",
     "check_scalars",
     "decode_g2",
     "evaluate",
     "fixed_bases",
+    "has_adx",
     "lift_x",
     "multiexp",
     "multiply_scalars",
@@ -46,6 +48,12 @@ __all__ = [
     "range_products",
     "scale_each",
     "scale_g2",
+    "scale_scalars",
     "scale_tables",
     "sum_rows",
 ]
+
+
+def has_adx() -> bool:
+    """It has no second build."""
+    return False

@@ -12,8 +12,13 @@ def check_scalars(scalars: bytes) -> None:
     codec.scalars(scalars)
 
 
-def add_scalars(left: bytes, right: bytes) -> bytes:
-    return pack_scalars(map(sum, zip(codec.scalars(left), codec.scalars(right), strict=True)))
+def add_multiple(left: bytes, right: bytes, factor: bytes) -> bytes:
+    times, pairs = scalar(factor), zip(codec.scalars(left), codec.scalars(right), strict=True)
+    return pack_scalars(a + times * b for a, b in pairs)
+
+
+def scale_scalars(scalars: bytes, factor: bytes) -> bytes:
+    return add_multiple(bytes(len(scalars)), scalars, factor)
 
 
 def multiply_scalars(left: bytes, right: bytes) -> bytes:
