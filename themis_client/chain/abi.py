@@ -9,9 +9,9 @@ import eth_abi
 import rlp
 from eth_abi.exceptions import DecodingError, EncodingError
 from eth_utils.abi import collapse_if_tuple
-from eth_utils.address import to_checksum_address
 
 from themis_client.crypto.curve import keccak
+from themis_client.crypto.encoding import address_of
 from themis_client.errors import DecodeError, InputError
 
 Json = dict[str, Any]
@@ -22,7 +22,7 @@ def checksum(address: str) -> str:
     """The EIP-55 form of an address. Mixed case that is not that form is a typing mistake."""
     if not (isinstance(address, str) and re.fullmatch(r"0x[0-9a-fA-F]{40}", address)):
         raise InputError("An address must be 0x followed by 40 hexadecimal digits.")
-    digits, cased = address[2:], to_checksum_address(address)
+    digits, cased = address[2:], address_of(bytes.fromhex(address[2:]))
     if address != cased and digits not in (digits.lower(), digits.upper()):
         raise InputError(f"The address {address} fails its checksum. Check it for a typing error.")
     return cased

@@ -1,5 +1,6 @@
 """The frame of the commands that keep running."""
 
+import gc
 import json
 import logging
 import signal
@@ -51,6 +52,7 @@ def until_stopped() -> AbstractContextManager[None]:
 
 
 def wait_forever(fields: Mapping[str, object], sentence: str, as_json: bool) -> None:
+    gc.freeze()  # The collector need not search the modules again and again.
     print(json.dumps(fields) if as_json else printable(sentence), flush=True)
     while True:
         time.sleep(3_600)

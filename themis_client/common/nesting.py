@@ -15,11 +15,17 @@ _NOT_A_BRACKET = re.compile(r'(?:"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++)++', re.DOTA
 
 def check_nesting(text: str) -> None:
     """Raises RecursionError, as the parser should."""
-    if text.count("[") + text.count("{") <= MAX_DEPTH:
+    if _has_few(text, "[") and _has_few(text, "{"):
         return
     steps = (1 if bracket in "[{" else -1 for bracket in _NOT_A_BRACKET.sub("", text))
     if any(depth > MAX_DEPTH for depth in accumulate(steps)):
         raise RecursionError
+
+
+def _has_few(text: str, bracket: str) -> bool:
+    """Over a long text, `find` is many times as fast as `count`."""
+    position = 0
+    return not all(position := text.find(bracket, position) + 1 for _ in range(MAX_DEPTH // 2))
 
 
 def load_json(data: bytes) -> Any:

@@ -5,7 +5,7 @@ from eth_keys.exceptions import BadSignature
 from eth_utils.exceptions import ValidationError
 
 from themis_client.crypto.curve import keccak
-from themis_client.crypto.encoding import pack
+from themis_client.crypto.encoding import address_of, pack
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import ProofError
 
@@ -28,7 +28,7 @@ class SigningKey:
     def __init__(self, secret: int) -> None:
         self._key = PrivateKey(secret.to_bytes(32))
         self.public: bytes = self._key.public_key.to_bytes()
-        self.address: str = self._key.public_key.to_checksum_address()
+        self.address: str = address_of(keccak(self.public)[12:])
 
     def sign(self, digest: bytes) -> bytes:
         signature: bytes = self._key.sign_msg_hash(digest).to_bytes()
@@ -49,6 +49,6 @@ def signer_of(digest: bytes, signature: bytes) -> str | None:
         return None
     try:
         parsed = Signature(signature[:64] + bytes([signature[64] - 27]))
-        return str(parsed.recover_public_key_from_msg_hash(digest).to_address())
+        return "0x" + keccak(parsed.recover_public_key_from_msg_hash(digest).to_bytes())[12:].hex()
     except (BadSignature, ValidationError):
         return None

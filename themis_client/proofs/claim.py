@@ -5,6 +5,7 @@ See docs/wire-format.md, "Claim".
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from themis_client.crypto.curve import ORDER, G, Point, Points, random_scalar, scale_each, terms
 from themis_client.crypto.encoding import Message, Reader, pack
@@ -41,7 +42,7 @@ class ClaimStatement:
     def bounds(self) -> list[int]:
         return [self.max_per_ad] * self.slots + [DIGIT_MAX] * DIGITS
 
-    @property
+    @cached_property
     def encoded(self) -> bytes:
         limits = self.slots, self.max_per_ad, self.max_interactions
         return pack(self.parameters, limits, self.pool_key, self.prices)
@@ -166,7 +167,8 @@ def _equations(
 
 
 def _chunks(digits: Sequence[int]) -> list[int]:
-    return [from_digits(digits[4 * j : 4 * j + 4]) for j in range(CHUNKS)]
+    fours = zip(*[iter(digits[:KEY_DIGITS])] * 4, strict=True)
+    return [a + 16 * b + 256 * c + 4096 * d for a, b, c, d in fours]
 
 
 def _interactions(s: ClaimStatement, values: Sequence[int]) -> int:

@@ -4,7 +4,7 @@ import json
 import random
 import re
 import time
-from http.cookiejar import CookieJar, DefaultCookiePolicy
+from collections.abc import Mapping
 from typing import Any, Self
 
 import httpx
@@ -17,6 +17,7 @@ from themis_client.errors import InputError, LimitError, ServiceError
 from themis_client.protocol.messages import Envelope
 from themis_client.protocol.tickets import TicketRequest
 from themis_client.protocol.witnessing import WitnessRequest
+from themis_client.services.connections import Connections
 from themis_client.services.refusals import decode_error
 
 _MAX_REPLY_BYTES = 65_536
@@ -39,12 +40,7 @@ class _Client:
         parts = [base.username, base.password, *re.split(r"[/&=?]", base.raw_path.decode())]
         self._private = [part.encode() for part in parts if len(part) >= 6]
         self._timeout, self._has_answered = timeout, False
-        self._http = httpx.Client(
-            base_url=base,
-            # A compressed reply could outgrow its limit, and a cookie would link requests.
-            headers={"Accept-Encoding": "identity", "User-Agent": "themis"},
-            cookies=CookieJar(DefaultCookiePolicy(allowed_domains=[])),
-        )
+        self._http = Connections(base)
 
     def address(self) -> str:
         """The account that the service says it acts as."""
@@ -60,12 +56,15 @@ class _Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _call(self, path: str, fields: object = None, limit: int = _MAX_REPLY_BYTES) -> bytes:
+    def _call(
+        self, path: str, fields: Mapping[str, object] | None = None, limit: int = _MAX_REPLY_BYTES
+    ) -> bytes:
+        content = None if fields is None else _encode(fields)
         deadline, pause = time.monotonic() + self._timeout, 0.05
         while True:
             wait = pause * random.uniform(0.5, 1)
             try:
-                reply, body = self._exchange(path, fields, limit, deadline)
+                reply, body = self._exchange(path, content, limit, deadline)
             except httpx.HTTPError as error:
                 problem = type(error).__name__  # Its text can hold the whole URL.
                 if isinstance(error, httpx.ConnectError) and not self._has_answered:
@@ -91,17 +90,11 @@ class _Client:
             pause = min(2 * pause, _LONGEST_PAUSE)
 
     def _exchange(
-        self, path: str, fields: object, limit: int, deadline: float
+        self, path: str, content: bytes | None, limit: int, deadline: float
     ) -> tuple[httpx.Response, bytes]:
-        request = self._http.stream(
-            "GET" if fields is None else "POST",
-            path,
-            content=None if fields is None else json.dumps(fields).encode(),
-            headers={"Content-Type": "application/json"},
-            timeout=max(min(deadline - time.monotonic(), self._timeout / 2), 0.1),
-        )
+        timeout = max(min(deadline - time.monotonic(), self._timeout / 2), 0.1)
         body = bytearray()
-        with request as reply:
+        with self._http.stream(path, content, timeout) as reply:
             for chunk in reply.iter_raw():
                 body += chunk
                 if len(body) > limit:
@@ -135,7 +128,7 @@ class FacilitatorClient(_Client):
             "kind": str(envelope.kind),
             "chain_id": envelope.chain_id,
             "address": envelope.address,
-            "payload": envelope.payload.hex(),
+            "payload": envelope.payload,
         }
         return bytes(self._field(self._call("v1/messages", fields), "result", bytes.fromhex))
 
@@ -186,9 +179,9 @@ class IssuerClient(_Client):
             "chain_id": request.chain_id,
             "campaign": request.campaign,
             "kind": request.kind.name.lower(),
-            "blinded": request.blinded.hex(),
+            "blinded": request.blinded,
             "credential": request.credential,
-            "holder_token": request.holder_token.hex(),
+            "holder_token": request.holder_token,
         }
         return bytes(self._field(self._call("v1/tickets", fields), "signature", bytes.fromhex))
 
@@ -202,5 +195,15 @@ class WitnessClient(_Client):
 
     def witness(self, request: WitnessRequest) -> bytes:
         """The validator's signature of the batch."""
-        fields = {k: v.hex() if isinstance(v, bytes) else v for k, v in vars(request).items()}
-        return bytes(self._field(self._call("v1/witness", fields), "signature", bytes.fromhex))
+        reply = self._call("v1/witness", vars(request))
+        return bytes(self._field(reply, "signature", bytes.fromhex))
+
+
+def _encode(fields: Mapping[str, object]) -> bytes:
+    """JSON, with bytes in hexadecimal. `json` would search all their digits for one to escape."""
+
+    def text(value: object) -> str:
+        return f'"{value.hex()}"' if isinstance(value, bytes | bytearray) else json.dumps(value)
+
+    members = ",".join(f'"{name}":{text(value)}' for name, value in fields.items())
+    return f"{{{members}}}".encode()

@@ -88,6 +88,11 @@ class ChainDriver:
             self._sender.set()
         if not lingering:
             self._claims_since = None
+        elif self._claims_since is not None:
+            left = self._claims_since + self._linger - time.monotonic()
+            if left < self._poll:  # The next poll would come too late.
+                self._sender.wait(left)
+                self._sender.set()
 
     def _may_linger(self) -> bool:
         """Whether claims that do not fill a batch can wait for others."""

@@ -29,7 +29,7 @@ from themis_client.services.outlook import outlook, outlook_metrics, sender_metr
 from themis_client.services.refusals import MAX_MESSAGE_BYTES
 from themis_client.services.server import LOOPBACK, listening
 from themis_client.services.tasks import Tasks
-from themis_client.services.web import HEX, Address, ChainId, Readings, by_label, make_app
+from themis_client.services.web import Address, ChainId, Hex, Readings, by_label, make_app
 from themis_client.services.workers import WorkerPool
 
 
@@ -64,7 +64,7 @@ class Message(BaseModel):
     kind: Kind
     chain_id: ChainId
     address: Address = Field(description="The vault for a join-split, otherwise the campaign.")
-    payload: str = Field(pattern=HEX)
+    payload: Hex
 
 
 class Acknowledgement(BaseModel):
@@ -101,15 +101,17 @@ def serve_operator(
     )
     settings = settings or ServiceSettings()
     with ExitStack() as stack:
-        stack.callback(setattr, operator, "limits", operator.limits)
-        operator.limits = RelayLimits(
+        workers = stack.enter_context(WorkerPool(settings.workers))
+        limits = RelayLimits(
             vault_gas_per_hour=settings.vault_gas_per_hour,
             max_false_proofs=settings.max_false_proofs,
         )
+        meanwhile: dict[str, object] = {"limits": limits}
         if isinstance(operator, Facilitator):
-            stack.callback(setattr, operator, "witness_patience", operator.witness_patience)
-            operator.witness_patience = settings.witness_patience
-        workers = stack.enter_context(WorkerPool(settings.workers))
+            meanwhile |= {"witness_patience": settings.witness_patience, "fold_workers": workers}
+        for name, value in meanwhile.items():
+            stack.callback(setattr, operator, name, getattr(operator, name))
+            setattr(operator, name, value)
         tasks, metrics = Tasks(), CollectorRegistry()
         stack.enter_context(operator.lead.kept())
         stack.callback(tasks.stop)
@@ -203,8 +205,8 @@ def _add_message_route(
         """Verify a message, store it and relay it. Repeating a request is harmless."""
         if message.chain_id not in drivers:
             raise UntrustedError("This service is not on that chain. Check the deployment file.")
-        address, payload = checksum(message.address), bytes.fromhex(message.payload)
-        envelope = Envelope(message.kind, message.chain_id, address, payload)
+        address = checksum(message.address)
+        envelope = Envelope(message.kind, message.chain_id, address, message.payload)
         result = await gates[message.chain_id, message.kind].run(partial(take, envelope))
         return Acknowledgement(result=result.hex())
 

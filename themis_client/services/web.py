@@ -1,5 +1,6 @@
 """What both services have: error replies, a health route and metrics."""
 
+import binascii
 import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from importlib.metadata import version
@@ -12,7 +13,7 @@ from fastapi.routing import APIRoute
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Histogram, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, PlainValidator, WithJsonSchema
 from starlette.exceptions import HTTPException
 
 from themis_client.common.nesting import load_json
@@ -23,8 +24,19 @@ from themis_client.services.tasks import Tasks, describe, log
 
 Address = Annotated[str, Field(pattern=r"^0x[0-9a-fA-F]{40}$")]
 ChainId = Annotated[int, Field(strict=True, gt=0, lt=2**256)]
+
+
+def _from_hex(value: object) -> bytes:
+    if not isinstance(value, str):
+        raise ValueError("not a string")
+    return binascii.unhexlify(value)
+
+
 HEX = r"^([0-9a-fA-F]{2})*$"
-Hex = Annotated[str, Field(pattern=HEX)]
+# For long fields, which it decodes in a fraction of the pattern's time.
+Hex = Annotated[
+    bytes, PlainValidator(_from_hex), WithJsonSchema({"type": "string", "pattern": HEX})
+]
 
 
 class Refusal(BaseModel):
@@ -91,8 +103,7 @@ def make_app(
             async def answer(request: Request) -> Response:
                 start = time.perf_counter()
                 try:
-                    _require_json(await request.body())
-                    reply = await handle(request)
+                    reply = await handle(await _JsonRequest.read(request))
                 except Exception as error:  # The server would log it whole, with what it quotes.
                     reply = _refuse(error)
                 seconds.labels(self.path, reply.status_code).observe(time.perf_counter() - start)
@@ -135,13 +146,23 @@ def make_app(
     return app
 
 
-def _require_json(body: bytes) -> None:
-    """Before the framework parses it, since that does not survive deep nesting."""
-    try:
-        if body:
-            load_json(body)
-    except (RecursionError, ValueError):
-        raise DecodeError("The request is not valid JSON. See /openapi.json.") from None
+class _JsonRequest(Request):
+    """Parsed before the framework gets it, whose own parser does not survive deep nesting."""
+
+    _parsed: object = None
+
+    @classmethod
+    async def read(cls, request: Request) -> Request:
+        own = cls(request.scope, request.receive)
+        try:
+            if body := await own.body():
+                own._parsed = load_json(body)
+        except (RecursionError, ValueError):
+            raise DecodeError("The request is not valid JSON. See /openapi.json.") from None
+        return own
+
+    async def json(self) -> object:
+        return self._parsed
 
 
 def _refuse(error: Exception) -> Response:

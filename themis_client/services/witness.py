@@ -37,7 +37,7 @@ def add_witness_route(app: FastAPI, validator: Validator, workers: Executor) -> 
     @app.post(ROUTE)
     async def witness(batch: Batch) -> Testimony:
         """Verify every claim of a batch, and sign its sums. Only its facilitator may ask."""
-        parts = map(bytes.fromhex, (batch.claims, batch.heads, batch.ciphertexts, batch.signature))
+        parts = batch.claims, batch.heads, batch.ciphertexts, batch.signature
         request = WitnessRequest(batch.chain_id, checksum(batch.campaign), *parts)
         signature = await gate.run(partial(validator.witness, request, workers))
         return Testimony(signature=signature.hex())

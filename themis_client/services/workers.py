@@ -1,6 +1,7 @@
 """Worker processes that end with their parent and are replaced when one of them dies."""
 
 import functools
+import gc
 import importlib
 import multiprocessing
 import os
@@ -66,6 +67,7 @@ def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when to stop.
     threading.Thread(target=_end_with_parent, daemon=True).start()
     importlib.import_module("themis_client.roles.operator.evaluation")
+    gc.freeze()  # The collector need not search the modules again and again.
 
 
 def _end_with_parent() -> None:

@@ -1,6 +1,7 @@
 """The facilitator: assembles campaigns from proposals, then operates them."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from functools import cached_property
 from itertools import count
 
@@ -42,6 +43,15 @@ class Facilitator(Operator):
     @witness_patience.setter
     def witness_patience(self, seconds: float) -> None:
         self._witnesses.patience = seconds
+
+    @property
+    def fold_workers(self) -> Executor | None:
+        """They prove its folds, and so get its prices. At first none: its own threads do."""
+        return self._folder.workers
+
+    @fold_workers.setter
+    def fold_workers(self, workers: Executor | None) -> None:
+        self._folder.workers = workers
 
     def folding_problem(self, campaign: Campaign) -> str:
         """Why a campaign that folds gets direct claims only. Empty if nothing is known."""

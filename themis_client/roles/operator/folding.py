@@ -1,9 +1,10 @@
 """From claims that wait to be folded to the transactions that carry them."""
 
 import logging
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import NamedTuple
 
 from themis_client.chain.records import Call
@@ -27,6 +28,8 @@ _AT_ONCE = 3
 _CONFLICTS = ("AlreadyClaimed", "TooManyClaims")
 # How a lack of gas shows.
 _TOO_LARGE = ("", "InvalidPoint")
+# In seconds. To try the usual size again can cost the gas of a batch.
+_SMALLER_FOR = 3_600
 
 
 class Fold(NamedTuple):
@@ -41,13 +44,16 @@ class Folder:
         self, inbox: Inbox, pricing: Pricing, witnesses: Witnesses, key: SigningKey
     ) -> None:
         self._inbox, self._pricing, self._witnesses, self._key = inbox, pricing, witnesses, key
-        self._smaller: dict[Domain, int] = {}
+        # A size below the usual one, and until when it holds.
+        self._smaller: dict[Domain, tuple[int, float]] = {}
+        self.workers: Executor | None = None
         self.refusals: Counter[Domain] = Counter()
 
     def batch_size(self, campaign: Campaign) -> int:
         signers = witnesses.majority(campaign.registry.validators)
         fitting = claims_per_fold(campaign.slots, campaign.terms.max_per_ad, signers)
-        return self._smaller.get(campaign.domain, fitting)
+        smaller, until = self._smaller.get(campaign.domain, (fitting, 0))
+        return smaller if time.monotonic() < until else fitting
 
     def is_ready(self, campaign: Campaign) -> bool:
         """Whether what still waits to be folded can be, now. What must go direct does so first."""
@@ -99,7 +105,7 @@ class Folder:
         if name in _CONFLICTS:
             self._inbox.use_up_folds(messages, 1)
         elif name in _TOO_LARGE and len(messages) > 1:
-            self._smaller[campaign.domain] = len(messages) // 2
+            self._smaller[campaign.domain] = len(messages) // 2, time.monotonic() + _SMALLER_FOR
         else:
             log.warning(
                 "a batch of campaign %s goes direct: %s", campaign.address, name or "no gas"
@@ -123,5 +129,8 @@ class Folder:
         if not (signed := self._witnesses.ask(campaign, request, digest)):
             return None
         signatures = witnesses.join(self._key.sign(digest), signed)
-        proof = keys.fold(summaries, sums)
+        if workers := self.workers:
+            proof = workers.submit(keys.fold, summaries, sums).result()
+        else:
+            proof = keys.fold(summaries, sums)
         return Fold(messages, campaign.policy.admit_folded_call(heads, sums, proof, signatures))

@@ -71,8 +71,8 @@ class Operator(ABC):
         self._pricing = Pricing(self.address, bytes(account.key), self._unlock)
         self._witnesses = Witnesses()
         self._intake = Intake(self._inbox, self._pricing, self._witnesses)
-        folder = Folder(self._inbox, self._pricing, self._witnesses, self._signing_key)
-        self._dispatcher = Dispatcher(deployment, self._inbox, self._signer, folder)
+        self._folder = Folder(self._inbox, self._pricing, self._witnesses, self._signing_key)
+        self._dispatcher = Dispatcher(deployment, self._inbox, self._signer, self._folder)
         self._listings: dict[bytes, Listing] = {}
         self._behind_since: dict[Registry, float] = {}
         self._watched: dict[Registry, Anchor] = {}
