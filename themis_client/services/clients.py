@@ -1,5 +1,6 @@
 """Clients of the services. Every request is safe to repeat, so a lost reply is asked for again."""
 
+import binascii
 import json
 import random
 import re
@@ -202,8 +203,11 @@ class WitnessClient(_Client):
 def _encode(fields: Mapping[str, object]) -> bytes:
     """JSON, with bytes in hexadecimal. `json` would search all their digits for one to escape."""
 
-    def text(value: object) -> str:
-        return f'"{value.hex()}"' if isinstance(value, bytes | bytearray) else json.dumps(value)
-
-    members = ",".join(f'"{name}":{text(value)}' for name, value in fields.items())
-    return f"{{{members}}}".encode()
+    pieces: list[bytes] = []
+    for name, value in fields.items():
+        pieces += b"," if pieces else b"{", f'"{name}":'.encode()
+        if isinstance(value, bytes | bytearray):
+            pieces += b'"', binascii.hexlify(value), b'"'
+        else:
+            pieces.append(json.dumps(value).encode())
+    return b"".join([*pieces, b"}"])

@@ -84,7 +84,12 @@ class ChainDriver:
 
     def _send(self) -> None:
         lingering = self._may_linger()
-        if self._operator.send_round(self._registry, full_batches_only=lingering):
+
+        def lingers() -> bool:
+            nonlocal lingering
+            return (lingering := lingering and self._may_linger())
+
+        if self._operator.send_round(self._registry, full_batches_only=lingers):
             self._sender.set()
         if not lingering:
             self._claims_since = None

@@ -72,3 +72,8 @@ class Anchors:
     def _note(self, chain_id: int, anchor: Anchor, *, checked: bool = False) -> None:
         row = str(chain_id), anchor[1], anchor[0], int(checked), int(time.time())
         self._db.execute("INSERT INTO blocks VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING", *row)
+
+
+def confirmed_anchor(chain: Chain) -> Anchor:
+    number = chain.confirmed_block()
+    return number, chain.block_hash(number)

@@ -25,12 +25,13 @@ from themis_client.proofs.signed_claim import payout_of
 from themis_client.proofs.witnesses import majority
 from themis_client.protocol.messages import Kind, to_call
 from themis_client.protocol.summaries import split_claim
-from themis_client.roles.operator.anchors import Anchor
+from themis_client.roles.operator.anchors import confirmed_anchor
+from themis_client.roles.operator.batching import Feed, Lingers, batches_of, sort_out
 from themis_client.roles.operator.folding import Folder
 from themis_client.roles.operator.inbox import Inbox, Stored
 
 # A round sends this many transactions of one queue without waiting for each.
-_ROUND, _FOLD_ROUND = 48, 16
+_ROUND = 48
 
 
 class Parcel(NamedTuple):
@@ -53,7 +54,7 @@ class Dispatcher:
         self.gas_used: Counter[str] = Counter()
         self.carried: Counter[str] = Counter()
 
-    def send_round(self, chain: Chain, *, full_batches_only: bool = False) -> int:
+    def send_round(self, chain: Chain, lingers: Lingers) -> int:
         """Send one round of each of a chain's queues. Returns how many messages left them.
 
         A queue that fails does not hold up the others: its error is raised at the end. Rounds of
@@ -64,7 +65,7 @@ class Dispatcher:
         for target, kind in self._inbox.queues(chain.chain_id):
             handled += self._resume(chain) if failures else 0
             try:
-                handled += self._round(target, kind, full_batches_only)
+                handled += self._round(target, kind, lingers)
             except ThemisError as error:
                 failures.append(error)
         if failures:
@@ -75,14 +76,14 @@ class Dispatcher:
         """Nothing new is packed while an earlier transaction may carry the same messages."""
         return sum(self._record(chain, outcome) for outcome in chain.resume(self._signer))
 
-    def _round(self, target: Domain, kind: Kind, full_batches_only: bool) -> int:
+    def _round(self, target: Domain, kind: Kind, lingers: Lingers) -> int:
         if kind == Kind.JOIN_SPLIT:
             vault = self._deployment.vault(target.address, target.chain_id)
             messages = _without_conflicts(self._inbox.waiting(target, kind, _ROUND))
             return self._send(vault.chain, [Parcel([message]) for message in messages])
         campaign = self._deployment.campaign(target.address, target.chain_id)
         if kind == Kind.CLAIM:
-            return self._claim_round(campaign, full_batches_only)
+            return self._claim_round(campaign, lingers)
         messages = self._inbox.waiting(target, kind, _ROUND)
         if kind in (Kind.PAYMENT_REQUEST, Kind.RELEASE):
             return self._payment_round(campaign, kind, messages)
@@ -91,7 +92,7 @@ class Dispatcher:
     def _payment_round(self, campaign: Campaign, kind: Kind, messages: list[Stored]) -> int:
         """A repeat would cost gas: a release is skipped, and a request is sent unestimated."""
         goal = Payment.RELEASED if kind == Kind.RELEASE else Payment.QUEUED
-        phase, confirmed = campaign.phase(), _confirmed(campaign.chain)
+        phase, confirmed = campaign.phase(), confirmed_anchor(campaign.chain)
         done, parcels = [], []
         for message in messages:
             payout = payout_of(message.envelope.payload)
@@ -107,43 +108,42 @@ class Dispatcher:
         self._inbox.mark(done, "sent", confirmed)
         return len(done) + self._send(campaign.chain, parcels)
 
-    def _claim_round(self, campaign: Campaign, full_batches_only: bool) -> int:
-        folded = self._fold_round(campaign, full_batches_only) if campaign.folds else 0
-        terms = campaign.terms
+    def _claim_round(self, campaign: Campaign, lingers: Lingers) -> int:
+        folded = self._fold_round(campaign, lingers) if campaign.folds else 0
+        terms, full_batches_only = campaign.terms, lingers()
         size = claims_per_batch(campaign.slots, terms.sealed, terms.max_per_ad)
         if not self._has_claims(campaign, size if full_batches_only else 1, folded=False):
             return folded
         messages = self._inbox.waiting(campaign.domain, Kind.CLAIM, size * _ROUND)
-        fresh, handled = self._sort_out(campaign, messages)
+        fresh, handled = sort_out(self._inbox, campaign, messages)
         unfolded = [self._folder.unfold(campaign, message) for message in fresh]
         void = [message for message, direct in zip(fresh, unfolded, strict=True) if not direct]
         parcels = [
             Parcel(batch, _batch_gas(campaign, len(batch)))
-            for batch in _batches(list(filter(None, unfolded)), size, full_batches_only)
+            for batch in batches_of(list(filter(None, unfolded)), size, full_batches_only)
         ]
         handled += self._drop(campaign.chain, void)
         return folded + handled + self._send(campaign.chain, parcels)
 
-    def _fold_round(self, campaign: Campaign, full_batches_only: bool) -> int:
+    def _fold_round(self, campaign: Campaign, lingers: Lingers) -> int:
         """A batch cannot skip a claim, so after a refusal its claims are sorted out again."""
         handled, is_repeat = 0, False
         while True:
             size = self._folder.batch_size(campaign)
             refusals = self._folder.refusals[campaign.domain]
-            if not self._has_claims(campaign, size if full_batches_only else 1, folded=True):
+            if not self._has_claims(campaign, size if lingers() else 1, folded=True):
                 return handled
             if not self._folder.is_ready(campaign):
                 return handled
-            limit = size * _FOLD_ROUND
-            messages = self._inbox.waiting(campaign.domain, Kind.CLAIM, limit, folded=True)
-            fresh, left = self._sort_out(campaign, messages)
-            handled += left
-            for folds in self._folder.folds(campaign, _batches(fresh, size, full_batches_only)):
+            feed = Feed(self._inbox, campaign, size, lingers)
+            for folds in self._folder.folds(campaign, feed.take):
                 parcels = [
                     Parcel(batch, None if is_repeat else _fold_gas(campaign, len(batch)), call)
                     for batch, call in folds
                 ]
                 handled += self._send(campaign.chain, parcels)
+                feed.sent(sum(len(fold.messages) for fold in folds))
+            handled += feed.sorted_out
             if self._folder.refusals[campaign.domain] == refusals:
                 return handled
             is_repeat = True
@@ -152,22 +152,6 @@ class Dispatcher:
         """They are in setup again if a reorganisation has undone the opening."""
         count = self._inbox.count_claims(campaign.domain, folded=folded)
         return count >= least and campaign.phase() != Phase.SETUP
-
-    def _sort_out(self, campaign: Campaign, messages: list[Stored]) -> tuple[list[Stored], int]:
-        """The claims that can be sent, and how many others have left the queue."""
-        phase, confirmed = campaign.phase(), _confirmed(campaign.chain)
-        by_payout = {payout_of(message.envelope.payload): message for message in messages}
-        claimed = campaign.claimed_among(list(by_payout))
-        # Until it is confirmed, a claim stays in the queue.
-        done = [by_payout[payout] for payout in campaign.claimed_among(list(claimed), confirmed[0])]
-        fresh = [message for payout, message in by_payout.items() if payout not in claimed]
-        room = campaign.terms.max_claims - campaign.claim_count() if phase == Phase.OPEN else 0
-        fresh, late = fresh[:room], fresh[room:]
-        if late and _has_room(campaign, confirmed[0]):  # A reorganisation could still let them in.
-            late = []
-        self._inbox.mark(done, "sent", confirmed)
-        self._inbox.mark(late, "dropped", confirmed)
-        return fresh, len(done) + len(late)
 
     def _send(self, chain: Chain, parcels: Sequence[Parcel]) -> int:
         """What reverts under a forecast is estimated next. A batch that is refused is halved."""
@@ -229,16 +213,6 @@ class Dispatcher:
         return len(names)
 
 
-def _confirmed(chain: Chain) -> Anchor:
-    number = chain.confirmed_block()
-    return number, chain.block_hash(number)
-
-
-def _batches(messages: list[Stored], size: int, full_only: bool) -> list[list[Stored]]:
-    batches = (messages[start : start + size] for start in range(0, len(messages), size))
-    return [batch for batch in batches if len(batch) == size or not full_only]
-
-
 def _fold_gas(campaign: Campaign, claims: int) -> int:
     witnesses = majority(campaign.registry.validators)
     limit = fold_limit(campaign.slots, claims, campaign.terms.max_per_ad, witnesses)
@@ -249,13 +223,6 @@ def _batch_gas(campaign: Campaign, claims: int) -> int:
     terms = campaign.terms
     limit = claim_batch_limit(campaign.slots, claims, terms.sealed, terms.max_per_ad)
     return min(limit, MAX_TRANSACTION_GAS)
-
-
-def _has_room(campaign: Campaign, block: int) -> bool:
-    phase = campaign.phase(block)
-    return phase == Phase.SETUP or (
-        phase == Phase.OPEN and campaign.claim_count(block) < campaign.terms.max_claims
-    )
 
 
 def _without_conflicts(messages: list[Stored]) -> list[Stored]:

@@ -3,8 +3,8 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 from themis_client.chain.records import Call
@@ -30,6 +30,9 @@ _CONFLICTS = ("AlreadyClaimed", "TooManyClaims")
 _TOO_LARGE = ("", "InvalidPoint")
 # In seconds. To try the usual size again can cost the gas of a batch.
 _SMALLER_FOR = 3_600
+
+# The next batches of a mark. It is told whether all earlier ones are ready.
+Take = Callable[[bytes, bool], list[list[Stored]]]
 
 
 class Fold(NamedTuple):
@@ -67,19 +70,27 @@ class Folder:
         self._inbox.stop_folding(campaign.domain, unless_marked=keys.mark)
         return self._witnesses.may_be_asked(campaign)
 
-    def folds(self, campaign: Campaign, batches: Sequence[list[Stored]]) -> Iterator[list[Fold]]:
-        """Each time, all that are ready by then. Those that lack witnesses are left out."""
+    def folds(self, campaign: Campaign, take: Take) -> Iterator[list[Fold]]:
+        """Each time, all that are ready by then. Those that lack witnesses are left out.
+
+        More batches are taken before each yield, to be prepared while the caller sends.
+        """
         keys = self._pricing.folding_evaluator(campaign).fold_keys
         assert keys is not None  # `is_ready` came first, under the same lock.
         unwitnessed = False
         threads = ThreadPoolExecutor(_AT_ONCE)
+
+        def start(is_idle: bool) -> list[Future[Fold | None]]:
+            return [threads.submit(self._fold, campaign, keys, b) for b in take(keys.mark, is_idle)]
+
         try:
-            pending = [threads.submit(self._fold, campaign, keys, batch) for batch in batches]
+            pending = start(is_idle=True)
             while pending:
                 ready = [pending.pop(0).result()]
                 while pending and pending[0].done():
                     ready.append(pending.pop(0).result())
                 unwitnessed |= None in ready
+                pending += [] if unwitnessed else start(is_idle=not pending)
                 yield [fold for fold in ready if fold]
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
@@ -126,11 +137,10 @@ class Folder:
         sums = witnesses.sum_ciphertexts(claims, campaign.slots)
         request = WitnessRequest.sign(campaign.domain, b"".join(claims), heads, sums, self._key)
         digest = witnesses.digest(s, heads, sums)
+        # A worker proves while the witnesses verify.
+        proving = self.workers.submit(keys.fold, summaries, sums) if self.workers else None
         if not (signed := self._witnesses.ask(campaign, request, digest)):
             return None
         signatures = witnesses.join(self._key.sign(digest), signed)
-        if workers := self.workers:
-            proof = workers.submit(keys.fold, summaries, sums).result()
-        else:
-            proof = keys.fold(summaries, sums)
+        proof = proving.result() if proving else keys.fold(summaries, sums)
         return Fold(messages, campaign.policy.admit_folded_call(heads, sums, proof, signatures))

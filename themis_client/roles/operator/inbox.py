@@ -149,17 +149,19 @@ class Inbox:
         found = [(Domain(chain_id, address), Kind(kind)) for address, kind in rows]
         return sorted(found, key=lambda queue: list(Kind).index(queue[1]))
 
-    def waiting(
-        self, target: Domain, kind: Kind, limit: int, *, folded: bool = False
-    ) -> list[Stored]:
-        blank = Envelope.to(target, kind, b"")
-        rows = self._db.execute(
-            f"SELECT {_STORED} FROM messages WHERE {_WAITING} AND {_FOLDS} = ? ORDER BY id LIMIT ?",
-            *_target(blank),
-            folded,
-            limit,
-        )
-        return [_stored(blank, row) for row in rows]
+    def waiting(self, target: Domain, kind: Kind, limit: int) -> list[Stored]:
+        """Oldest first, without those that are to be folded."""
+        return self._oldest(Envelope.to(target, kind, b""), f"NOT {_FOLDS}", limit)
+
+    def to_fold(self, campaign: Domain, mark: bytes, after: int, limit: int) -> list[Stored]:
+        """The waiting claims beyond the id `after` whose summaries were verified under `mark`."""
+        marked = "id > ? AND EXISTS (SELECT 1 FROM folds WHERE message = id AND mark = ?)"
+        return self._oldest(Envelope.to(campaign, Kind.CLAIM, b""), marked, limit, after, mark)
+
+    def _oldest(self, like: Envelope, condition: str, limit: int, *values: object) -> list[Stored]:
+        query = f"SELECT {_STORED} FROM messages WHERE {_WAITING} AND {condition} ORDER BY id"
+        rows = self._db.execute(f"{query} LIMIT ?", *_target(like), *values, limit)
+        return [_stored(like, row) for row in rows]
 
     def mark(self, messages: list[Stored], state: str, anchor: Anchor) -> None:
         """They wait again if a reorganisation replaces that block."""

@@ -4,6 +4,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
@@ -32,7 +33,7 @@ from themis_client.protocol.policies import SealedEntry, sealing_key
 from themis_client.protocol.steps import attempt
 from themis_client.roles.keeper import Keeper
 from themis_client.roles.operator.allowances import RelayLimits, signed_by_owner
-from themis_client.roles.operator.anchors import Anchor, Course
+from themis_client.roles.operator.anchors import Anchor, Course, confirmed_anchor
 from themis_client.roles.operator.dispatch import Dispatcher
 from themis_client.roles.operator.folding import Folder
 from themis_client.roles.operator.inbox import Inbox
@@ -192,8 +193,14 @@ class Operator(ABC):
             raise failures[0]
         return total
 
-    def send_round(self, registry: Registry, *, full_batches_only: bool = False) -> int:
-        """One bounded round of `flush`, on one chain. Chains do not wait for one another."""
+    def send_round(
+        self, registry: Registry, *, full_batches_only: bool | Callable[[], bool] = False
+    ) -> int:
+        """One bounded round of `flush`, on one chain. Chains do not wait for one another.
+
+        A function for `full_batches_only` is asked whenever a batch is not full.
+        """
+        lingers = full_batches_only if callable(full_batches_only) else lambda: full_batches_only
         chain, now = registry.chain, time.monotonic()
         with self._sending[registry], self.lead.turn() as is_sender:
             self._watch(registry, is_sender)
@@ -211,7 +218,7 @@ class Operator(ABC):
             if course == Course.REORGANISED:
                 self._pricing.forget()
                 self._inbox.allowances.forgive(chain.chain_id)
-            handled = self._dispatcher.send_round(chain, full_batches_only=full_batches_only)
+            handled = self._dispatcher.send_round(chain, lingers)
             if now >= self._prune_at.get(registry, now) and not self._inbox.prune(chain.chain_id):
                 self._prune_at[registry] = now + _PRUNE_SECONDS
             return handled
@@ -267,7 +274,7 @@ class Operator(ABC):
     def _watch(self, registry: Registry, is_sender: bool) -> None:
         """The anchors show a reorganisation to the sender alone, so the others keep their own."""
         chain, last = registry.chain, self._watched.get(registry)
-        head = None if is_sender else (number := chain.confirmed_block(), chain.block_hash(number))
+        head = None if is_sender else confirmed_anchor(chain)
         if head != last and not (last and chain.has_block(*last)):
             self._pricing.forget()
         if head:

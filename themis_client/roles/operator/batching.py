@@ -1,0 +1,81 @@
+"""Which of the waiting claims go into a round's batches."""
+
+from collections.abc import Callable
+
+from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.terms import Phase
+from themis_client.proofs.signed_claim import payout_of
+from themis_client.roles.operator.anchors import confirmed_anchor
+from themis_client.roles.operator.inbox import Inbox, Stored
+
+# Whether claims that do not fill a batch are still to wait for others.
+Lingers = Callable[[], bool]
+# The most folded batches in a round, after which the other queues have their turn.
+_ROUND = 16
+
+
+class Feed:
+    """A round's folded batches, of claims that may still be coming in while it runs.
+
+    `sorted_out` counts those that have left the queue without being sent.
+    """
+
+    def __init__(self, inbox: Inbox, campaign: Campaign, size: int, lingers: Lingers) -> None:
+        self._inbox, self._campaign, self._size, self._lingers = inbox, campaign, size, lingers
+        self._quota, self._unsent = size * _ROUND, 0
+        # The last id that was read, and the claims up to it that are in no batch.
+        self._newest, self._rest = 0, list[Stored]()
+        self.sorted_out = 0
+
+    def take(self, mark: bytes, is_idle: bool) -> list[list[Stored]]:
+        """A batch that is not full ends the round. It waits while there is other work to do."""
+        new = self._inbox.to_fold(self._campaign.domain, mark, self._newest, self._quota)
+        self._newest = new[-1].id if new else self._newest
+        self._quota -= len(new)
+        self._rest += new
+        is_last = len(self._rest) < self._size
+        if not self._rest or (is_last and ((new and not is_idle) or self._lingers())):
+            return []
+        fresh, left = sort_out(self._inbox, self._campaign, self._rest, ahead=self._unsent)
+        self.sorted_out += left
+        is_last = len(fresh) < self._size and not self._lingers()
+        batches = batches_of(fresh, self._size, full_only=not is_last)
+        taken = sum(map(len, batches))
+        self._rest, self._unsent = fresh[taken:], self._unsent + taken
+        if is_last:
+            self._quota = 0
+        return batches
+
+    def sent(self, claims: int) -> None:
+        self._unsent -= claims
+
+
+def sort_out(
+    inbox: Inbox, campaign: Campaign, messages: list[Stored], ahead: int = 0
+) -> tuple[list[Stored], int]:
+    """The claims that can be sent after `ahead` others, and how many have left the queue."""
+    phase, confirmed = campaign.phase(), confirmed_anchor(campaign.chain)
+    by_payout = {payout_of(message.envelope.payload): message for message in messages}
+    claimed = campaign.claimed_among(list(by_payout))
+    # Until it is confirmed, a claim stays in the queue.
+    done = [by_payout[payout] for payout in campaign.claimed_among(list(claimed), confirmed[0])]
+    fresh = [message for payout, message in by_payout.items() if payout not in claimed]
+    room = campaign.terms.max_claims - campaign.claim_count() - ahead if phase == Phase.OPEN else 0
+    fresh, late = fresh[: max(room, 0)], fresh[max(room, 0) :]
+    if late and _has_room(campaign, confirmed[0]):  # A reorganisation could still let them in.
+        late = []
+    inbox.mark(done, "sent", confirmed)
+    inbox.mark(late, "dropped", confirmed)
+    return fresh, len(done) + len(late)
+
+
+def batches_of(messages: list[Stored], size: int, full_only: bool) -> list[list[Stored]]:
+    batches = (messages[start : start + size] for start in range(0, len(messages), size))
+    return [batch for batch in batches if len(batch) == size or not full_only]
+
+
+def _has_room(campaign: Campaign, block: int) -> bool:
+    phase = campaign.phase(block)
+    return phase == Phase.SETUP or (
+        phase == Phase.OPEN and campaign.claim_count(block) < campaign.terms.max_claims
+    )
