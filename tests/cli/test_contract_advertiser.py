@@ -84,6 +84,22 @@ def test_the_account_pays_and_only_it_can_release_the_refund(themis, multisig):
     assert multisig.spent() == parse_amount("0.63")
 
 
+def test_each_part_of_a_listing_takes_its_own_signature(themis, multisig):
+    Path("ads.csv").write_text(ADS.format(10) + "map,Shop,view,0.1,10\n")
+    payer = {"Shop": multisig.address}
+    run = themis.launch(read_ads("ads.csv"), USERS, pays_from=payer, max_slots=1)
+    run.listing.save("listing.json")
+    multisig.env = key_of(run.accounts["Shop"])
+    multisig.follow(multisig.guide("deposit"))
+    run.advance_to(Phase.SETTLED)
+    assert len({call["approve_first"] for call in multisig.guide("refund")["calls"]}) == 2
+    refund = "advertiser", "refund", "listing.json", "--account", multisig.address, "--print-call"
+    assert "2, not 1" in error_of(*refund, "--signature", "0xfeedbeef", **multisig.env)
+    signed = multisig.guide("refund", "--signature", "0xfeedbeef", "--signature", "0xdeadbeef")
+    first, second = (call["data"] for call in signed["calls"])
+    assert "feedbeef" in first and "deadbeef" in second and "feedbeef" not in second
+
+
 def test_it_tops_up_and_after_a_failure_opens_its_bill_and_withdraws(themis, multisig):
     run = multisig.launch(impressions=5)
     multisig.follow(multisig.guide("deposit"))

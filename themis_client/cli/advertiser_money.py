@@ -162,9 +162,9 @@ def refund(
     to: options.Recipient = None,
     to_wallet: ToWallet = None,
     signature: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(
-            metavar="HEX", help="With --print-call: the account's, of the refund's digest."
+            metavar="HEX", help="With --print-call: the account's, of each refund's digest in turn."
         ),
     ] = None,
     print_call: PrintCall = False,
@@ -179,14 +179,16 @@ def refund(
     """
     from themis_client.contracts.terms import Phase
 
-    if signature and not (print_call and not to_wallet and re.fullmatch(_HEX, signature)):
+    given = signature or []
+    if given and not (print_call and not to_wallet and all(re.fullmatch(_HEX, s) for s in given)):
         raise InputError(
             "--signature is hexadecimal, and goes with --print-call but not --to-wallet."
         )
     if to and to_wallet:
         raise InputError("The refund goes to one place. Give --to or --to-wallet, not both.")
     advertiser, rows, total = open_advertiser(deployment, keystore, account), [], 0
-    signed, calls, sent = bytes.fromhex((signature or "").removeprefix("0x")), [], []
+    signatures, calls, sent = (bytes.fromhex(s.removeprefix("0x")) for s in given), [], []
+    digests = 0
     found = own_listing(
         advertiser,
         listing,
@@ -202,7 +204,11 @@ def refund(
         if ended and print_call and hidden:
             calls += calls_of(advertiser).transfer_refund(campaign, hidden)
         elif ended and print_call:
-            calls += calls_of(advertiser).withdraw(campaign, to, signature=signed)
+            unsent = calls_of(advertiser).withdraw(campaign, to)
+            if given and any(call.approve for call in unsent):
+                digests, signed = digests + 1, next(signatures, b"")
+                unsent = calls_of(advertiser).withdraw(campaign, to, signature=signed)
+            calls += unsent
         elif ended:
             with trail() as own:
                 if hidden:
@@ -215,6 +221,11 @@ def refund(
         raise NotYetError(
             "Refunds are due once a campaign has settled, been cancelled, or failed and closed "
             "its complaints. See `themis status`."
+        )
+    if digests != len(given):
+        raise InputError(
+            f"Give one --signature for each digest to approve: {digests}, not {len(given)}. "
+            "Without --signature the command prints the digests, in their order."
         )
     if print_call:
         return show_calls(advertiser, calls, as_json)
