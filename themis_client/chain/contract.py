@@ -1,6 +1,7 @@
 """A handle on one deployed contract."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,12 @@ class Contract:
 
     def read(self, function: str, *args: Any, block: int | str = "latest") -> Any:
         """The function's one result, a tuple of several, or None. Costs one eth_call."""
+        ask = partial(self._read, function, args, block)
+        moment = self.chain.rpc.shared.moment()
+        # A reading that others share costs less than its encoding.
+        return moment.once((self, function, repr(args), block), ask) if moment else ask()
+
+    def _read(self, function: str, args: tuple[Any, ...], block: Block) -> Any:
         outputs = self.artifact.entry("function", function, len(args)).outputs
         data = self.chain.simulate(self.prepare(function, *args), block=block)
         try:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, get_args
 
 from themis_client.centralized import CampaignManager, User
+from themis_client.chain.sharing import glance
 from themis_client.devnet.development import DevelopmentChain
 from themis_client.planning.catalog import Slot
 from themis_client.planning.plan import CampaignPlan, Order
@@ -100,10 +101,12 @@ def _read_outcome(s: Scenario, orders: Sequence[Order]) -> RunOutcome:
                 fee=account.fee,
             )
     lanes = [campaign.lanes() for campaign in s.campaigns]
+    with glance(object()):
+        rewards = {name: wallet.balance() for name, wallet in s.wallets.items()}
     return RunOutcome(
         lanes={lane: sum(each[lane] for each in lanes) for lane in get_args(Lane)},
         claims=sum(campaign.claim_count() for campaign in s.campaigns),
-        rewards={name: wallet.balance() for name, wallet in s.wallets.items()},
+        rewards=rewards,
         carried_over=sum(sum(wallet.unclaimed().values()) for wallet in s.wallets.values()),
         scenario=s,
         counts={order.slot: counts[order.slot] for order in orders},

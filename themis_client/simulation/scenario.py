@@ -1,8 +1,7 @@
 """One catalog's campaigns, played step by step by honest roles."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, cast
 
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.terms import Phase
@@ -14,25 +13,14 @@ from themis_client.roles.advertiser.advertiser import Advertiser, AdvertiserLimi
 from themis_client.roles.pool_member import PoolMember
 from themis_client.roles.wallet.status import ClaimStatus
 from themis_client.roles.wallet.trust import Trust
-from themis_client.roles.wallet.wallet import Wallet
 from themis_client.simulation.cast import Cast
+from themis_client.simulation.crowd import claim_as_a_crowd, on_all_cores
 
 Tick = Callable[[], object]
-_A = TypeVar("_A")
-_B = TypeVar("_B")
-_CROWD = 16
+_PAYMENTS_AT_ONCE = 16
 _ANY_CAMPAIGN = AdvertiserLimits(
     max_fee_bps=20_000, allow_open_policy=True, allow_no_tickets=True, max_duration=2**40
 )
-
-
-def _as_a_crowd(act: Callable[[_A], _B], users: Collection[_A]) -> Iterator[_B]:
-    """Many act at once, so that claims are verified together and on all cores. A few in turn."""
-    if len(users) <= _CROWD:
-        yield from map(act, users)
-        return
-    with ThreadPoolExecutor(_CROWD) as threads:
-        yield from threads.map(act, users)
 
 
 def _silent() -> None:
@@ -75,7 +63,7 @@ class Scenario:
         member_accounts = [sandbox.new_account() for _ in range(self.settings.pool_size)]
         self.accounts |= {account.address: account for account in member_accounts}
         self.members = [PoolMember(account) for account in member_accounts]
-        self.wallets = dict(_as_a_crowd(lambda name: (name, sandbox.new_wallet()), users))
+        self.wallets = dict(on_all_cores(lambda name: (name, sandbox.new_wallet()), users))
         for name, wallet in self.wallets.items():
             wallet.record(users[name])
             if self.settings.issuer is None:
@@ -162,24 +150,14 @@ class Scenario:
 
     def claim(self, tick: Tick = _silent) -> None:
         """Every wallet gets its tickets and claims. `tick` is called for each."""
-        facilitator = self.sandbox.facilitator
-
-        def claim(wallet: Wallet) -> None:
-            wallet.get_tickets(self.listing, self.sandbox.issuer, self.sandbox.new_code())
-            wallet.claim(self.listing, facilitator)
-
-        for number, _ in enumerate(_as_a_crowd(claim, self.wallets.values()), 1):
-            if number % _CROWD == 0:
-                facilitator.flush(full_batches_only=True)
-            tick()
-        facilitator.flush()
+        claim_as_a_crowd(self.sandbox, self.listing, list(self.wallets.values()), tick)
 
     def collect(self, tick: Tick = _silent) -> dict[str, list[ClaimStatus]]:
         """Every wallet requests its payments or, after the settlement, opens its notes."""
         statuses, facilitator = {}, self.sandbox.facilitator
         for name, wallet in self.wallets.items():
             statuses[name] = wallet.collect(facilitator)
-            if facilitator.waiting_count() >= _CROWD:
+            if facilitator.waiting_count() >= _PAYMENTS_AT_ONCE:
                 facilitator.flush()
             tick()
         facilitator.flush()

@@ -182,7 +182,7 @@ class Earnings:
         if phase == Phase.FAILED:
             status, rate = _after_failure(campaign, payout)
         else:
-            asked = campaign.payment(payout) != Payment.NONE
+            asked = paid is not None or campaign.payment(payout) != Payment.NONE
             state = ClaimState.REQUESTED if asked else ClaimState.ACCEPTED
             deadline = None if phase == Phase.SETTLED else schedule.settle_by
             rate = campaign.rate() if phase == Phase.SETTLED else campaign.terms.unit
@@ -196,7 +196,7 @@ class Earnings:
             hand_over(relay, reward.payment_request())
             yield replace(status, state=ClaimState.REQUESTED)
         if phase == Phase.SETTLED:
-            if campaign.payment(payout) == Payment.QUEUED:
+            if paid is None and campaign.payment(payout) == Payment.QUEUED:
                 hand_over(relay, reward.release())
             if (paid := self._find_note(campaign, payout)) is not None:
                 yield ClaimStatus(campaign, ClaimState.PAID, paid)

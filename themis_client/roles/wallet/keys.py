@@ -1,6 +1,7 @@
 """Everything that a wallet derives from its mnemonic. Stored wallets depend on these labels."""
 
 import secrets
+from functools import cache
 from typing import NamedTuple
 
 from eth_account.hdaccount.mnemonic import Mnemonic
@@ -12,8 +13,13 @@ from themis_client.crypto.transcript import Domain
 from themis_client.errors import InputError
 
 
+@cache
+def _english() -> Mnemonic:
+    return Mnemonic(Language.ENGLISH)
+
+
 def new_mnemonic() -> str:
-    return str(Mnemonic(Language.ENGLISH).to_mnemonic(secrets.token_bytes(32)))
+    return str(_english().to_mnemonic(secrets.token_bytes(32)))
 
 
 def tidy_mnemonic(mnemonic: str) -> str:
@@ -22,7 +28,7 @@ def tidy_mnemonic(mnemonic: str) -> str:
 
 def seed_of(mnemonic: str) -> bytes:
     """Any text stretches to some seed, so unchecked a typing error would give an empty wallet."""
-    if not Mnemonic(Language.ENGLISH).is_mnemonic_valid(mnemonic):
+    if not _english().is_mnemonic_valid(mnemonic):
         raise InputError("That is not a valid mnemonic. Check each word and their order.")
     return bytes(Mnemonic.to_seed(mnemonic))
 

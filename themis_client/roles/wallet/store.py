@@ -75,7 +75,7 @@ class Store:
                         f"{shown(path or '')} already holds a wallet{_named(owner)}. Open it, or "
                         "choose another path or name."
                     )
-                store._write("seed", {**seed, "first_version": len(WALLET.migrations)})
+                store._write("seed", json.dumps(seed | {"first_version": len(WALLET.migrations)}))
             failing.pop_all()
         return store
 
@@ -98,34 +98,35 @@ class Store:
         return store
 
     def read(self, name: str) -> Record:
-        query = "SELECT ciphertext FROM wallet_records WHERE owner = ? AND name = ?"
-        rows = self._db.execute(query, self._owner, name)
-        if not rows:
-            return {}
-        try:
-            record: Record = json.loads(sealing.decrypt(self._key, rows[0][0], name.encode()))
-        except DecodeError:
-            raise StorageError(
-                "The key or passphrase is wrong, or the stored wallet is damaged. Try again, or "
-                "restore the wallet from its mnemonic."
-            ) from None
+        record: Record = json.loads(self._text(name))
         return record
 
     @contextmanager
     def edit(self, name: str) -> Iterator[Record]:
         """Changes are on disk when the outermost block ends, or not at all."""
         with self._db.transaction():
-            record = self.read(name)
-            before = json.dumps(record)
+            record = json.loads(before := self._text(name))
             yield record
-            if json.dumps(record) != before:
-                self._write(name, record)
+            if (after := json.dumps(record)) != before:
+                self._write(name, after)
 
     def close(self) -> None:
         self._db.close()
 
-    def _write(self, name: str, record: Record) -> None:
-        plain = json.dumps(record).encode()
+    def _text(self, name: str) -> str:
+        query = "SELECT ciphertext FROM wallet_records WHERE owner = ? AND name = ?"
+        rows = self._db.execute(query, self._owner, name)
+        try:
+            plain = sealing.decrypt(self._key, rows[0][0], name.encode()) if rows else b"{}"
+        except DecodeError:
+            raise StorageError(
+                "The key or passphrase is wrong, or the stored wallet is damaged. Try again, or "
+                "restore the wallet from its mnemonic."
+            ) from None
+        return plain[: plain.rfind(b"}") + 1].decode()  # Without the padding.
+
+    def _write(self, name: str, text: str) -> None:
+        plain = text.encode()
         plain += b" " * (-len(plain) % _PADDING)
         ciphertext = sealing.encrypt(self._key, plain, name.encode())
         self._db.execute(
