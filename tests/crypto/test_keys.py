@@ -2,17 +2,19 @@
 
 import hashlib
 import hmac
+import random
 
 import eth_abi
 import pytest
 from eth_account import Account
 from eth_account.messages import encode_typed_data
 from eth_hash.auto import keccak
+from eth_utils import to_checksum_address
 
 from themis_client.crypto import sealing
 from themis_client.crypto.curve import ORDER, G
 from themis_client.crypto.derive import derive_bytes, derive_scalar
-from themis_client.crypto.encoding import pack
+from themis_client.crypto.encoding import address_of, pack
 from themis_client.crypto.signing import SigningKey, typed_digest, verify_signature
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import DecodeError, ProofError
@@ -122,3 +124,9 @@ def test_short_and_low_order_keys_are_refused(public):
         ALICE.exchange(public)
     with pytest.raises(DecodeError, match="X25519"):
         sealing.seal(public, b"text", b"")
+
+
+def test_addresses_are_cased_as_eth_utils_does():
+    rng = random.Random(55)
+    for data in [bytes(20), b"\xff" * 20, *(rng.randbytes(20) for _ in range(200))]:
+        assert address_of(data) == to_checksum_address(data)

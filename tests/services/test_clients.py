@@ -3,6 +3,8 @@
 import json
 import socket
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -77,6 +79,16 @@ def test_a_deeply_nested_listing_does_not_end_the_process(service, inside):
     service.replies = [(200, (listing if inside else nested).encode())]
     with pytest.raises(errors.DecodeError):
         FacilitatorClient(service.url).listing()
+
+
+def test_threads_that_share_a_client_each_send_their_own_message(service):
+    service.replies, client = [(202, b'{"result": ""}')], FacilitatorClient(service.url)
+    payloads = [bytes([i]) * i for i in range(12)]
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(client.submit, (replace(ENVELOPE, payload=p) for p in payloads)))
+    sent = sorted((json.loads(body) for body, _ in service.seen), key=lambda m: m["payload"])
+    fields = {"kind": "claim", "chain_id": 1, "address": ENVELOPE.address}
+    assert sent == [fields | {"payload": payload.hex()} for payload in payloads]
 
 
 def test_brackets_in_text_are_not_nesting():

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import fields, is_dataclass
 from functools import cache
+from operator import methodcaller
 from typing import Any
 
 from themis_client.crypto.curve import ORDER, Point, Points, keccak
@@ -31,7 +32,7 @@ def _packer(kind: type) -> Callable[[Any], bytes]:
     if issubclass(kind, int):
         return lambda number: number.to_bytes(32)
     if issubclass(kind, Point | Packed):
-        return kind.to_bytes
+        return methodcaller("to_bytes")
     if issubclass(kind, bytes):
         return bytes
     if issubclass(kind, str):

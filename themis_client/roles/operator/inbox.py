@@ -132,13 +132,10 @@ class Inbox:
         return str(rows[0][0]) if rows else None
 
     def waiting_count(self, chain_id: int | None = None, kind: Kind | None = None) -> int:
-        ((count,),) = self._db.execute(
-            "SELECT count(*) FROM messages WHERE state = 'waiting' "
-            "AND chain_id LIKE ? AND kind LIKE ?",
-            str(chain_id or "%"),
-            str(kind or "%"),
-        )
-        return int(count)
+        given = {name: str(v) for name, v in (("chain_id", chain_id), ("kind", kind)) if v}
+        where = "".join(f" AND {name} = ?" for name in given)
+        query = f"SELECT count(*) FROM messages WHERE state = 'waiting'{where}"
+        return int(self._db.execute(query, *given.values())[0][0])
 
     def queues(self, chain_id: int) -> list[tuple[Domain, Kind]]:
         """The targets and kinds that have messages waiting, claims first."""
