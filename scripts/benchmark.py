@@ -23,7 +23,8 @@ _CROWDS = [
     ("direct", 64, [10, 30, 100]),
     ("direct", 256, [10, 30, 100]),
     ("folded", 64, [10, 100, 400]),
-    ("folded", 256, [10, 100, 400]),
+    # Several times, since one crowd's time depends on the moment.
+    ("folded", 256, [10, 100, *[400] * 7]),
 ]
 
 

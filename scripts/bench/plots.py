@@ -1,6 +1,7 @@
 """Four panels that set our figures beside the paper's."""
 
 from pathlib import Path
+from statistics import median
 
 from matplotlib.figure import Figure
 
@@ -35,12 +36,9 @@ def plot(tables: Tables, path: Path) -> None:
     rows = tables["Concurrent users, from first request to last block"]
     for lane, slots in dict.fromkeys((row["lane"], row["slots"]) for row in rows):
         own = [row for row in rows if (row["lane"], row["slots"]) == (lane, slots)]
-        users.plot(
-            [r["users"] for r in own],
-            [r["seconds"] for r in own],
-            "o-",
-            label=f"{lane}, {slots} slots",
-        )
+        crowds = sorted({row["users"] for row in own})
+        times = [median(r["seconds"] for r in own if r["users"] == crowd) for crowd in crowds]
+        users.plot(crowds, times, "o-", label=f"{lane}, {slots} slots")
     users.plot([100], [5.04], "ks", label="paper, 256 ads, four validators")
     users.set(title="Concurrent users", xlabel="users", ylabel="seconds")
 
