@@ -2,11 +2,13 @@
 
 import argparse
 import json
+import multiprocessing
 import os
 import platform
 import subprocess
 import sys
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from bench.backend import measure_idle, measure_run
@@ -63,6 +65,10 @@ def sections(quick: bool) -> dict[str, Callable[[], Tables]]:
     }
 
 
+def measure(section: str, quick: bool) -> Tables:
+    return sections(quick)[section]()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="fewer sizes and repeats")
@@ -79,10 +85,12 @@ def main() -> None:
         "Python": platform.python_version(),
     }
     tables: Tables = {"Machine": [machine]}
-    for name, measure in sections(options.quick).items():
+    for name in sections(options.quick):
         if name in (options.only or [name]):
             print(f"measuring: {name}", file=sys.stderr)
-            tables |= measure()
+            # In a process of its own, or its memory would depend on the sections before it.
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                tables |= process.submit(measure, name, options.quick).result()
     if options.json:
         print(json.dumps(tables, indent=2))
     else:
