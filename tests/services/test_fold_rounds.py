@@ -36,8 +36,9 @@ def round_with_latecomers(run, claims, **options):
     facilitator, waiting = run.sandbox.facilitator, list(claims)
 
     def arrive(_=None):
-        for _ in waiting[:2]:
-            facilitator.submit(waiting.pop(0))
+        with facilitator._inbox.transaction():  # The round sees both or neither.
+            for _ in waiting[:2]:
+                facilitator.submit(waiting.pop(0))
 
     arrive()
     facilitator.witnesses = [Watching(run.sandbox.validator, arrive)]
@@ -55,7 +56,7 @@ def test_latecomers_join_the_round_and_only_its_last_batch_is_short(launch, ling
 def test_a_round_stops_lingering_while_it_runs(launch):
     run = launch()
     round_with_latecomers(
-        run, new_claims(run, 5), full_batches_only=lambda: not run.campaign.claim_count()
+        run, new_claims(run, 5), full_batches_only=lambda _: run.campaign.claim_count() < 4
     )
     assert sizes(run) == [2, 2, 1]
 

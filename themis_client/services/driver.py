@@ -53,7 +53,8 @@ class ChainDriver:
         self._linger, self._poll = linger, poll
         self._chain_id = registry.chain.chain_id
         self._watches: dict[str, _Followed] = {}
-        self._claims_since: float | None = None
+        # Until when a batch that is not full may wait, by the number of its oldest claim.
+        self._lingering: dict[int, float] = {}
         # Backing off would let one campaign's failing queue slow down all the others.
         name = f"sending on chain {self._chain_id}"
         self._sender = threading.Event()
@@ -83,33 +84,25 @@ class ChainDriver:
                 log.warning("%s: %s", name, duty)
 
     def _send(self) -> None:
-        lingering = self._may_linger()
+        asked: dict[int, float] = {}
 
-        def lingers() -> bool:
-            nonlocal lingering
-            return (lingering := lingering and self._may_linger())
+        def lingers(oldest: int) -> bool:
+            now = time.monotonic()
+            asked[oldest] = self._lingering.setdefault(oldest, now + self._linger)
+            return now < asked[oldest] and self._has_time()
 
-        if self._operator.send_round(self._registry, full_batches_only=lingers):
+        started = time.monotonic()
+        handled = self._operator.send_round(self._registry, full_batches_only=lingers)
+        self._lingering = asked
+        due = min((until for until in asked.values() if until > started), default=math.inf)
+        pause = 0 if handled else due - time.monotonic()
+        if pause < self._poll:  # The next poll would come too late.
+            self._sender.wait(pause)
             self._sender.set()
-        if not lingering:
-            self._claims_since = None
-        elif self._claims_since is not None:
-            left = self._claims_since + self._linger - time.monotonic()
-            if left < self._poll:  # The next poll would come too late.
-                self._sender.wait(left)
-                self._sender.set()
 
-    def _may_linger(self) -> bool:
-        """Whether claims that do not fill a batch can wait for others."""
-        deadline = self._operator.claim_deadline(self._chain_id)
-        now = time.monotonic()
-        if deadline is None:
-            self._claims_since = None
-            return True
-        if self._claims_since is None:
-            self._claims_since = now
-        if now - self._claims_since >= self._linger:
-            return False
+    def _has_time(self) -> bool:
+        """Whether claims can wait for others without missing their deadline."""
+        deadline = self._operator.claim_deadline(self._chain_id) or math.inf
         # Where blocks are rare, the last one's time lags behind the clock.
         chain_time = max(self._registry.chain.now(), time.time())
         return deadline - chain_time > _DEADLINE_MARGIN + self._poll

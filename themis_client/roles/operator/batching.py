@@ -8,8 +8,8 @@ from themis_client.proofs.signed_claim import payout_of
 from themis_client.roles.operator.anchors import confirmed_anchor
 from themis_client.roles.operator.inbox import Inbox, Stored
 
-# Whether claims that do not fill a batch are still to wait for others.
-Lingers = Callable[[], bool]
+# Whether a batch that is not full is still to wait for others, by the id of its oldest claim.
+Lingers = Callable[[int], bool]
 # The most folded batches in a round, after which the other queues have their turn.
 _ROUND = 16
 
@@ -27,22 +27,20 @@ class Feed:
         self._newest, self._rest = 0, list[Stored]()
         self.sorted_out = 0
 
-    def take(self, mark: bytes, is_idle: bool) -> list[list[Stored]]:
-        """A batch that is not full ends the round. It waits while there is other work to do."""
+    def take(self, mark: bytes) -> list[list[Stored]]:
+        """A batch that is not full is the last, so that later claims have time to gather."""
         new = self._inbox.to_fold(self._campaign.domain, mark, self._newest, self._quota)
         self._newest = new[-1].id if new else self._newest
         self._quota -= len(new)
-        self._rest += new
-        is_last = len(self._rest) < self._size
-        if not self._rest or (is_last and ((new and not is_idle) or self._lingers())):
+        rest = self._rest = self._rest + new
+        if not (rest and is_due(len(rest), rest[0].id, self._size, self._lingers)):
             return []
-        fresh, left = sort_out(self._inbox, self._campaign, self._rest, ahead=self._unsent)
+        fresh, left = sort_out(self._inbox, self._campaign, rest, ahead=self._unsent)
         self.sorted_out += left
-        is_last = len(fresh) < self._size and not self._lingers()
-        batches = batches_of(fresh, self._size, full_only=not is_last)
+        batches = batches_of(fresh, self._size, self._lingers)
         taken = sum(map(len, batches))
         self._rest, self._unsent = fresh[taken:], self._unsent + taken
-        if is_last:
+        if taken % self._size:
             self._quota = 0
         return batches
 
@@ -69,9 +67,13 @@ def sort_out(
     return fresh, len(done) + len(late)
 
 
-def batches_of(messages: list[Stored], size: int, full_only: bool) -> list[list[Stored]]:
+def is_due(claims: int, oldest_id: int, size: int, lingers: Lingers) -> bool:
+    return claims >= size or (claims > 0 and not lingers(oldest_id))
+
+
+def batches_of(messages: list[Stored], size: int, lingers: Lingers) -> list[list[Stored]]:
     batches = (messages[start : start + size] for start in range(0, len(messages), size))
-    return [batch for batch in batches if len(batch) == size or not full_only]
+    return [batch for batch in batches if is_due(len(batch), batch[0].id, size, lingers)]
 
 
 def _has_room(campaign: Campaign, block: int) -> bool:

@@ -26,7 +26,7 @@ from themis_client.proofs.witnesses import majority
 from themis_client.protocol.messages import Kind, to_call
 from themis_client.protocol.summaries import split_claim
 from themis_client.roles.operator.anchors import confirmed_anchor
-from themis_client.roles.operator.batching import Feed, Lingers, batches_of, sort_out
+from themis_client.roles.operator.batching import Feed, Lingers, batches_of, is_due, sort_out
 from themis_client.roles.operator.folding import Folder
 from themis_client.roles.operator.inbox import Inbox, Stored
 
@@ -110,9 +110,9 @@ class Dispatcher:
 
     def _claim_round(self, campaign: Campaign, lingers: Lingers) -> int:
         folded = self._fold_round(campaign, lingers) if campaign.folds else 0
-        terms, full_batches_only = campaign.terms, lingers()
+        terms = campaign.terms
         size = claims_per_batch(campaign.slots, terms.sealed, terms.max_per_ad)
-        if not self._has_claims(campaign, size if full_batches_only else 1, folded=False):
+        if not self._has_batch(campaign, size, lingers, folded=False):
             return folded
         messages = self._inbox.waiting(campaign.domain, Kind.CLAIM, size * _ROUND)
         fresh, handled = sort_out(self._inbox, campaign, messages)
@@ -120,7 +120,7 @@ class Dispatcher:
         void = [message for message, direct in zip(fresh, unfolded, strict=True) if not direct]
         parcels = [
             Parcel(batch, _batch_gas(campaign, len(batch)))
-            for batch in batches_of(list(filter(None, unfolded)), size, full_batches_only)
+            for batch in batches_of(list(filter(None, unfolded)), size, lingers)
         ]
         handled += self._drop(campaign.chain, void)
         return folded + handled + self._send(campaign.chain, parcels)
@@ -131,7 +131,7 @@ class Dispatcher:
         while True:
             size = self._folder.batch_size(campaign)
             refusals = self._folder.refusals[campaign.domain]
-            if not self._has_claims(campaign, size if lingers() else 1, folded=True):
+            if not self._has_batch(campaign, size, lingers, folded=True):
                 return handled
             if not self._folder.is_ready(campaign):
                 return handled
@@ -148,10 +148,10 @@ class Dispatcher:
                 return handled
             is_repeat = True
 
-    def _has_claims(self, campaign: Campaign, least: int, *, folded: bool) -> bool:
+    def _has_batch(self, campaign: Campaign, size: int, lingers: Lingers, *, folded: bool) -> bool:
         """They are in setup again if a reorganisation has undone the opening."""
-        count = self._inbox.count_claims(campaign.domain, folded=folded)
-        return count >= least and campaign.phase() != Phase.SETUP
+        claims, oldest = self._inbox.backlog(campaign.domain, folded=folded)
+        return is_due(claims, oldest, size, lingers) and campaign.phase() != Phase.SETUP
 
     def _send(self, chain: Chain, parcels: Sequence[Parcel]) -> int:
         """What reverts under a forecast is estimated next. A batch that is refused is halved."""

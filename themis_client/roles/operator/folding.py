@@ -31,8 +31,8 @@ _TOO_LARGE = ("", "InvalidPoint")
 # In seconds. To try the usual size again can cost the gas of a batch.
 _SMALLER_FOR = 3_600
 
-# The next batches of a mark. It is told whether all earlier ones are ready.
-Take = Callable[[bytes, bool], list[list[Stored]]]
+# The next batches of a mark.
+Take = Callable[[bytes], list[list[Stored]]]
 
 
 class Fold(NamedTuple):
@@ -73,25 +73,27 @@ class Folder:
     def folds(self, campaign: Campaign, take: Take) -> Iterator[list[Fold]]:
         """Each time, all that are ready by then. Those that lack witnesses are left out.
 
-        More batches are taken before each yield, to be prepared while the caller sends.
+        More batches are taken around each yield, to be prepared while the caller sends.
         """
         keys = self._pricing.folding_evaluator(campaign).fold_keys
         assert keys is not None  # `is_ready` came first, under the same lock.
         unwitnessed = False
         threads = ThreadPoolExecutor(_AT_ONCE)
 
-        def start(is_idle: bool) -> list[Future[Fold | None]]:
-            return [threads.submit(self._fold, campaign, keys, b) for b in take(keys.mark, is_idle)]
+        def start() -> list[Future[Fold | None]]:
+            batches = [] if unwitnessed else take(keys.mark)
+            return [threads.submit(self._fold, campaign, keys, batch) for batch in batches]
 
         try:
-            pending = start(is_idle=True)
+            pending = start()
             while pending:
                 ready = [pending.pop(0).result()]
                 while pending and pending[0].done():
                     ready.append(pending.pop(0).result())
                 unwitnessed |= None in ready
-                pending += [] if unwitnessed else start(is_idle=not pending)
+                pending += start()
                 yield [fold for fold in ready if fold]
+                pending += start()
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
         if unwitnessed and self._gives_up(campaign):
@@ -124,8 +126,8 @@ class Folder:
             self._inbox.use_up_folds(messages)
 
     def _gives_up(self, campaign: Campaign) -> bool:
-        lanes = [self._inbox.count_claims(campaign.domain, folded=lane) for lane in (False, True)]
-        return self._witnesses.give_up(campaign, sum(lanes))
+        lanes = [self._inbox.backlog(campaign.domain, folded=lane) for lane in (False, True)]
+        return self._witnesses.give_up(campaign, sum(lane.claims for lane in lanes))
 
     def _fold(self, campaign: Campaign, keys: FoldKeys, messages: list[Stored]) -> Fold | None:
         if not self._witnesses.may_be_asked(campaign):

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from themis_client.chain.journal import Journal
 from themis_client.contracts.listing import Listing
@@ -35,6 +36,11 @@ class Stored:
     envelope: Envelope
     # A sealed claim's aggregate and its proof. One that was to be folded gets it when it is sent.
     result: bytes = field(repr=False)
+
+
+class Backlog(NamedTuple):
+    claims: int
+    oldest_id: int
 
 
 class Inbox:
@@ -114,10 +120,11 @@ class Inbox:
             unless_marked,
         )
 
-    def count_claims(self, campaign: Domain, *, folded: bool) -> int:
-        """Those that wait in one lane."""
-        query = f"SELECT count(*) FROM messages WHERE {_WAITING} AND {_FOLDS} = ?"
-        return int(self._db.execute(query, *_claims_of(campaign), folded)[0][0])
+    def backlog(self, campaign: Domain, *, folded: bool) -> Backlog:
+        """The claims that wait in one lane."""
+        query = f"SELECT count(*), min(id) FROM messages WHERE {_WAITING} AND {_FOLDS} = ?"
+        ((claims, oldest),) = self._db.execute(query, *_claims_of(campaign), folded)
+        return Backlog(claims, oldest or 0)
 
     def set_result(self, message: Stored, result: bytes) -> Stored:
         """Only the first that is set ever leaves."""

@@ -194,13 +194,14 @@ class Operator(ABC):
         return total
 
     def send_round(
-        self, registry: Registry, *, full_batches_only: bool | Callable[[], bool] = False
+        self, registry: Registry, *, full_batches_only: bool | Callable[[int], bool] = False
     ) -> int:
         """One bounded round of `flush`, on one chain. Chains do not wait for one another.
 
-        A function for `full_batches_only` is asked whenever a batch is not full.
+        A function for `full_batches_only` decides for each batch that is not full. It gets a number
+        that stays the same while that batch waits.
         """
-        lingers = full_batches_only if callable(full_batches_only) else lambda: full_batches_only
+        lingers = full_batches_only if callable(full_batches_only) else lambda _: full_batches_only
         chain, now = registry.chain, time.monotonic()
         with self._sending[registry], self.lead.turn() as is_sender:
             self._watch(registry, is_sender)
