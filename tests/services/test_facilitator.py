@@ -137,6 +137,13 @@ def test_full_batches_go_at_once_and_the_rest_before_the_deadline(run, themis):
     assert set(accepted(campaign).values()) == {1}
 
 
+def test_a_batch_goes_when_it_has_lingered_and_not_at_the_next_poll(run, themis):
+    with serving(themis.facilitator, linger=0.2, poll_interval=600) as (_, client):
+        for count, claim in enumerate(new_claims(run, 2), 1):
+            client.submit(claim)
+            until(lambda count=count: run.campaign.claim_count() == count)
+
+
 def test_full_queues_answer_429(run, themis, monkeypatch):
     first, second = map(fields_of, new_claims(run, 2))
     entered, leave, submit = threading.Event(), threading.Event(), themis.facilitator.submit
