@@ -15,6 +15,7 @@ from themis_client.simulation import crowd
 @pytest.fixture(autouse=True)
 def batches_of_two(monkeypatch):
     monkeypatch.setattr(folding, "claims_per_fold", lambda *_: 2)
+    monkeypatch.setattr(batching, "_SECONDS", 3_600)
 
 
 @pytest.fixture
@@ -61,10 +62,11 @@ def test_a_round_stops_lingering_while_it_runs(launch):
     assert sizes(run) == [2, 2, 1]
 
 
-def test_a_crowd_that_never_ends_does_not_keep_the_round(launch, monkeypatch):
-    monkeypatch.setattr(batching, "_ROUND", 2)
+@pytest.mark.parametrize(("limit", "value", "sent"), [("_ROUND", 2, 4), ("_SECONDS", 0, 2)])
+def test_a_crowd_that_never_ends_does_not_keep_the_round(launch, monkeypatch, limit, value, sent):
+    monkeypatch.setattr(batching, limit, value)
     run = launch()
-    assert round_with_latecomers(run, new_claims(run, 6)) == 4
+    assert round_with_latecomers(run, new_claims(run, 8)) == sent
     assert run.sandbox.facilitator.waiting_count() == 2
 
 
