@@ -25,7 +25,7 @@ class _Outbox(list[Envelope]):
         self.append(envelope)
 
 
-def on_all_cores(
+def _on_all_cores(
     act: Callable[[_A], _B], items: Collection[_A], threads: int = _THREADS
 ) -> Iterator[_B]:
     if len(items) <= _FEW:
@@ -33,6 +33,14 @@ def on_all_cores(
         return
     with ThreadPoolExecutor(threads) as pool:
         yield from pool.map(act, items)
+
+
+def new_wallets(cast: Cast, names: Collection[str]) -> dict[str, Wallet]:
+    def create(name: str) -> tuple[str, Wallet]:
+        with glance(object(), patient=True):
+            return name, cast.new_wallet()
+
+    return dict(_on_all_cores(create, names))
 
 
 def claim_as_a_crowd(
@@ -49,15 +57,15 @@ def claim_as_a_crowd(
 
     def relay(claims: list[Envelope]) -> None:
         """Claims that arrive together are verified together."""
-        list(on_all_cores(cast.facilitator.submit, claims, threads=_WAVE))
+        list(_on_all_cores(cast.facilitator.submit, claims, threads=_WAVE))
         cast.facilitator.flush(full_batches_only=True)
 
     with ThreadPoolExecutor(1) as behind:
         relayed: Future[None] | None = None
         for start in range(0, len(wallets), _WAVE):
             wave, claims = wallets[start : start + _WAVE], _Outbox()
-            list(on_all_cores(get_tickets, wave))
-            for outbox in on_all_cores(prove, wave):
+            list(_on_all_cores(get_tickets, wave))
+            for outbox in _on_all_cores(prove, wave):
                 claims += outbox
                 tick()
             if relayed:

@@ -14,7 +14,7 @@ from themis_client.roles.pool_member import PoolMember
 from themis_client.roles.wallet.status import ClaimStatus
 from themis_client.roles.wallet.trust import Trust
 from themis_client.simulation.cast import Cast
-from themis_client.simulation.crowd import claim_as_a_crowd, on_all_cores
+from themis_client.simulation.crowd import claim_as_a_crowd, new_wallets
 
 Tick = Callable[[], object]
 _PAYMENTS_AT_ONCE = 16
@@ -63,7 +63,7 @@ class Scenario:
         member_accounts = [sandbox.new_account() for _ in range(self.settings.pool_size)]
         self.accounts |= {account.address: account for account in member_accounts}
         self.members = [PoolMember(account) for account in member_accounts]
-        self.wallets = dict(on_all_cores(lambda name: (name, sandbox.new_wallet()), users))
+        self.wallets = new_wallets(sandbox, users)
         for name, wallet in self.wallets.items():
             wallet.record(users[name])
             if self.settings.issuer is None:

@@ -67,7 +67,7 @@ class Purse:
 
     def begin(self, vault: Vault) -> None:
         """For a seed that has just been drawn, and so has no note in any block so far."""
-        with glance(object(), patient=True):  # An earlier block does as well.
+        with glance(object()):
             last = vault.chain.confirmed_block()
             block_hash = vault.chain.block_hash(last).hex()
             position = Position(last, vault.note_count(last), last)
