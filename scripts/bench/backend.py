@@ -12,10 +12,11 @@ from unittest.mock import patch
 
 import psutil
 
-from bench.common import Outbox, Row, Tables, on_anvil, seconds
+from bench.common import Row, Tables, on_anvil, seconds
 from bench.race import release_1
 from themis_client import Listing, Order, Phase, Slot
 from themis_client.devnet.anvil import anvil
+from themis_client.simulation.crowd import Outbox
 
 _SLOTS = 32
 

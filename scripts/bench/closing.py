@@ -4,13 +4,14 @@ import tracemalloc
 from functools import partial
 from itertools import cycle, islice
 
-from bench.common import Outbox, Row, Tables, add_claims, on_anvil, open_campaign, seconds
+from bench.common import Row, Tables, add_claims, on_anvil, open_campaign, seconds
 from themis_client.crypto.curve import G, random_scalar
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.transcript import Domain
 from themis_client.proofs import claim, tally
 from themis_client.proofs.claim import CHUNKS, ClaimCommitments, ClaimStatement
 from themis_client.protocol.steps import compute_tally
+from themis_client.simulation.crowd import Outbox
 from themis_client.simulation.scenario import Scenario
 
 _SLOTS, _DISTINCT = 256, 20

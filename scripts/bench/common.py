@@ -12,18 +12,12 @@ import psutil
 from themis_client import Envelope, Order, Phase, Slot
 from themis_client.devnet.anvil import anvil
 from themis_client.devnet.development import DevelopmentChain
+from themis_client.simulation.crowd import Outbox
 from themis_client.simulation.sandbox import Sandbox
 from themis_client.simulation.scenario import Scenario
 
 Row = dict[str, Any]
 Tables = dict[str, list[Row]]
-
-
-class Outbox(list[Envelope]):
-    """A relay that only keeps what it is given."""
-
-    def submit(self, envelope: Envelope) -> None:
-        self.append(envelope)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ random byte is charged as non-zero, and each ticket's hash to the curve as its m
 
 import re
 
-from bench.common import Outbox, Tables, add_claims, on_anvil, open_campaign
+from bench.common import Tables, add_claims, on_anvil, open_campaign
 from themis_client import Campaign, Envelope, Event
 from themis_client.chain.records import Receipt
 from themis_client.crypto.curve import FIELD_PRIME, keccak
@@ -14,6 +14,7 @@ from themis_client.crypto.encoding import pack
 from themis_client.planning.gas import claims_per_batch, claims_per_fold
 from themis_client.proofs import ticket
 from themis_client.proofs.signed_claim import payout_of
+from themis_client.simulation.crowd import Outbox
 from themis_client.simulation.sandbox import Sandbox
 from themis_client.simulation.scenario import Scenario
 

@@ -46,7 +46,7 @@ def _packer(kind: type) -> Callable[[Any], bytes]:
 
 
 def address_of(data: bytes) -> str:
-    """Twenty bytes in the mixed case of EIP-55, at a tenth of eth_utils' cost."""
+    """Twenty bytes in the mixed case of EIP-55, at a fraction of eth_utils' cost."""
     digits = data.hex()
     marks = zip(digits, keccak(digits.encode()).hex(), strict=False)
     return "0x" + "".join([digit.upper() if mark > "7" else digit for digit, mark in marks])

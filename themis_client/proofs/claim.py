@@ -167,8 +167,7 @@ def _equations(
 
 
 def _chunks(digits: Sequence[int]) -> list[int]:
-    fours = zip(*[iter(digits[:KEY_DIGITS])] * 4, strict=True)
-    return [a + 16 * b + 256 * c + 4096 * d for a, b, c, d in fours]
+    return [from_digits(digits[4 * j : 4 * j + 4]) for j in range(CHUNKS)]
 
 
 def _interactions(s: ClaimStatement, values: Sequence[int]) -> int:

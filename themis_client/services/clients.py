@@ -202,7 +202,6 @@ class WitnessClient(_Client):
 
 def _encode(fields: Mapping[str, object]) -> bytes:
     """JSON, with bytes in hexadecimal. `json` would search all their digits for one to escape."""
-
     pieces: list[bytes] = []
     for name, value in fields.items():
         pieces += b"," if pieces else b"{", f'"{name}":'.encode()

@@ -20,7 +20,9 @@ _WAVE = 64
 _THREADS = min(os.cpu_count() or 1, 3)
 
 
-class _Outbox(list[Envelope]):
+class Outbox(list[Envelope]):
+    """A relay that only keeps what it is given."""
+
     def submit(self, envelope: Envelope) -> None:
         self.append(envelope)
 
@@ -50,9 +52,9 @@ def claim_as_a_crowd(
         with glance(object(), patient=True):
             wallet.get_tickets(listing, cast.issuer, cast.new_code())
 
-    def prove(wallet: Wallet) -> _Outbox:
+    def prove(wallet: Wallet) -> Outbox:
         with glance(object(), patient=True):
-            wallet.claim(listing, outbox := _Outbox())
+            wallet.claim(listing, outbox := Outbox())
         return outbox
 
     def relay(claims: list[Envelope]) -> None:
@@ -63,7 +65,7 @@ def claim_as_a_crowd(
     with ThreadPoolExecutor(1) as behind:
         relayed: Future[None] | None = None
         for start in range(0, len(wallets), _WAVE):
-            wave, claims = wallets[start : start + _WAVE], _Outbox()
+            wave, claims = wallets[start : start + _WAVE], Outbox()
             list(_on_all_cores(get_tickets, wave))
             for outbox in _on_all_cores(prove, wave):
                 claims += outbox

@@ -36,8 +36,7 @@ class Anchors:
 
     def follow(self, chain: Chain) -> Course:
         """Note the confirmed head, and queue again what rested on a block that was replaced."""
-        chain_id, number = str(chain.chain_id), chain.confirmed_block()
-        head = number, chain.block_hash(number)
+        chain_id, head = str(chain.chain_id), confirmed_anchor(chain)
         select = "SELECT number, hash FROM blocks WHERE chain_id = ? AND checked = ?"
         fresh = self._db.execute(select, chain_id, 0)
         verdicts = {a: "kept" if a == head else chain.check_block(*a) for a in fresh}

@@ -24,16 +24,15 @@ class Feed:
     def __init__(self, inbox: Inbox, campaign: Campaign, size: int, lingers: Lingers) -> None:
         self._inbox, self._campaign, self._size, self._lingers = inbox, campaign, size, lingers
         self._quota, self._unsent = size * _ROUND, 0
-        self._until: float | None = None
+        self._until = time.monotonic() + _SECONDS
         # The last id that was read, and the claims up to it that are in no batch.
         self._newest, self._rest = 0, list[Stored]()
         self.sorted_out = 0
 
     def take(self, mark: bytes) -> list[list[Stored]]:
         """A batch that is not full is the last, so that later claims have time to gather."""
-        if self._until is not None and time.monotonic() > self._until:
+        if self._newest and time.monotonic() > self._until:
             return []
-        self._until = self._until or time.monotonic() + _SECONDS
         new = self._inbox.to_fold(self._campaign.domain, mark, self._newest, self._quota)
         self._newest = new[-1].id if new else self._newest
         self._quota -= len(new)
