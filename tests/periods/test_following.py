@@ -15,6 +15,7 @@ from themis_client import (
     Listing,
     Phase,
     PoolMember,
+    Registry,
     ServiceSettings,
     Wallet,
     duties,
@@ -125,6 +126,22 @@ def test_a_member_joins_what_the_registry_shows(themis):
         assert tasks.failing == []
     assert not member.is_registered(foreign) and not member.is_registered(past.campaign)
     assert "either" in error_of("pool", "join", **key_of(account))
+
+
+def test_a_nonce_from_the_next_block_hides_no_campaign(themis, monkeypatch):
+    (registry,) = themis.deployment.registries
+    chain, before = registry.chain, registry.chain.block_number()
+    _, mark = registry.campaigns_since(0, before)
+    campaign, reader = (
+        themis.launch(orders()).campaign,
+        Registry(chain, registry.address, registry.token),
+    )
+    ahead, true = [reader._nonce_at(chain.block_number())], reader._nonce_at
+    monkeypatch.setattr(reader, "_nonce_at", lambda b, **_: ahead.pop() if ahead else true(b))
+    found, mark = reader.campaigns_since(mark, before)
+    assert found == []
+    found, _ = reader.campaigns_since(mark, chain.block_number())
+    assert [each.address for each in found] == [campaign.address]
 
 
 def test_each_phase_says_who_must_act(themis):

@@ -90,15 +90,22 @@ class Registry(RegistryView):
         The registry's nonce counts its clones and fixes their addresses. So this takes no logs:
         no node can leave a campaign out unnoticed, and empty blocks cost nothing.
         """
-        end = to_int(self.chain.rpc.request("eth_getTransactionCount", self.address, hex(block)))
-        found, nonce = [], max(mark, 1)
+        end = self._nonce_at(block)
+        found, nonce, ends_unknown = [], max(mark, 1), False
         while nonce < end:
             try:
                 found.append(self._campaign(created_address(self.address, nonce), block))
-                nonce += _CLONES_OF_A_CAMPAIGN
+                nonce, ends_unknown = nonce + _CLONES_OF_A_CAMPAIGN, False
             except UntrustedError:
-                nonce += 1
+                nonce, ends_unknown = nonce + 1, True
+        if ends_unknown:  # While it mines, Anvil can answer with the next block's nonce.
+            end = min(end, self._nonce_at(block, again=True))
         return found, max(end, mark)
+
+    def _nonce_at(self, block: int, *, again: bool = False) -> int:
+        """In another spelling it is a new request, which the readers of a glance still share."""
+        address = self.address.lower() if again else self.address
+        return to_int(self.chain.rpc.request("eth_getTransactionCount", address, hex(block)))
 
     def _campaign(self, address: str, block: int | str) -> Campaign:
         if address not in self._campaigns:
