@@ -79,6 +79,7 @@ from .roles.pool_member import PoolMember as PoolMember
 from .roles.relayer import Relayer as Relayer
 from .roles.wallet.asynchronous import AsyncWallet as AsyncWallet
 from .roles.wallet.claiming import ClaimPreview as ClaimPreview
+from .roles.wallet.payments import PaymentReceipt as PaymentReceipt
 from .roles.wallet.payments import PendingPayment as PendingPayment
 from .roles.wallet.status import ClaimState as ClaimState
 from .roles.wallet.status import ClaimStatus as ClaimStatus

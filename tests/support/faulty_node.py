@@ -13,7 +13,7 @@ from web3.providers import BaseProvider
 
 from themis_client import Chain
 from themis_client.chain import following, node, rpc
-from themis_client.roles.wallet import payments
+from themis_client.roles.wallet import spending
 
 GWEI = 10**9
 SEND = "eth_sendRawTransaction"
@@ -26,7 +26,7 @@ class Crash(BaseException):
 class Clock:
     def __init__(self, monkeypatch):
         self.now, self.time = 1.0, time.time
-        for module in (node, following, rpc, payments):
+        for module in (node, following, rpc, spending):
             monkeypatch.setattr(module, "time", self)
 
     def monotonic(self):

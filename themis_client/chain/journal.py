@@ -1,15 +1,16 @@
 """Where a transaction is written down before it is sent, until its sender knows the outcome."""
 
+import copy
 import json
 import secrets
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from themis_client.chain.fees import Fees
-from themis_client.chain.records import Call
+from themis_client.chain.records import Call, Receipt
 from themis_client.chain.signer import SignedTransaction, Signer
 from themis_client.storage.database import Database
 from themis_client.storage.schemas import JOURNAL
@@ -51,11 +52,28 @@ class Journal:
 
     def __init__(self, db: Database, owner: str = "") -> None:
         self._db, self._owner = db, owner
+        # Whether an outcome that nobody has learnt is dropped after a while.
+        self.expires = True
+        self._admit: Callable[[Intent], None] = lambda _: None
+        self._on_receipt: Callable[[Intent, Receipt], None] = lambda *_: None
 
     @classmethod
     def open(cls, path: str | Path | None) -> "Journal":
         """In a database of its own, or without a path in memory."""
         return cls(Database(path, JOURNAL))
+
+    def watched(
+        self, admit: Callable[[Intent], None], on_receipt: Callable[[Intent, Receipt], None]
+    ) -> "Journal":
+        """The same journal, for a sender whose own records must change in step with it.
+
+        `admit` runs in the database transaction that writes a newly signed intent, and refuses it
+        by raising. `on_receipt` runs in the one that drops an intent that has succeeded. So that it
+        misses none, no intent expires.
+        """
+        watched = copy.copy(self)
+        watched._admit, watched._on_receipt, watched.expires = admit, on_receipt, False
+        return watched
 
     def intents(self, without: Collection[str] = ()) -> list[Intent]:
         """Oldest first."""
@@ -80,6 +98,8 @@ class Journal:
                 return stored
             elif not stored and intent.written_at:  # Another has seen it through.
                 return intent
+            if not intent.written_at:
+                self._admit(intent)
             intent.written_at = time.time()
             self._db.execute(
                 "INSERT INTO journal (owner, id, record) VALUES (?, ?, ?) "
@@ -95,6 +115,15 @@ class Journal:
             with self._db.transaction():
                 for id_ in ids:
                     self._db.execute("DELETE FROM journal WHERE id = ?", id_)
+
+    def conclude(self, outcomes: Collection[tuple[Intent, Receipt | None]]) -> None:
+        """Drop intents whose outcomes their sender has learnt. One that failed has no receipt."""
+        if outcomes:
+            with self._db.transaction():
+                for intent, receipt in outcomes:
+                    if receipt:
+                        self._on_receipt(intent, receipt)
+                    self.forget([intent])
 
     def require_lead(self) -> None:
         """Before each broadcast. Raises StorageError if another replica has taken over."""

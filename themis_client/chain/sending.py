@@ -44,6 +44,8 @@ class SharedAccount:
     def __init__(self, address: str) -> None:
         self.address = address
         self.lock = threading.RLock()
+        # Held across several calls that no other thread's may come between.
+        self.turn = threading.RLock()
         # The intents that a caller in this process is waiting for, by id.
         self.live: dict[str, Watch] = {}
 
@@ -101,7 +103,9 @@ class Sender:
                 if watch.error and not isinstance(watch.error, RevertError):
                     raise watch.error
                 outcomes[i] = self._outcome(watch)
-            self._journal.forget(w.intent for w in sent.values() if not w.intent.shelved)
+            self._journal.conclude(
+                [(w.intent, outcomes[i].receipt) for i, w in sent.items() if not w.intent.shelved]
+            )
         return outcomes
 
     def await_earlier(self) -> None:
@@ -131,7 +135,8 @@ class Sender:
                         self._account.live.pop(watch.intent.id, None)
 
     def _forget_old(self, intents: list[Intent]) -> list[Intent]:
-        old = [i for i in intents if time.time() - i.written_at > REPEAT_SECONDS]
+        expired = time.time() - REPEAT_SECONDS if self._journal.expires else 0
+        old = [intent for intent in intents if intent.written_at < expired]
         next_nonce = self._follower.evidence.next_nonce() if old else 0
         old = [intent for intent in old if intent.nonce < next_nonce]
         self._journal.forget(old)

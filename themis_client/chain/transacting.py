@@ -1,6 +1,7 @@
 """The ways to send calls through a node."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from themis_client.chain.abi import checksum
 from themis_client.chain.node import Node
@@ -71,8 +72,18 @@ class TransactingNode(Node):
         """Send gas money, as `send` sends a call."""
         return self.send(Call(to, b"", wei), sender)
 
+    @contextmanager
+    def exclusive(self, sender: Signer) -> Iterator[None]:
+        """Threads take turns in this block, for calls that belong together as one account's."""
+        account = self._account(sender)
+        with account.turn:
+            yield
+
     def _sender(self, signer: Signer) -> Sender:
+        return Sender(self, self._account(signer), signer)
+
+    def _account(self, signer: Signer) -> SharedAccount:
         address = checksum(signer.address)
         with self._lock:
-            account = self._accounts.setdefault(address, SharedAccount(address))
-        return Sender(self, account, signer)
+            account: SharedAccount = self._accounts.setdefault(address, SharedAccount(address))
+        return account

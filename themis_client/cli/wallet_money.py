@@ -1,6 +1,8 @@
 """`themis wallet`: notes, and payment after a failure."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -13,19 +15,24 @@ from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.common.amounts import parse_amount
 from themis_client.errors import ChainError, InputError, StateError
+from themis_client.roles.wallet.callers import Caller
 
 if TYPE_CHECKING:
+    from themis_client.roles.wallet.payments import PaymentReceipt
     from themis_client.roles.wallet.wallet import Wallet
 
 _Amount = Annotated[str, typer.Argument(metavar="TOKENS", help="An amount, such as 0.25.")]
 _Address = Annotated[str, typer.Argument(metavar="ADDRESS", help="Who gets the plain tokens.")]
 _Reference = Annotated[
-    str, typer.Option(metavar="TEXT", help="Tells this payment from an equal one that is pending.")
+    str,
+    typer.Option(
+        metavar="TEXT", help="An idempotency key: with it, the payment is made only once."
+    ),
 ]
 _ID_DIGITS = 16
 
 
-def _holdings(wallet: "Wallet") -> dict[str, Any]:
+def _holdings(wallet: "Wallet", without: str = "") -> dict[str, Any]:
     system = wallet.deployment
     values = {v.domain.chain_id: [each.value for each in wallet.notes(v)] for v in system.vaults}
     chains = [
@@ -43,16 +50,28 @@ def _holdings(wallet: "Wallet") -> dict[str, Any]:
             "state": payment.state,
         }
         for payment in wallet.pending()
+        if payment.id != without
     ]
     total = options.tokens(system, sum(map(sum, values.values())))
     return {"balance": total, "chains": chains, "pending": pending}
 
 
-def _paid(wallet: "Wallet", verb: str, value: int, to: str, sent: list[str]) -> dict[str, Any]:
-    if not sent:
-        note("this is an earlier, equal payment that had gone through; nothing more was sent")
-    amount = options.tokens(wallet.deployment, value)
-    return {verb: amount, "to": to, "transactions": sent, **_holdings(wallet)}
+def _pay(
+    wallet: "Wallet", verb: str, to: str, pay: Callable[[], "PaymentReceipt"], as_json: bool
+) -> None:
+    """The payment is pending until its receipt is printed, so a failed command can be repeated."""
+    with Caller() as caller:
+        receipt = caller.run(pay)
+        if receipt.repeat:
+            note("this repeats an earlier payment, which has gone through; nothing more was paid")
+        fields = {
+            verb: options.tokens(wallet.deployment, receipt.amount),
+            "to": to,
+            "id": receipt.id[:_ID_DIGITS],
+            "repeat": receipt.repeat,
+            "transactions": list(receipt.transactions),
+        }
+        show(fields | _holdings(wallet, without=receipt.id), as_json)
 
 
 def balance(
@@ -81,9 +100,10 @@ def deposit(
     with own.open_wallet(file, deployment) as wallet:
         value = parse_amount(amount, wallet.deployment.decimals)
         vault = options.vault_on(wallet.deployment, chain_id)
-        with trail() as sent:
-            wallet.deposit(value, load_account(keystore), vault=vault, reference=reference)
-        show(_paid(wallet, "deposited", value, wallet.address, sent), as_json)
+        pay = partial(
+            wallet.deposit, value, load_account(keystore), vault=vault, reference=reference
+        )
+        _pay(wallet, "deposited", wallet.address, pay, as_json)
 
 
 def transfer(
@@ -107,9 +127,8 @@ def transfer(
     ):
         value = parse_amount(amount, wallet.deployment.decimals)
         vault = options.vault_on(wallet.deployment, chain_id)
-        with trail() as sent:
-            wallet.transfer(to, value, relay, vault=vault, reference=reference)
-        show(_paid(wallet, "transferred", value, to, sent), as_json)
+        pay = partial(wallet.transfer, to, value, relay, vault=vault, reference=reference)
+        _pay(wallet, "transferred", to, pay, as_json)
 
 
 def merge(
@@ -152,9 +171,8 @@ def withdraw(
     ):
         value = parse_amount(amount, wallet.deployment.decimals)
         vault = options.vault_on(wallet.deployment, chain_id)
-        with trail() as sent:
-            wallet.withdraw(to, value, relay, vault=vault, reference=reference)
-        show(_paid(wallet, "withdrawn", value, to, sent), as_json)
+        pay = partial(wallet.withdraw, to, value, relay, vault=vault, reference=reference)
+        _pay(wallet, "withdrawn", to, pay, as_json)
 
 
 def cancel(

@@ -1,5 +1,7 @@
 """A typed handle on a token's vault."""
 
+import random
+import time
 from functools import cached_property
 
 from themis_client.chain.connection import Chain
@@ -9,8 +11,10 @@ from themis_client.contracts.token import TokenContract
 from themis_client.crypto.curve import Point, keccak
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.transcript import Domain
-from themis_client.errors import StateError
+from themis_client.errors import RevertError, StateError
 from themis_client.proofs.join_split import JoinSplit
+
+_ATTEMPTS = 16
 
 
 class Vault:
@@ -56,12 +60,37 @@ class Vault:
         return self.contract.prepare("joinSplit", *split.arguments)
 
     def pay_with(self, call: Call, amount: int, payer: Signer) -> Receipt:
-        """Send a call that pulls `amount` of the token, or follow it if it is pending."""
+        """Send a call that pulls `amount` of the token, or follow it if it is pending.
+
+        An account has one allowance for each spender, so this process makes its payments in turn.
+        If another process changes the allowance in between, it is set again.
+        """
         assert call.to is not None
-        if not any(map(call.same_as, self.chain.pending(payer))):
-            self.chain.await_pending(payer)
-            self.allow(call.to, amount, payer)
-        return self.chain.send(call, payer)
+        with self.chain.exclusive(payer):
+            attempt = 0
+            while True:
+                attempt, started = attempt + 1, time.monotonic()
+                try:
+                    if not any(map(call.same_as, self.chain.pending(payer))):
+                        self.chain.await_pending(payer)
+                        self.allow(call.to, amount, payer)
+                    return self.chain.send(call, payer)
+                except RevertError:
+                    if attempt == _ATTEMPTS or self._fails_though_allowed(call, amount, payer):
+                        raise
+                # Longer than an attempt takes, so that one of the rivals gets through.
+                time.sleep(random.uniform(0, min(2**attempt, 16)) * (time.monotonic() - started))
+
+    def _fails_though_allowed(self, call: Call, amount: int, payer: Signer) -> bool:
+        """Both are read in one block, since a rival may be changing the allowance right now."""
+        block = self.chain.block_number()
+        if self.token.read("allowance", payer.address, call.to, block=block) < amount:
+            return False
+        try:
+            self.chain.simulate(call, payer.address, block=block)
+        except RevertError:
+            return True
+        return False
 
     def allow(self, spender: str, amount: int, payer: Signer) -> None:
         """Let the vault or a fund pull `amount` of the token."""

@@ -58,6 +58,8 @@ WALLET = Schema(
             _JOURNAL,
             *_JOURNAL_OWNERS,
         ],
+        # Completed payments have records, which an older release would ignore and pay again.
+        [],
     ],
     # A wallet proves, and asks its node, inside a transaction.
     longest_pause=300,

@@ -2,8 +2,10 @@
 
 import asyncio
 from collections.abc import Callable, Coroutine
+from functools import partial
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
+from themis_client.roles.wallet.callers import Caller
 from themis_client.roles.wallet.wallet import Wallet
 
 _P = ParamSpec("_P")
@@ -20,6 +22,27 @@ def _threaded(
     return call
 
 
+def _paying(
+    method: Callable[Concatenate[Wallet, _P], _R],
+) -> Callable[Concatenate["AsyncWallet", _P], Coroutine[Any, Any, _R]]:
+    """A payment stays pending unless its coroutine returns, so a cancelled call can be repeated."""
+
+    async def call(self: "AsyncWallet", /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+        caller = Caller()
+        try:
+            receipt = await asyncio.to_thread(
+                caller.run, partial(method, self.wallet, *args, **kwargs)
+            )
+            await asyncio.to_thread(caller.receive)
+        except BaseException:
+            caller.leave()
+            raise
+        return receipt
+
+    call.__name__, call.__doc__ = method.__name__, method.__doc__
+    return call
+
+
 def _opener(make: Callable[_P, Wallet]) -> Callable[_P, Coroutine[Any, Any, "AsyncWallet"]]:
     async def call(*args: _P.args, **kwargs: _P.kwargs) -> "AsyncWallet":
         return AsyncWallet(await asyncio.to_thread(make, *args, **kwargs))
@@ -29,7 +52,10 @@ def _opener(make: Callable[_P, Wallet]) -> Callable[_P, Coroutine[Any, Any, "Asy
 
 
 class AsyncWallet:
-    """Runs a `Wallet`'s methods in threads. Cancelling a call does not stop its work."""
+    """Runs a `Wallet`'s methods in threads. Cancelling a call does not stop its work.
+
+    A payment whose call is cancelled may or may not go through. Repeat the call: it pays once.
+    """
 
     def __init__(self, wallet: Wallet) -> None:
         self.wallet = wallet
@@ -61,9 +87,9 @@ class AsyncWallet:
     rescan = _threaded(Wallet.rescan)
     notes = _threaded(Wallet.notes)
     balance = _threaded(Wallet.balance)
-    deposit = _threaded(Wallet.deposit)
-    transfer = _threaded(Wallet.transfer)
-    withdraw = _threaded(Wallet.withdraw)
+    deposit = _paying(Wallet.deposit)
+    transfer = _paying(Wallet.transfer)
+    withdraw = _paying(Wallet.withdraw)
     merge = _threaded(Wallet.merge)
     pending = _threaded(Wallet.pending)
     cancel = _threaded(Wallet.cancel)

@@ -1,36 +1,50 @@
 """Transfers, withdrawals and deposits: on disk before they are sent, and carried out at most once.
 
-The record `payments` maps the mark of each to what was asked for, the notes that it spends, the
-signed `operation`, and when it was last `tried_at`. One stays until its caller has learnt the
-outcome. Until then the same request means the same operation, and the vault takes that only once.
+A request that repeats an earlier one finds the stored operation, and sends the same bytes. With a
+reference it finds it for ever. Without one it finds it until a caller has received the receipt.
 """
 
-import secrets
 import threading
-import time
+import weakref
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from functools import partial
 
-from themis_client.chain.journal import JournalledSigner
-from themis_client.chain.sending import REPEAT_SECONDS
 from themis_client.chain.signer import Signer
-from themis_client.chain.trail import add_to_trail
 from themis_client.contracts.vault import Vault
-from themis_client.crypto.encoding import ZERO_ADDRESS
-from themis_client.errors import MissingLogsError, NotYetError, RevertError, StateError
-from themis_client.proofs.join_split import MAX_INPUTS, JoinSplit
-from themis_client.protocol.messages import Envelope, Kind, Relay, submit_now
-from themis_client.protocol.notes import Note, VaultAddress, spend
-from themis_client.roles.wallet.claims import name_of
-from themis_client.roles.wallet.purse import Purse, mark_of, select_notes
-from themis_client.roles.wallet.store import Record, Store
+from themis_client.errors import InputError, RevertError, StateError
+from themis_client.protocol.messages import Relay
+from themis_client.protocol.notes import VaultAddress
+from themis_client.roles.wallet.callers import Caller, current_caller
+from themis_client.roles.wallet.claims import domain_named
+from themis_client.roles.wallet.deposits import Deposit
+from themis_client.roles.wallet.payment_book import (
+    PaymentBook,
+    PaymentKind,
+    PaymentState,
+    Request,
+    StoredPayment,
+)
+from themis_client.roles.wallet.purse import Purse
+from themis_client.roles.wallet.spending import Spender
 
-PaymentKind = Literal["transfer", "withdrawal", "deposit", "merge"]
-PaymentState = Literal["waiting", "confirmed", "void"]
-# A kind, whom it pays or who pays in, an amount, and the caller's reference.
-Request = tuple[PaymentKind, str, int, str]
+
+@dataclass(frozen=True)
+class PaymentReceipt:
+    """A payment that has gone through. `party` is its recipient, or a deposit's payer.
+
+    `repeat` is true if an earlier call asked for this same payment, so that this call made no new
+    one. `transactions` has the hashes of the merges or approvals that it needed, and then its own.
+    """
+
+    id: str
+    kind: PaymentKind
+    party: str
+    amount: int = field(repr=False)
+    reference: str
+    chain_id: int
+    transactions: tuple[str, ...]
+    repeat: bool
 
 
 @dataclass(frozen=True)
@@ -39,6 +53,7 @@ class PendingPayment:
 
     It is `waiting` while it may still go through, `confirmed` once it has, and `void` if another
     payment has spent its notes. Repeat the call to finish it, or pass this to `Wallet.cancel`.
+    While it is `in_flight`, a call is still working on it, and it needs neither.
     """
 
     id: str
@@ -48,212 +63,168 @@ class PendingPayment:
     reference: str
     vault: Vault
     state: PaymentState
-
-
-def awaited_marks(store: Store) -> list[str]:
-    return list(store.read("payments"))
+    in_flight: bool = False
 
 
 class Payments:
-    """`sync` brings the purse up to date with one vault."""
+    """Makes a wallet's payments. `sync` brings the purse up to date with one vault."""
 
     def __init__(
-        self, store: Store, purse: Purse, own: VaultAddress, sync: Callable[[Vault], None]
+        self, book: PaymentBook, purse: Purse, own: VaultAddress, sync: Callable[[Vault], None]
     ) -> None:
-        self._store, self._purse, self._own, self._sync = store, purse, own, sync
+        self._book, self._purse, self._sync = book, purse, sync
+        self._spender = Spender(book, purse, own, sync)
         self._lock = threading.RLock()
+        # By payment id, the callers of this object that have yet to receive a receipt.
+        self._callers = weakref.WeakValueDictionary[str, Caller]()
 
     def pending(self, vault: Vault) -> list[PendingPayment]:
-        """As of the last `sync`. What needs no more attention is forgotten."""
+        """As of the last `sync`. Merges that have ended are removed."""
         found = []
-        with self._store.edit("payments") as record:
-            for mark, entry in list(record.items()):
-                if entry["vault"] != name_of(vault.domain):
-                    continue
-                request: Request = entry["request"]
-                payment = PendingPayment(mark, *request, vault, self._state(vault, mark, entry))
-                stale = time.time() - entry["tried_at"] > REPEAT_SECONDS or payment.kind == "merge"
-                if stale and payment.state != "waiting":
-                    del record[mark]
+        with self._book.transaction():
+            for payment in self._book.pending_in(vault):
+                state = self._book.state(vault, payment)
+                in_flight = payment.in_flight
+                if payment.request.kind == "merge" and state != "waiting" and not in_flight:
+                    self._book.remove_pending(payment.id)
                 else:
-                    found.append(payment)
+                    found.append(
+                        PendingPayment(payment.id, *payment.request, vault, state, in_flight)
+                    )
         return found
 
-    def pay(self, request: Request, vaults: Sequence[Vault], relay: Relay, timeout: float) -> None:
-        with self._lock:
-            for vault in vaults:
-                self._sync(vault)
+    def pay(
+        self, request: Request, vaults: Sequence[Vault], relay: Relay, timeout: float
+    ) -> PaymentReceipt:
+        """A transfer or a withdrawal, after any merges that it needs."""
+        with current_caller() as caller, self._lock:
+            self._catch_up(request, vaults)
+            merges: list[str] = []
             while True:
-                with self._store.transaction():  # Another process must not pick the same notes.
-                    earlier = self._earlier(request, vaults)
-                    vault, mark = earlier or self._prepare(request, vaults)
-                    entry = self._touch(mark)
-                self._finish(vault, mark, entry, relay, timeout)
-                if entry["request"][0] != "merge":
-                    return
+                with self._book.transaction():  # Another process must not pick the same notes.
+                    earlier = self._earlier(request, vaults, caller)
+                    if not earlier and (done := self._book.completed(request)):
+                        return self._receipt(done, caller, repeat=True)
+                    vault, payment = earlier or self._spender.prepare(request, vaults, merges)
+                    call = self._book.begin_call(payment, timeout)
+                with call:
+                    state = self._spender.relay(vault, payment, relay, timeout, caller)
+                if payment.request.kind != "merge":
+                    return self._conclude(vault, payment, state, caller, repeat=bool(earlier))
+                merges += self._spender.end_merge(vault, payment)
+
+    def deposit(self, request: Request, vault: Vault, payer: Signer) -> PaymentReceipt:
+        with current_caller() as caller, self._lock:
+            is_pending = any(p.request == request for p in self._book.pending().values())
+            if is_pending or self._book.completed(request):
+                self._catch_up(request, [vault])
+            with self._book.transaction():
+                earlier = self._earlier(request, [vault], caller)
+                if not earlier and (done := self._book.completed(request)):
+                    return self._receipt(done, caller, repeat=True)
+                payment = earlier[1] if earlier else self._spender.add(vault, request, [])
+                call = self._book.begin_call(payment, vault.chain.timeout)
+            deposit = Deposit(self._book, vault, payment)
+            try:
+                with call:
+                    deposit.send(payer)
+            except (RevertError, StateError):
+                with self._book.edit(payment) as stored:
+                    if not (earlier or stored.in_flight or deposit.is_sent()):
+                        self._book.remove_pending(payment.id)
+                raise
+            return self._conclude(vault, payment, "confirmed", caller, repeat=bool(earlier))
 
     def merge(self, vault: Vault, relay: Relay, timeout: float) -> None:
         with self._lock:
             self._sync(vault)
-            while len(notes := self._free_notes(vault)) > 1:
-                mark = self._store_merge(vault, notes)
-                self._finish(vault, mark, self._touch(mark), relay, timeout)
+            while len(notes := self._spender.free_notes(vault)) > 1:
+                self._spender.merge(vault, notes, relay, timeout)
 
-    def deposit(self, request: Request, vault: Vault, payer: Signer) -> None:
-        """It spends no note, so only the journal keeps the vault from taking it twice."""
-        with self._lock:
-            if any(entry["request"] == list(request) for entry in self._entries().values()):
-                self._sync(vault)
-            with self._store.transaction():
-                earlier = self._earlier(request, [vault])
-                mark = earlier[1] if earlier else self._store_new(vault, request, [])
-                entry = self._touch(mark)
-            if self._state(vault, mark, entry) == "waiting":
-                call = vault.join_split_call(_operation(entry))
-                signer = JournalledSigner(payer, self._store.journal)
-                try:
-                    vault.pay_with(call, request[2], signer)
-                except (RevertError, StateError):
-                    if not earlier and not any(map(call.same_as, vault.chain.pending(signer))):
-                        self._forget(mark)
-                    raise
-            self._forget(mark)
-
-    def cancel(self, payment: PendingPayment, relay: Relay, timeout: float) -> bool:
-        vault, mark = payment.vault, payment.id
+    def cancel(self, pending: PendingPayment, relay: Relay, timeout: float) -> bool:
+        """False if it has gone through."""
+        vault = pending.vault
+        request = Request(pending.kind, pending.party, pending.amount, pending.reference)
         with self._lock:
             self._sync(vault)
-            if (entry := self._entries().get(mark)) is None:
+            if (payment := self._book.pending().get(pending.id)) is None:
+                if self._book.completed(request, pending.id):
+                    return False
                 raise StateError("That payment is no longer pending. Check the balance.")
-            if self._state(vault, mark, entry) == "waiting" and not entry["inputs"]:
-                data = vault.join_split_call(_operation(entry)).data
-                if any(intent.call.data == data for intent in self._store.journal.intents()):
+            if payment.inputs and self._book.state(vault, payment) == "waiting":
+                notes = [note for note in self._purse.notes(vault) if note.id in payment.inputs]
+                self._spender.merge(vault, notes, relay, timeout)
+            with self._book.transaction():
+                went_through = self._book.state(vault, payment) == "confirmed"
+                if went_through:
+                    self._book.complete(vault, payment)
+                elif self._book.intent(vault, payment):
                     raise StateError("A deposit that was sent cannot be called back. Repeat it.")
-            elif self._state(vault, mark, entry) == "waiting":
-                notes = [note for note in self._purse.notes(vault) if note.id in entry["inputs"]]
-                rival = self._store_merge(vault, notes)
-                self._finish(vault, rival, self._touch(rival), relay, timeout)
-            went_through = self._state(vault, mark, entry) == "confirmed"
-            self._forget(mark)
+                self._book.remove_pending(payment.id)
             return not went_through
 
-    def _earlier(self, request: Request, vaults: Sequence[Vault]) -> tuple[Vault, str] | None:
-        for payment in (payment for vault in vaults for payment in self.pending(vault)):
-            if (payment.kind, payment.party, payment.amount, payment.reference) == request:
-                if payment.state != "void":
-                    return payment.vault, payment.id
-                self._forget(payment.id)
+    def _catch_up(self, request: Request, vaults: Sequence[Vault]) -> None:
+        """Sync. If a reorg has undone the request's earlier payment, that is pending again."""
+        equal = [p.id for p in self._book.pending().values() if p.request == request]
+        completed = [done for id_ in ["", *equal] if (done := self._book.completed(request, id_))]
+        for vault in vaults:
+            self._sync(vault)
+            if [done for done in completed if self._book.reopen_if_undone(vault, done)]:
+                self._sync(vault)
+
+    def _earlier(
+        self, request: Request, vaults: Sequence[Vault], caller: Caller
+    ) -> tuple[Vault, StoredPayment] | None:
+        """The pending payment that the request repeats. Raises InputError at a used reference."""
+        if caller.has_left:  # Its repeat may have come and gone already.
+            raise StateError("The call was cancelled before its payment was made.")
+        for vault, payment in [(v, p) for v in vaults for p in self._book.pending_in(v)]:
+            other = self._callers.get(payment.id)
+            is_anothers = not request.reference and other is not None and not other.has_left
+            if payment.request.key != request.key or is_anothers:
+                continue
+            if self._book.state(vault, payment) == "void":
+                self._book.remove_pending(payment.id)
+            elif payment.request == request:
+                return vault, payment
+        if request.reference:
+            done = self._book.completed(request)
+            for payment in [done] if done else self._book.pending().values():
+                if payment.request.key == request.key and payment.request != request:
+                    raise InputError(
+                        f"That reference is taken by a {request.kind} of another amount with the "
+                        "same party. Repeat that one as it was, or choose a new reference."
+                    )
+                if payment.request == request and not done:
+                    raise InputError(
+                        f"The {request.kind} with that reference is pending in the vault "
+                        f"{payment.vault}. Repeat it there."
+                    )
         return None
 
-    def _prepare(self, request: Request, vaults: Sequence[Vault]) -> tuple[Vault, str]:
-        """Store the payment, or a merge if it would take too many notes.
-
-        The notes of a waiting payment are used last. Then only one of the two goes through.
-        """
-        for notes_of in (self._free_notes, self._purse.notes):
-            for vault in vaults:
-                notes = select_notes(notes_of(vault), request[2])
-                if sum(note.value for note in notes) < request[2]:
-                    continue
-                if len(notes) > MAX_INPUTS:
-                    return vault, self._store_merge(vault, notes)
-                return vault, self._store_new(vault, request, notes)
+    def _conclude(
+        self,
+        vault: Vault,
+        payment: StoredPayment,
+        state: PaymentState,
+        caller: Caller,
+        *,
+        repeat: bool,
+    ) -> PaymentReceipt:
+        with self._book.transaction():
+            if state == "confirmed":
+                return self._receipt(self._book.complete(vault, payment), caller, repeat=repeat)
+            self._book.remove_pending(payment.id)
         raise StateError(
-            "The wallet does not hold that much on any one chain. Check its balance on each, "
-            "and collect its rewards."
+            "Another operation spent the notes first, so this payment was not made. Check the "
+            "balance and the pending payments before trying again."
         )
 
-    def _free_notes(self, vault: Vault) -> list[Note]:
-        waiting = [p.id for p in self.pending(vault) if p.state == "waiting" and p.kind != "merge"]
-        entries = self._entries()
-        reserved = {note_id for mark in waiting for note_id in entries[mark]["inputs"]}
-        return [note for note in self._purse.notes(vault) if note.id not in reserved]
-
-    def _store_merge(self, vault: Vault, notes: list[Note]) -> str:
-        return self._store_new(vault, ("merge", str(self._own), 0, ""), notes[:MAX_INPUTS])
-
-    def _store_new(self, vault: Vault, request: Request, notes: list[Note]) -> str:
-        kind, party, amount, _ = request
-        amount_in, amount_out = amount * (kind == "deposit"), amount * (kind == "withdrawal")
-        change = sum(note.value for note in notes) + (amount if amount_in else -amount)
-        # Even a change of zero gets a note, or the chain would show that nothing was kept.
-        outputs, own = [(self._own, change)], 0
-        if kind == "transfer":
-            own = secrets.randbits(1)  # A fixed order would show which output is the change.
-            outputs.insert(1 - own, (VaultAddress.parse(party), amount))
-        public = party if amount_in or amount_out else ZERO_ADDRESS
-        split = spend(
-            vault.domain, notes, outputs, amount_in=amount_in, amount_out=amount_out, party=public
-        )
-        mark = mark_of(split.operation.outputs[own].commitment)
-        with self._store.edit("payments") as record:
-            record[mark] = {
-                "vault": name_of(vault.domain),
-                "request": request,
-                "inputs": [note.id for note in notes],
-                "operation": split.to_bytes().hex(),
-                "tried_at": time.time(),
-            }
-        return mark
-
-    def _finish(self, vault: Vault, mark: str, entry: Record, relay: Relay, timeout: float) -> None:
-        """Hand the same bytes over now and then, until the chain shows what came of them."""
-        envelope = Envelope.to(vault.domain, Kind.JOIN_SPLIT, bytes.fromhex(entry["operation"]))
-        deadline, sent_at = time.monotonic() + timeout, None
-        while (state := self._state(vault, mark, entry)) == "waiting":
-            found_spent = False
-            if sent_at is not None and time.monotonic() > deadline:
-                raise NotYetError(
-                    "The payment is not confirmed yet and may still be mined. It stays pending in "
-                    "the wallet: repeat the call to finish it, which does not pay twice."
-                )
-            if sent_at is None or time.monotonic() - sent_at > vault.chain.resend_after:
-                sent_at, found_spent = time.monotonic(), not _submit(relay, envelope)
-            else:
-                time.sleep(vault.chain.poll_interval)
-            with suppress(MissingLogsError):
-                self._sync(vault)
-                if found_spent:
-                    self._purse.drop_spent(vault, entry["inputs"])
-        self._forget(mark)
-        if state == "void" and entry["request"][0] != "merge":
-            raise StateError(
-                "Another operation spent the notes first, so this payment was not made. Check the "
-                "balance and the pending payments before trying again."
-            )
-
-    def _state(self, vault: Vault, mark: str, entry: Record) -> PaymentState:
-        unspent, seen = self._purse.holdings(vault)
-        if mark in seen:
-            return "confirmed"
-        return "waiting" if unspent.issuperset(entry["inputs"]) else "void"
-
-    def _entries(self) -> Record:
-        return self._store.read("payments")
-
-    def _touch(self, mark: str) -> Record:
-        with self._store.edit("payments") as record:
-            entry: Record = record[mark]
-            entry["tried_at"] = time.time()
-        return entry
-
-    def _forget(self, mark: str) -> None:
-        with self._store.edit("payments") as record:
-            record.pop(mark, None)
-        if tx_hash := self._purse.transactions.pop(mark, None):
-            add_to_trail(tx_hash)
-
-
-def _operation(entry: Record) -> JoinSplit:
-    return JoinSplit.from_bytes(bytes.fromhex(entry["operation"]))
-
-
-def _submit(relay: Relay, envelope: Envelope) -> bool:
-    """False if the relay finds a note spent, which this very operation may have done."""
-    try:
-        submit_now(relay, envelope)
-    except RevertError as error:
-        if error.name != "UnknownNote":
-            raise
-        return False
-    return True
+    def _receipt(self, done: StoredPayment, caller: Caller, *, repeat: bool) -> PaymentReceipt:
+        """The payment stays pending until the caller has this."""
+        caller.acknowledge = partial(self._book.remove_pending, done.id)
+        caller.restore = partial(self._book.add_pending, replace(done, inclusion=None, intent=""))
+        self._callers[done.id] = caller
+        own = [done.inclusion.tx_hash] if done.inclusion else []
+        chain_id, transactions = domain_named(done.vault).chain_id, (*done.preparations, *own)
+        return PaymentReceipt(done.id, *done.request, chain_id, transactions, repeat)

@@ -2,16 +2,17 @@
 
 The record `notes` maps a vault to a state: the position of `chain.note_log`, the `hash` of the
 furthest block that it rests on (`anchor`), the `unspent` notes, the value of the `rewards` by
-payout address, and the marks of the wallet's own payments that were `seen`. It is `whole` once it
-has been up to date. A few `earlier` states spare a reorganisation the reading of everything.
+payout address, and by mark the inclusions of the pending payments that were `seen`. It is `whole`
+once it has been up to date. A few `earlier` states spare a reorg the reading of everything.
 """
 
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import asdict, astuple
-from functools import cache
-from typing import Protocol
+from functools import cache, partial
+from typing import NamedTuple, Protocol
 
+from themis_client.chain.records import Event, Receipt
 from themis_client.chain.rpc import RefusedError
 from themis_client.chain.sharing import glance, look_again
 from themis_client.contracts.note_log import Position, Stretch, read_notes
@@ -25,7 +26,6 @@ from themis_client.roles.wallet.store import Record, Store
 
 _BLOCKS_BETWEEN_EARLIER_STATES = 256
 _STRETCHES_BETWEEN_SAVES = 64
-_MARKS_KEPT = 16
 # So far may a node's logs trail its state, and still count as lagging and not as pruned.
 _LAG = 64
 
@@ -33,6 +33,18 @@ _LAG = 64
 class Opener(Protocol):
     def __call__(self, note_id: int, commitment: Point, block: int) -> Note | None:
         """The note minted for one payout address. `block` is one that the node must have."""
+
+
+class Inclusion(NamedTuple):
+    """The transaction that carried an operation, and its block. Hashes are in hexadecimal."""
+
+    tx_hash: str
+    block_number: int
+    block_hash: str
+
+    @classmethod
+    def of(cls, mined: Event | Receipt) -> "Inclusion":
+        return cls("0x" + mined.tx_hash.hex(), mined.block_number, mined.block_hash.hex())
 
 
 def mark_of(commitment: Point) -> str:
@@ -47,8 +59,6 @@ class Purse:
         self, store: Store, keys: NoteKeys, awaited: Callable[[], Collection[str]]
     ) -> None:
         self._store, self._keys, self._awaited = store, keys, awaited
-        # By mark, the transactions of awaited payments that this process has read.
-        self.transactions: dict[str, bytes] = {}
 
     def notes(self, vault: Vault) -> list[Note]:
         """As of the last `sync`."""
@@ -60,10 +70,10 @@ class Purse:
     def block(self, vault: Vault) -> int:
         return int(self._state(vault).get("block", 0))
 
-    def holdings(self, vault: Vault) -> tuple[set[int], list[str]]:
+    def holdings(self, vault: Vault) -> tuple[set[int], dict[str, Inclusion | None]]:
         """The ids of the unspent notes and the marks that were seen, at one moment."""
         state = self._state(vault)
-        return {fields[0] for fields in state.get("unspent", [])}, state.get("seen", [])
+        return {fields[0] for fields in state.get("unspent", [])}, _seen(state)
 
     def begin(self, vault: Vault) -> None:
         """For a seed that has just been drawn, and so has no note in any block so far."""
@@ -81,15 +91,21 @@ class Purse:
         with self._store.edit("notes") as record:
             state = record.setdefault(name_of(vault.domain), _blank(vault))
             state.setdefault("anchor", state["block"])
-            state.update(asdict(start), whole=False, earlier=[], seen=state.get("seen", []))
+            state.update(asdict(start), whole=False, earlier=[], seen=state.get("seen", {}))
 
     def drop_spent(self, vault: Vault, note_ids: Collection[int]) -> None:
         """Ask the vault itself about notes that a relay has found to be spent."""
         old = self._state(vault)
 
         def is_unspent(note: Note) -> bool:
+            """A node can answer for its head with the next block's state, for a moment.
+
+            That state may have the wallet's own payment, which would then pass for void. But it
+            has more notes too, and if the moment has ended, the second answer is right.
+            """
             held = note.as_input()
-            return vault.holds(held.id, held.owner, held.commitment, old["block"])
+            holds = partial(vault.holds, held.id, held.owner, held.commitment, old["block"])
+            return holds() or vault.note_count(old["block"]) != old["count"] or holds()
 
         unspent = [astuple(n) for n in self.notes(vault) if n.id not in note_ids or is_unspent(n)]
         self._save(vault, old, {**old, "unspent": unspent})
@@ -157,7 +173,7 @@ class Purse:
     ) -> Record:
         """Reading a block twice changes nothing."""
         notes = {fields[0]: Note(*fields) for fields in state["unspent"]}
-        rewards, seen = dict(state["rewards"]), list(state["seen"])
+        rewards, seen = dict(state["rewards"]), _seen(state)
         for payout in openers() if stretch.minted else ():
             for log in stretch.minted.get(bytes.fromhex(payout[2:]), ()):
                 note_id, commitment = int.from_bytes(log.data[:32]), Point.from_bytes(log.data[32:])
@@ -169,9 +185,7 @@ class Purse:
             commitment = point_at(a["commitment"])
             if note := self._keys.open(vault.domain, a["id"], a["owner"], commitment, a["memo"]):
                 notes[note.id] = note
-                seen += {mark_of(commitment)} & set(awaited) - set(seen)
-                if mark_of(commitment) in awaited:
-                    self.transactions[mark_of(commitment)] = event.tx_hash
+                seen[mark_of(commitment)] = seen.get(mark_of(commitment)) or Inclusion.of(event)
         for note_id in stretch.spent:
             notes.pop(note_id, None)
         return {
@@ -179,7 +193,7 @@ class Purse:
             "anchor": max(state["anchor"], stretch.position.block),
             "unspent": [astuple(note) for note in notes.values() if note.value],
             "rewards": rewards,
-            "seen": [mark for mark in seen if mark in awaited or mark in seen[-_MARKS_KEPT:]],
+            "seen": {mark: seen[mark] for mark in awaited if mark in seen},
         }
 
     def _save(self, vault: Vault, old: Record, new: Record) -> bool:
@@ -195,12 +209,19 @@ class Purse:
         return state
 
 
+def _seen(state: Record) -> dict[str, Inclusion | None]:
+    """Version 2 kept only the marks."""
+    seen = state.get("seen", {})
+    found = seen if isinstance(seen, dict) else dict.fromkeys(seen)
+    return {mark: fields and Inclusion(*fields) for mark, fields in found.items()}
+
+
 def _start(vault: Vault) -> Position:
     return Position(vault.first_block - 1, 0, vault.first_block - 1)
 
 
 def _blank(vault: Vault) -> Record:
-    contents: Record = {"unspent": [], "rewards": {}, "seen": [], "earlier": []}
+    contents: Record = {"unspent": [], "rewards": {}, "seen": {}, "earlier": []}
     return {**asdict(_start(vault)), "anchor": 0, "hash": "", **contents}
 
 
@@ -224,15 +245,3 @@ def _valid_state(vault: Vault, stored: Record) -> Record | None:
                 states.append(state)
             return {**state, "earlier": states[-2:]}
     return _blank(vault)
-
-
-def select_notes(notes: list[Note], amount: int) -> list[Note]:
-    """As few as cover the amount, since spending notes together links them."""
-    ordered = sorted(notes, key=lambda note: (note.value, note.id))
-    single = next((note for note in ordered if note.value >= amount), None)
-    if single is not None:
-        return [single]
-    chosen: list[Note] = []
-    while ordered and sum(note.value for note in chosen) < amount:
-        chosen.append(ordered.pop())
-    return chosen

@@ -41,7 +41,7 @@ class _EncryptedJournal(Journal):
 
 
 class Store:
-    """A few named JSON records, which have the same names in every wallet.
+    """Named JSON records. Their names say nothing of a wallet but how many payments it has made.
 
     `owner` is the wallet's name in its database.
     """

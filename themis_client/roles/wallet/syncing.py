@@ -136,7 +136,7 @@ class Sync:
         for payment in (
             p for vault in self.deployment.vaults for p in self.payments.pending(vault)
         ):
-            if payment.state != "confirmed" and payment.kind != "merge":
+            if payment.state != "confirmed" and payment.kind != "merge" and not payment.in_flight:
                 message = f"A {payment.kind} has not gone through. Repeat it, or cancel it."
                 self.notices.append(Notice("payment", message))
 

@@ -27,7 +27,8 @@ from themis_client.roles.wallet.claiming import Claiming, ClaimPreview, Parts
 from themis_client.roles.wallet.claims import ClaimBook
 from themis_client.roles.wallet.copies import Copies
 from themis_client.roles.wallet.earning import Earnings, log
-from themis_client.roles.wallet.payments import Payments, PendingPayment, Request, awaited_marks
+from themis_client.roles.wallet.payment_book import PaymentBook, PaymentKind, Request, pending_ids
+from themis_client.roles.wallet.payments import PaymentReceipt, Payments, PendingPayment
 from themis_client.roles.wallet.purse import Purse
 from themis_client.roles.wallet.showing import Showing
 from themis_client.roles.wallet.status import ClaimStatus
@@ -42,8 +43,9 @@ class Wallet:
     """One user's counts, claims and notes. Amounts are token base units.
 
     Safe to share between threads, and to open from several processes. Every method can be called
-    again after an error or a crash: a payment that is repeated is the same payment, unless it has
-    another `reference`. Make a wallet with `create`, `open` or `restore`.
+    again after an error or a crash: a payment that is repeated is the same payment. Give each a
+    `reference`, its idempotency key, and it goes through once however often it is repeated. Make a
+    wallet with `create`, `open` or `restore`.
     """
 
     def __init__(self, store: Store, deployment: Deployment, trust: Trust | None) -> None:
@@ -52,12 +54,13 @@ class Wallet:
         self._seed = keys.seed_of(self.mnemonic())
         self._note_keys = NoteKeys(self._seed)
         self._book = ClaimBook(store)
-        self._purse = Purse(store, self._note_keys, partial(awaited_marks, store))
+        self._purse = Purse(store, self._note_keys, partial(pending_ids, store))
         self._copies = Copies(store, self._seed, self._book)
         self._earnings = Earnings(deployment, self._book, self._purse, self._copies)
         self._claiming = Claiming(deployment, self._seed, self._book, self._earnings, self._copies)
         self._showing = Showing(store, self._seed)
-        self._payments = Payments(store, self._purse, self._note_keys.address, self._earnings.sync)
+        payments, own = PaymentBook(store, self._seed, self._purse), self._note_keys.address
+        self._payments = Payments(payments, self._purse, own, self._earnings.sync)
 
     @classmethod
     def create(
@@ -252,11 +255,10 @@ class Wallet:
 
     def deposit(
         self, amount: int, payer: Signer, *, vault: Vault | None = None, reference: str = ""
-    ) -> None:
+    ) -> PaymentReceipt:
         """Turn the payer's plain tokens into a note, by default on the first chain."""
-        _require_amount(amount)
-        request: Request = "deposit", checksum(payer.address), amount, str(reference)
-        self._payments.deposit(request, vault or self.deployment.vaults[0], payer)
+        request = _request("deposit", checksum(payer.address), amount, reference)
+        return self._payments.deposit(request, vault or self.deployment.vaults[0], payer)
 
     def transfer(
         self,
@@ -267,11 +269,10 @@ class Wallet:
         vault: Vault | None = None,
         timeout: float = 300,
         reference: str = "",
-    ) -> None:
+    ) -> PaymentReceipt:
         """Pay another wallet's address, the amount hidden. Waits until it is confirmed."""
-        request: Request = "transfer", str(VaultAddress.parse(to)), amount, str(reference)
-        _require_amount(amount)
-        self._payments.pay(request, self._vaults(vault), relay, timeout)
+        request = _request("transfer", str(VaultAddress.parse(to)), amount, reference)
+        return self._payments.pay(request, self._vaults(vault), relay, timeout)
 
     def withdraw(
         self,
@@ -282,11 +283,10 @@ class Wallet:
         vault: Vault | None = None,
         timeout: float = 300,
         reference: str = "",
-    ) -> None:
+    ) -> PaymentReceipt:
         """Send plain tokens to an address; the amount is public. Waits until it is confirmed."""
-        request: Request = "withdrawal", checksum(recipient), amount, str(reference)
-        _require_amount(amount)
-        self._payments.pay(request, self._vaults(vault), relay, timeout)
+        request = _request("withdrawal", checksum(recipient), amount, reference)
+        return self._payments.pay(request, self._vaults(vault), relay, timeout)
 
     def merge(self, relay: Relay, *, vault: Vault | None = None, timeout: float = 300) -> None:
         """Join each vault's notes into one. This links the claims that they came from."""
@@ -294,7 +294,7 @@ class Wallet:
             self._payments.merge(each, relay, timeout)
 
     def pending(self, vault: Vault | None = None) -> list[PendingPayment]:
-        """The payments whose calls ended in an error or a crash, and what has come of each."""
+        """The payments whose receipts no caller has received, and what has come of each."""
         return [payment for each in self._synced(vault) for payment in self._payments.pending(each)]
 
     def cancel(self, payment: PendingPayment, relay: Relay, *, timeout: float = 300) -> bool:
@@ -344,10 +344,11 @@ def _wait(done: Callable[[], bool], vault: Vault, timeout: float) -> None:
         time.sleep(vault.chain.poll_interval)
 
 
-def _require_amount(amount: int) -> None:
+def _request(kind: PaymentKind, party: str, amount: int, reference: object) -> Request:
     if type(amount) is not int:
         raise InputError("An amount is a whole number of base units. Use `parse_amount`.")
     if amount <= 0:
         raise InputError("There is nothing to pay. Give an amount above zero.")
     if amount > MAX_VALUE:
         raise InputError("The amount is more than a note can hold. Pay it in parts.")
+    return Request(kind, party, amount, "" if reference is None else str(reference))
