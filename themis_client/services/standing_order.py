@@ -1,6 +1,7 @@
 """An advertiser's unattended work: a deposit, a top-up, a refund and a report in each period."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -9,46 +10,26 @@ from themis_client.common.amounts import format_amount
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.listing import Listing
 from themis_client.contracts.terms import Phase
-from themis_client.errors import InputError, UntrustedError
+from themis_client.crypto.transcript import Domain
+from themis_client.errors import ChainError
 from themis_client.planning.plan import Order
 from themis_client.protocol.agenda import moment
 from themis_client.protocol.messages import ListingService
 from themis_client.roles.advertiser.advertiser import Advertiser, AdvertiserLimits
+from themis_client.services.spending_ledger import SpendingLedger
+from themis_client.services.spending_limits import LimitedPayer, Period, SpendingLimits
 from themis_client.services.tasks import Tasks, log
 
+__all__ = ["SpendingLimits", "StandingOrder"]
 
-@dataclass(frozen=True, kw_only=True)
-class SpendingLimits:
-    """What may be paid with nobody watching. Amounts are in base units.
-
-    `max_top_up` holds for one period, and is by default a tenth of its budget. Periods whose claims
-    close less than `min_period` seconds apart are not both paid for. `max_total` bounds all the
-    deposits and top-ups of the facilitator's listings that were not cancelled.
-    """
-
-    max_top_up: int | None = None
-    min_period: int = 86_400
-    max_total: int | None = None
-
-
-@dataclass
-class _Period:
-    listing: Listing
-    campaigns: list[Campaign]
-    done: bool = False
-
-    @property
-    def claim_by(self) -> int:
-        return min(campaign.terms.schedule.claim_by for campaign in self.campaigns)
-
-    @property
-    def name(self) -> str:
-        return f"{moment(self.claim_by)[:10]}-{self.listing.parts[0].campaign[2:10]}"
+LEDGER, _SAVED = "spending.db", ".listing.json"
 
 
 @dataclass(repr=False)
 class StandingOrder:
     """Its progress is on chain and in `folder`, so running it again resumes it.
+
+    The folder has the ledger that the `spending` limits are counted from.
 
     `orders` is called before each deposit. `report` writes a period's files, given their stem.
     Refunds go to the vault address `to_wallet` if there is one, and else to `recipient`.
@@ -63,103 +44,124 @@ class StandingOrder:
     spending: SpendingLimits = field(default_factory=SpendingLimits)
     recipient: str | None = None
     to_wallet: str | None = None
-    _periods: dict[str, _Period | None] = field(default_factory=dict, init=False)
+    # By their campaigns. None stands for a listing without the advertiser's ads.
+    _periods: dict[tuple[Domain, ...], Period | None] = field(default_factory=dict, init=False)
+    _read_files: set[Path] = field(default_factory=set, init=False)
     _said: set[str] = field(default_factory=set, init=False)
 
     def step(self, tasks: Tasks) -> None:
         """Do what is due in each period. Saved listings keep it going without the service."""
-        if not self._periods:
-            for path in sorted(self.folder.glob("*.listing.json")):
-                tasks.attempt(path.name, partial(self._learn_file, path))
-        tasks.attempt("fetching listings", partial(self._fetch, tasks))
-        for period in sorted(self._own(), key=lambda period: period.claim_by):
-            if not period.done:
-                tasks.attempt(f"period {period.name}", partial(self._serve, period))
+        with closing(SpendingLedger(self.folder / LEDGER, self.advertiser.keeper.signer)) as ledger:
+            payer = LimitedPayer(self.advertiser, ledger, self.spending)
+            for path in sorted(set(self.folder.glob(f"*{_SAVED}")) - self._read_files):
+                tasks.attempt(path.name, partial(self._learn_file, payer, path))
+            tasks.attempt("fetching listings", partial(self._fetch, payer, tasks))
+            periods = [period for period in self._periods.values() if period and not period.done]
+            periods.sort(key=lambda period: period.claim_by)
+            parts = [(period, campaign) for period in periods for campaign in period.campaigns]
+            for _, campaign in parts:  # All are counted before any is paid for.
+                tasks.attempt(f"counting {campaign.address}", partial(payer.count, campaign))
+            for period, campaign in parts:
+                name = f"period {period.name}" + f", part {campaign.terms.part}" * (
+                    len(period.campaigns) > 1
+                )
+                tasks.attempt(name, partial(self._serve, payer, period, campaign))
+            for period in periods:
+                tasks.attempt(f"ending period {period.name}", partial(self._end, payer, period))
 
-    def _fetch(self, tasks: Tasks) -> None:
+    def _fetch(self, payer: LimitedPayer, tasks: Tasks) -> None:
+        def learn(name: str, listing: Listing) -> None:
+            try:
+                self._learn(payer, listing)
+            except ChainError:  # Other errors show that the listing is false.
+                if not _is_counted(payer, listing):
+                    payer.uncounted.append(name)
+                raise
+
         for number, listing in enumerate(self.facilitator.listings()):
-            tasks.attempt(f"listing {number}", partial(self._learn, listing))
+            tasks.attempt(f"listing {number}", partial(learn, f"listing {number}", listing))
 
-    def _learn_file(self, path: Path) -> None:
-        self._learn(Listing.load(path))
-
-    def _own(self) -> list[_Period]:
-        return [period for period in self._periods.values() if period]
-
-    def _learn(self, listing: Listing) -> None:
-        key = " ".join(f"{part.chain_id}:{part.campaign}" for part in listing.parts)
-        if key in self._periods:
-            return
+    def _learn_file(self, payer: LimitedPayer, path: Path) -> None:
+        listing = None
         try:
-            period = _Period(listing, [c for c, _ in self.advertiser.campaigns(listing)])
-        except InputError:
-            self._periods[key] = None
-            if any(
-                c.phase() == Phase.SETUP for c, _ in listing.resolve(self.advertiser.deployment)
-            ):
-                log.warning("the new listing %s has none of your ads: ask its facilitator why", key)
-            return
-        listing.save(self.folder / f"{period.name}.listing.json")
-        self._periods[key] = period
+            self._learn(payer, listing := Listing.load(path))
+        except Exception:
+            names = {entry.period + _SAVED for entry in payer.ledger.entries().values()}
+            if not (_is_counted(payer, listing) if listing else path.name in names):
+                payer.uncounted.append(path.name)
+            raise
+        self._read_files.add(path)
 
-    def _serve(self, period: _Period) -> None:
-        phases = {campaign: campaign.phase() for campaign in period.campaigns}
-        if any(p == Phase.SETUP and not c.cannot_open() for c, p in phases.items()):
-            self._deposit(period)
-        for campaign, phase in phases.items():
-            if phase == Phase.BILLING:
-                self._pay_overrun(period, campaign)
-            elif phase == Phase.FAILED:
-                self._limit_the_loss(period, campaign)
-            elif phase == Phase.SETUP and campaign.cannot_open() and self._paid(campaign):
-                self.advertiser.keeper.step(campaign)
-            if campaign.has_ended(phase):
-                self._take_refund(period, campaign, phase)
-        if all(c.has_ended(c.confirmed_phase()) and c.has_ended(p) for c, p in phases.items()):
-            stem = self.folder / period.name
-            if any(c.counts() for c in phases) and not stem.with_suffix(".html").exists():
+    def _learn(self, payer: LimitedPayer, listing: Listing) -> None:
+        if (key := _domains(listing)) in self._periods:
+            return
+        parts = [campaign for campaign, _ in listing.resolve(self.advertiser.deployment)]
+        own = [c for c in parts if any(b.account == self.advertiser.address for b in c.bookings)]
+        if own:
+            period = Period(listing, own)
+            payer.ledger.add(period.name, period.claim_by, {c: payer.held_by(c) for c in own})
+            listing.save(self.folder / f"{period.name}{_SAVED}")
+        elif any(campaign.phase() == Phase.SETUP for campaign in parts):
+            first = parts[0].address
+            log.warning("the new listing %s has none of your ads: ask its facilitator why", first)
+        self._periods[key] = period if own else None
+
+    def _serve(self, payer: LimitedPayer, period: Period, campaign: Campaign) -> None:
+        payer.ledger.finish(campaign)
+        phase = campaign.phase()
+        if phase == Phase.SETUP and not campaign.cannot_open():
+            self._deposit(payer, period, campaign)
+        elif phase == Phase.SETUP and payer.ledger.amount(campaign):
+            self.advertiser.keeper.step(campaign)
+        elif phase == Phase.BILLING:
+            self._pay_overrun(payer, period, campaign)
+        elif phase == Phase.FAILED:
+            self._limit_the_loss(period, campaign)
+        if campaign.has_ended(phase):
+            self._take_refund(period, campaign, phase)
+
+    def _end(self, payer: LimitedPayer, period: Period) -> None:
+        campaigns, stem = period.campaigns, self.folder / period.name
+        if all(c.has_ended(c.confirmed_phase()) and c.has_ended(c.phase()) for c in campaigns):
+            if any(c.counts() for c in campaigns) and not stem.with_suffix(".html").exists():
                 self.report(period.listing, stem)
                 log.info("period %s: wrote its report", period.name)
-            period.done = True
+            for campaign in campaigns:
+                payer.count(campaign)
+            period.done = not any(map(self.advertiser.is_owed, campaigns))
 
-    def _deposit(self, period: _Period) -> None:
-        unpaid = [c for c in period.campaigns if not self._paid(c) and not c.cannot_open()]
-        if not unpaid or not all(campaign.policy.is_frozen() for campaign in unpaid):
+    def _deposit(self, payer: LimitedPayer, period: Period, campaign: Campaign) -> None:
+        def is_due(c: Campaign) -> bool:
+            return not c.account(self.advertiser.index(c)).deposited and not c.cannot_open()
+
+        if not is_due(campaign):
             return
-        for other in self._own():
-            is_near = abs(other.claim_by - period.claim_by) < self.spending.min_period
-            if other is not period and is_near and any(map(self._at_stake, other.campaigns)):
-                raise UntrustedError(
-                    f"It is not paid for, since period {other.name} is and ends at nearly the same "
-                    "time. If periods are meant to be that short, lower the minimum period."
-                )
-        bookings = [c.bookings[self.advertiser.index(c)] for c in unpaid]
-        if (amount := sum(b.budget + b.fee for b in bookings)) > self._room(amount):
-            raise UntrustedError("It is not paid for: that would pass the limit on the total.")
-        if self.advertiser.deposit(period.listing, self.orders(), self.limits):
+        campaign.chain.await_pending(self.advertiser.keeper.signer)
+        unpaid = list(filter(is_due, period.campaigns))
+        if campaign in unpaid and all(each.policy.is_frozen() for each in unpaid):
+            payer.check_deposits(period, unpaid)
+            self.advertiser.verify(period.listing, self.orders(), self.limits)
+            amount = payer.deposit(period, campaign)
             log.info("period %s: deposited %s tokens", period.name, self._tokens(amount))
 
-    def _pay_overrun(self, period: _Period, campaign: Campaign) -> None:
+    def _pay_overrun(self, payer: LimitedPayer, period: Period, campaign: Campaign) -> None:
         advertiser, schedule, now = self.advertiser, campaign.terms.schedule, campaign.chain.now()
         # The facilitator pays the gas for the bill, unless it takes too long.
         if not campaign.account(advertiser.index(campaign)).billed and now > schedule.shares_by:
             advertiser.post_bill(campaign)
-        if now > schedule.top_up_by or not (short := advertiser.shortfall(campaign)):
+        if now > schedule.top_up_by or not advertiser.shortfall(campaign):
             return
-        accounts = [c.account(advertiser.index(c)) for c in period.campaigns]
-        limit = self.spending.max_top_up
-        limit = sum(account.budget for account in accounts) // 10 if limit is None else limit
-        amount = self._room(min(short, limit - sum(account.top_up for account in accounts)))
-        if amount > 0:
-            advertiser.top_up(campaign, amount)
+        campaign.chain.await_pending(advertiser.keeper.signer)
+        paid, unpaid = payer.top_up(period, campaign)
+        if paid:
             log.info("period %s: topped up", period.name)
-        if amount < short:
+        if unpaid:
             self._warn_once(
                 f"period {period.name}: the overrun is above your limits. Unless you run `themis "
                 f"advertiser top-up` by {moment(schedule.top_up_by)}, a programme leaves you out"
             )
 
-    def _limit_the_loss(self, period: _Period, campaign: Campaign) -> None:
+    def _limit_the_loss(self, period: Period, campaign: Campaign) -> None:
         """Opening the bill shows it to everyone, so that is the advertiser's own choice."""
         by = campaign.fund.complain_by()
         if campaign.chain.now() > by:
@@ -170,27 +172,13 @@ class StandingOrder:
                 f"`themis advertiser claim-insufficient-refund` by {moment(by)}"
             )
 
-    def _take_refund(self, period: _Period, campaign: Campaign, phase: Phase) -> None:
+    def _take_refund(self, period: Period, campaign: Campaign, phase: Phase) -> None:
         if self.to_wallet and phase == Phase.SETTLED:
             taken = self.advertiser.transfer_refund(campaign, self.to_wallet)
         else:
             taken = self.advertiser.withdraw(campaign, self.recipient)
         if taken:  # The amount would give the bill away.
             log.info("period %s: took the refund", period.name)
-
-    def _paid(self, campaign: Campaign) -> int:
-        account = campaign.account(self.advertiser.index(campaign))
-        return (account.budget + account.fee) * account.deposited + account.top_up
-
-    def _at_stake(self, campaign: Campaign) -> int:
-        return 0 if campaign.cannot_open() else self._paid(campaign)
-
-    def _room(self, amount: int) -> int:
-        """As much of the amount as the limit on the total leaves."""
-        if self.spending.max_total is None:
-            return amount
-        paid = sum(self._at_stake(c) for period in self._own() for c in period.campaigns)
-        return min(amount, self.spending.max_total - paid)
 
     def _tokens(self, amount: int) -> str:
         return format_amount(amount, self.advertiser.deployment.decimals)
@@ -199,3 +187,11 @@ class StandingOrder:
         if message not in self._said:
             self._said.add(message)
             log.warning("%s", message)
+
+
+def _domains(listing: Listing) -> tuple[Domain, ...]:
+    return tuple(Domain(part.chain_id, part.campaign) for part in listing.parts)
+
+
+def _is_counted(payer: LimitedPayer, listing: Listing) -> bool:
+    return not payer.ledger.entries().keys().isdisjoint(_domains(listing))

@@ -155,4 +155,20 @@ MANAGER = Schema(
     ],
 )
 
-SCHEMAS = JOURNAL, WALLET, OPERATOR, ISSUER, ENROLMENT, POOL_MEMBER, MANAGER
+# Amounts are decimal text. `after_intent` is what is paid once the journal's `intent` is mined.
+SPENDING = Schema(
+    "spending",
+    [
+        [
+            """CREATE TABLE spending (
+            account TEXT, chain_id TEXT, campaign TEXT, period TEXT NOT NULL,
+            claim_by INTEGER NOT NULL, cancelled INTEGER NOT NULL, paid TEXT NOT NULL,
+            intent TEXT NOT NULL, after_intent TEXT NOT NULL,
+            PRIMARY KEY (account, chain_id, campaign))""",
+            _JOURNAL,
+            *_JOURNAL_OWNERS,
+        ]
+    ],
+)
+
+SCHEMAS = JOURNAL, WALLET, OPERATOR, ISSUER, ENROLMENT, POOL_MEMBER, MANAGER, SPENDING
