@@ -76,8 +76,10 @@ def read_policy(
     if entry.slots_stored < entry.slots or (campaign.terms.sealed and entry.bill_key.is_identity):
         raise NotYetError("The facilitator has not stored this policy yet. Try again later.")
     if not campaign.terms.sealed:
-        prices = campaign.policy.open_prices()
-        return OpenedPolicy(prices[entry.first_slot : entry.first_slot + entry.slots], 0, 0)
+        prices = campaign.policy.open_prices()[entry.first_slot : entry.first_slot + entry.slots]
+        if commit_vector(prices, 0, entry.first_slot) != entry.prices:
+            raise NotYetError("The node does not show all of the policy yet. Try again later.")
+        return OpenedPolicy(prices, 0, 0)
 
     (logged,) = campaign.counted_events(
         campaign.policy, "EncryptedKeysStored", 1, advertiser=advertiser
@@ -114,18 +116,12 @@ def sealed_policy_calls(
     own: SealingKey,
     advertiser_key: bytes,
 ) -> list[Call]:
-    """The transactions that are still needed to store a sealed policy.
-
-    Blindings are derived, not drawn, so that a policy can be finished after a crash.
-    """
+    """The transactions that are still needed to store a sealed policy."""
     key, bound = (
         shared_key(own, advertiser_key, campaign, advertiser),
         context(campaign, advertiser),
     )
-    blindings = {
-        first: derive_scalar(key, "price-blinding", bound, first)
-        for first in campaign.slots_of(advertiser)[:: price_proof.PAGE_SLOTS]
-    }
+    blindings = page_blindings(campaign, advertiser, own, advertiser_key)
     calls = []
     for first, page in _missing_pages(campaign, advertiser, prices):
         s = price_statement(campaign, advertiser, first, len(page))
@@ -152,6 +148,17 @@ def sealed_policy_calls(
             )
         )
     return calls
+
+
+def page_blindings(
+    campaign: Campaign, advertiser: int, own: SealingKey, advertiser_key: bytes
+) -> dict[int, int]:
+    """By each page's first slot. They are derived, so that a crash loses none."""
+    key = shared_key(own, advertiser_key, campaign, advertiser)
+    return {
+        first: derive_scalar(key, "price-blinding", context(campaign, advertiser), first)
+        for first in campaign.slots_of(advertiser)[:: price_proof.PAGE_SLOTS]
+    }
 
 
 def encryption_key(shared: bytes) -> bytes:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from themis_client.contracts.campaign import Campaign
 from themis_client.crypto import sealing
-from themis_client.crypto.curve import Points
+from themis_client.crypto.curve import Point, Points
 from themis_client.crypto.derive import derive_scalar
 from themis_client.crypto.encoding import Message, Reader, pack
 from themis_client.crypto.scalars import Scalars
@@ -48,11 +48,13 @@ def read_price_key(campaign: Campaign, s: ClaimStatement) -> tuple[FoldStatement
     return FoldStatement(s, key.key), campaign.fold_verifier.encrypted_prices(key)
 
 
-def price_secret(account_secret: bytes, campaign: Campaign) -> int:
-    """κ. Other prices get another, even if a reorganisation gives them the same address."""
+def price_secret(account_secret: bytes, campaign: Campaign, prices: Point) -> int:
+    """κ, from P. Other prices get another, even if a reorganisation gives them the same address.
+
+    P is to be computed from the prices. A node that lags would show a part of it.
+    """
     if not campaign.terms.sealed:
         return 0
-    prices = campaign.policy.price_commitment()
     return derive_scalar(account_secret, "price-key", campaign.domain, prices)
 
 

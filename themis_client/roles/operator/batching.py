@@ -29,10 +29,12 @@ class Feed:
         self._newest, self._rest = 0, list[Stored]()
         self.sorted_out = 0
 
+    @property
+    def is_over(self) -> bool:
+        return bool(self._newest) and time.monotonic() > self._until
+
     def take(self, mark: bytes) -> list[list[Stored]]:
         """A batch that is not full is the last, so that later claims have time to gather."""
-        if self._newest and time.monotonic() > self._until:
-            return []
         new = self._inbox.to_fold(self._campaign.domain, mark, self._newest, self._quota)
         self._newest = new[-1].id if new else self._newest
         self._quota -= len(new)
@@ -57,7 +59,7 @@ def sort_out(
 ) -> tuple[list[Stored], int]:
     """The claims that can be sent after `ahead` others, and how many have left the queue."""
     phase, confirmed = campaign.phase(), confirmed_anchor(campaign.chain)
-    by_payout = {payout_of(message.envelope.payload): message for message in messages}
+    by_payout = {payout_of(message.name): message for message in messages}
     claimed = campaign.claimed_among(list(by_payout))
     # Until it is confirmed, a claim stays in the queue.
     done = [by_payout[payout] for payout in campaign.claimed_among(list(claimed), confirmed[0])]
@@ -67,7 +69,7 @@ def sort_out(
     if late and _has_room(campaign, confirmed[0]):  # A reorganisation could still let them in.
         late = []
     inbox.mark(done, "sent", confirmed)
-    inbox.mark(late, "dropped", confirmed)
+    inbox.drop(late, confirmed, "the campaign is full, or takes no more claims")
     return fresh, len(done) + len(late)
 
 

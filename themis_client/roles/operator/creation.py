@@ -9,10 +9,11 @@ from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.listing import Listing, Part
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Booking, Schedule, Terms
-from themis_client.crypto.curve import keccak
+from themis_client.crypto.curve import ORDER, keccak
 from themis_client.crypto.derive import derive_bytes
 from themis_client.crypto.encoding import ZERO_ADDRESS
-from themis_client.errors import InputError
+from themis_client.crypto.generators import commit_vector
+from themis_client.errors import DecodeError, InputError
 from themis_client.planning.plan import CampaignPlan, Order, plan_campaigns
 from themis_client.proofs.summary import encrypt_prices
 from themis_client.protocol import policies
@@ -55,6 +56,18 @@ class Creation:
                 'cannot fold. Set the lane to "direct", or deploy a new registry.'
             )
 
+    def check(self, proposal: Proposal, settings: CampaignSettings) -> None:
+        """Raises InputError for what would fail only once the campaign is on chain."""
+        if proposal.account == ZERO_ADDRESS:
+            raise InputError("The proposal's account is the zero address. Ask for a real one.")
+        try:
+            if settings.sealed:
+                self._key.exchange(proposal.encryption_key)
+        except DecodeError:
+            raise DecodeError(
+                f"The proposal of {proposal.account} has no usable encryption key. Ask for another."
+            ) from None
+
     def plan(
         self,
         proposals: Sequence[Proposal],
@@ -65,6 +78,7 @@ class Creation:
         orders: list[Order] = []
         by_name: dict[str, Proposal] = {}
         for proposal in proposals:
+            self.check(proposal, settings)
             own = self.orders(proposal)
             name = own[0].slot.advertiser
             if name in by_name or any(p.account == proposal.account for p in by_name.values()):
@@ -77,13 +91,7 @@ class Creation:
                 pairs = zip(own, paced, strict=True)
                 own = [replace(o, slot=replace(o.slot, share=share)) for o, share in pairs]
             orders += own
-        plans = plan_campaigns(
-            orders,
-            max_slots=settings.max_slots,
-            max_per_ad=settings.max_per_ad,
-            max_interactions=settings.max_interactions,
-        )
-        return plans, by_name
+        return plan_orders(orders, settings), by_name
 
     def create(
         self,
@@ -168,7 +176,7 @@ class Creation:
     def _store_policies(
         self, campaign: Campaign, plan: CampaignPlan, advertisers: Sequence[Proposal]
     ) -> None:
-        rounds = []
+        rounds, blinding = [], 0
         for a, proposal in enumerate(advertisers):
             slots = campaign.slots_of(a)
             prices = plan.prices[slots.start : slots.stop]
@@ -176,6 +184,7 @@ class Creation:
                 impressions = plan.impressions[slots.start : slots.stop]
                 keys = self._key, proposal.encryption_key
                 rounds.append(policies.sealed_policy_calls(campaign, a, prices, impressions, *keys))
+                blinding += sum(policies.page_blindings(campaign, a, *keys).values())
             else:
                 rounds.append(policies.open_policy_calls(campaign, a, prices))
         # A page can be estimated only after the one before it; advertisers go side by side.
@@ -183,10 +192,20 @@ class Creation:
             calls = [own[index] for own in rounds if index < len(own)]
             campaign.chain.send_all(calls, self._signer)
         if campaign.folds and not campaign.fold_verifier.has_price_key():
-            encrypted = encrypt_prices(plan.prices, price_secret(self._secret, campaign))
+            committed = commit_vector(plan.prices, blinding % ORDER)
+            encrypted = encrypt_prices(plan.prices, price_secret(self._secret, campaign, committed))
             campaign.chain.send(
                 campaign.fold_verifier.store_price_key_call(*encrypted), self._signer
             )
+
+
+def plan_orders(orders: Sequence[Order], settings: CampaignSettings) -> list[CampaignPlan]:
+    return plan_campaigns(
+        orders,
+        max_slots=settings.max_slots,
+        max_per_ad=settings.max_per_ad,
+        max_interactions=settings.max_interactions,
+    )
 
 
 def _schedule(registry: Registry, settings: CampaignSettings, claim_by: int | None) -> Schedule:

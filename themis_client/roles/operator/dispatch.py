@@ -1,19 +1,22 @@
 """From an operator's queue to the chain, in transactions that fit the gas and size limits."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from themis_client.chain.connection import Chain
 from themis_client.chain.records import MAX_TRANSACTION_GAS, Call
 from themis_client.chain.sending import CallOutcome
 from themis_client.chain.signer import Signer
+from themis_client.common.attempts import describe
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.terms import Payment, Phase
 from themis_client.crypto.transcript import Domain
-from themis_client.errors import ThemisError
+from themis_client.errors import DecodeError
 from themis_client.planning.gas import (
     PAYMENT_REQUEST_LIMIT,
     claim_batch_limit,
@@ -29,6 +32,7 @@ from themis_client.roles.operator.anchors import confirmed_anchor
 from themis_client.roles.operator.batching import Feed, Lingers, batches_of, is_due, sort_out
 from themis_client.roles.operator.folding import Folder
 from themis_client.roles.operator.inbox import Inbox, Stored
+from themis_client.roles.operator.turns import Turn, Turns
 
 # A round sends this many transactions of one queue without waiting for each.
 _ROUND = 48
@@ -51,43 +55,63 @@ class Dispatcher:
     ) -> None:
         self._deployment, self._inbox, self._signer = deployment, inbox, signer
         self._folder = folder
+        self._turns: defaultdict[int, Turns[tuple[Domain, Kind]]] = defaultdict(Turns)
+        # The campaigns whose last turn ended with a batch that is to be tried again.
+        self._retried: set[Domain] = set()
         self.gas_used: Counter[str] = Counter()
         self.carried: Counter[str] = Counter()
 
     def send_round(self, chain: Chain, lingers: Lingers) -> int:
-        """Send one round of each of a chain's queues. Returns how many messages left them.
+        """Give each of a chain's queues a turn. Returns how many messages left them.
 
         A queue that fails does not hold up the others: its error is raised at the end. Rounds of
         one chain must not overlap.
         """
-        handled = self._resume(chain)
-        failures: list[ThemisError] = []
-        for target, kind in self._inbox.queues(chain.chain_id):
-            handled += self._resume(chain) if failures else 0
-            try:
-                handled += self._round(target, kind, lingers)
-            except ThemisError as error:
-                failures.append(error)
-        if failures:
-            raise failures[0]
-        return handled
+        queues, resume = partial(self._inbox.queues, chain.chain_id), partial(self._resume, chain)
+        return resume() + self._turns[chain.chain_id].round(
+            queues, lambda queue: self._turn(chain, *queue, lingers), resume
+        )
+
+    def has_more(self, chain: Chain) -> bool:
+        """Whether the next round has work, although the last may have sent nothing."""
+        queues = self._inbox.queues(chain.chain_id) if self._retried else []
+        contested = [to for to, kind in queues if kind == Kind.CLAIM and to in self._retried]
+        return bool(self._turns[chain.chain_id] or contested)
+
+    def abandon(self, chain: Chain) -> None:
+        """Forget the batches that are being prepared, since the chain or the queue has changed."""
+        self._turns[chain.chain_id].abandon()
 
     def _resume(self, chain: Chain) -> int:
         """Nothing new is packed while an earlier transaction may carry the same messages."""
         return sum(self._record(chain, outcome) for outcome in chain.resume(self._signer))
 
-    def _round(self, target: Domain, kind: Kind, lingers: Lingers) -> int:
-        if kind == Kind.JOIN_SPLIT:
-            vault = self._deployment.vault(target.address, target.chain_id)
-            messages = _without_conflicts(self._inbox.waiting(target, kind, _ROUND))
-            return self._send(vault.chain, [Parcel([message]) for message in messages])
-        campaign = self._deployment.campaign(target.address, target.chain_id)
+    def _turn(self, chain: Chain, target: Domain, kind: Kind, lingers: Lingers) -> Turn:
         if kind == Kind.CLAIM:
-            return self._claim_round(campaign, lingers)
-        messages = self._inbox.waiting(target, kind, _ROUND)
+            self._retried.discard(target)
+            campaign = self._deployment.campaign(target.address, target.chain_id)
+            if campaign.folds:
+                yield from self._fold_turn(campaign, lingers)
+            yield self._direct_round(campaign, lingers)
+            return
+        messages, damaged = self._readable(chain, self._inbox.waiting(target, kind, _ROUND))
         if kind in (Kind.PAYMENT_REQUEST, Kind.RELEASE):
-            return self._payment_round(campaign, kind, messages)
-        return self._send(campaign.chain, [Parcel([message]) for message in messages])
+            campaign = self._deployment.campaign(target.address, target.chain_id)
+            yield damaged + self._payment_round(campaign, kind, messages)
+        else:
+            messages = _without_conflicts(messages) if kind == Kind.JOIN_SPLIT else messages
+            yield damaged + self._send(chain, [Parcel([message]) for message in messages])
+
+    def _readable(self, chain: Chain, messages: list[Stored]) -> tuple[list[Stored], int]:
+        """And how many were dropped, since their rows are damaged."""
+        readable, damaged = [], []
+        for message in messages:
+            try:
+                to_call(self._deployment, message.envelope)
+                readable.append(message)
+            except DecodeError:
+                damaged.append(message)
+        return readable, self._drop(chain, damaged, "it is damaged in the database")
 
     def _payment_round(self, campaign: Campaign, kind: Kind, messages: list[Stored]) -> int:
         """A repeat would cost gas: a release is skipped, and a request is sent unestimated."""
@@ -108,12 +132,11 @@ class Dispatcher:
         self._inbox.mark(done, "sent", confirmed)
         return len(done) + self._send(campaign.chain, parcels)
 
-    def _claim_round(self, campaign: Campaign, lingers: Lingers) -> int:
-        folded = self._fold_round(campaign, lingers) if campaign.folds else 0
+    def _direct_round(self, campaign: Campaign, lingers: Lingers) -> int:
         terms = campaign.terms
         size = claims_per_batch(campaign.slots, terms.sealed, terms.max_per_ad)
         if not self._has_batch(campaign, size, lingers, folded=False):
-            return folded
+            return 0
         messages = self._inbox.waiting(campaign.domain, Kind.CLAIM, size * _ROUND)
         fresh, handled = sort_out(self._inbox, campaign, messages)
         unfolded = [self._folder.unfold(campaign, message) for message in fresh]
@@ -122,31 +145,36 @@ class Dispatcher:
             Parcel(batch, _batch_gas(campaign, len(batch)))
             for batch in batches_of(list(filter(None, unfolded)), size, lingers)
         ]
-        handled += self._drop(campaign.chain, void)
-        return folded + handled + self._send(campaign.chain, parcels)
+        handled += self._drop(campaign.chain, void, "its proof no longer holds")
+        return handled + self._send(campaign.chain, parcels)
 
-    def _fold_round(self, campaign: Campaign, lingers: Lingers) -> int:
-        """A batch cannot skip a claim, so after a refusal its claims are sorted out again."""
-        handled, is_repeat = 0, False
-        while True:
-            size = self._folder.batch_size(campaign)
-            refusals = self._folder.refusals[campaign.domain]
-            if not self._has_batch(campaign, size, lingers, folded=True):
-                return handled
-            if not self._folder.is_ready(campaign):
-                return handled
-            feed = Feed(self._inbox, campaign, size, lingers)
-            for folds in self._folder.folds(campaign, feed.take):
+    def _fold_turn(self, campaign: Campaign, lingers: Lingers) -> Turn:
+        """A batch cannot skip a claim. After a refusal, the next turn sorts its claims out again.
+
+        That turn's batches are estimated, so that only the first refusal costs gas.
+        """
+        folder, size = self._folder, self._folder.batch_size(campaign)
+        is_repeat = campaign.domain in folder.contested
+        if not self._has_batch(campaign, size, lingers, folded=True):
+            return
+        if not folder.is_ready(campaign):
+            return
+        folder.contested.discard(campaign.domain)
+        feed, landed = Feed(self._inbox, campaign, size, lingers), 0
+        with closing(folder.folds(campaign, feed)) as ready:
+            for folds in ready:
                 parcels = [
                     Parcel(batch, None if is_repeat else _fold_gas(campaign, len(batch)), call)
                     for batch, call in folds
                 ]
-                handled += self._send(campaign.chain, parcels)
+                landed += (sent := self._send(campaign.chain, parcels))
                 feed.sent(sum(len(fold.messages) for fold in folds))
-            handled += feed.sorted_out
-            if self._folder.refusals[campaign.domain] == refusals:
-                return handled
-            is_repeat = True
+                yield sent
+        if campaign.domain in folder.contested:
+            self._retried.add(campaign.domain)
+            if not landed:
+                folder.none_landed(campaign)
+        yield feed.sorted_out
 
     def _has_batch(self, campaign: Campaign, size: int, lingers: Lingers, *, folded: bool) -> bool:
         """They are in setup again if a reorganisation has undone the opening."""
@@ -172,14 +200,16 @@ class Dispatcher:
                 elif len(messages) > 1 and not parcel.fold:
                     again += [Parcel(messages[::2]), Parcel(messages[1::2])]
                 else:
-                    handled += self._drop(chain, messages)
+                    handled += self._drop(
+                        chain, messages, getattr(error, "name", "") or describe(error)
+                    )
             parcels = again
         return handled
 
-    def _drop(self, chain: Chain, messages: list[Stored]) -> int:
+    def _drop(self, chain: Chain, messages: list[Stored], cause: str) -> int:
         if messages:
             head = chain.block_number()
-            self._inbox.mark(messages, "dropped", (head, chain.block_hash(head)))
+            self._inbox.drop(messages, (head, chain.block_hash(head)), cause)
         return len(messages)
 
     def _campaign(self, messages: list[Stored]) -> Campaign:

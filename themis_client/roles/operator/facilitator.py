@@ -55,7 +55,7 @@ class Facilitator(Operator):
 
     def folding_problem(self, campaign: Campaign) -> str:
         """Why a campaign that folds gets direct claims only. Empty if nothing is known."""
-        return self._witnesses.warning(campaign)
+        return self._folder.problem(campaign)
 
     def create(self, proposals: Sequence[Proposal], settings: CampaignSettings) -> Listing:
         """Create the campaigns, one chain after another in turn, and store their policies.

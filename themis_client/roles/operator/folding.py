@@ -2,20 +2,22 @@
 
 import logging
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Generator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 from themis_client.chain.records import Call
+from themis_client.common.attempts import describe
 from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.signing import SigningKey
 from themis_client.crypto.transcript import Domain
-from themis_client.errors import ProofError, ThemisError
+from themis_client.errors import ChainError, DecodeError, ProofError, ThemisError
 from themis_client.planning.gas import claims_per_fold
 from themis_client.proofs import witnesses
 from themis_client.protocol.summaries import split_claim
 from themis_client.protocol.witnessing import WitnessRequest
+from themis_client.roles.operator.batching import Feed
+from themis_client.roles.operator.deadlines import is_last_chance, is_pressed
 from themis_client.roles.operator.evaluation import FoldKeys
 from themis_client.roles.operator.inbox import Inbox, Stored
 from themis_client.roles.operator.pricing import Pricing
@@ -30,14 +32,21 @@ _CONFLICTS = ("AlreadyClaimed", "TooManyClaims")
 _TOO_LARGE = ("", "InvalidPoint")
 # In seconds. To try the usual size again can cost the gas of a batch.
 _SMALLER_FOR = 3_600
-
-# The next batches of a mark.
-Take = Callable[[bytes], list[list[Stored]]]
+# In seconds: how long overtaken batches keep a campaign direct, and one wait for a fold.
+_DIRECT_FOR, _WAIT = 600, 0.25
+_OVERTAKEN = "claims go direct: its batches were overtaken close to the deadline"
 
 
 class Fold(NamedTuple):
     messages: list[Stored]
     call: Call
+
+
+class _UnprovenError(Exception):
+    """Its cause is the batch's own: a damaged claim, or a worker that died of it."""
+
+    def __init__(self, messages: list[Stored], cause: Exception) -> None:
+        self.messages, self.cause = messages, cause
 
 
 class Folder:
@@ -50,7 +59,14 @@ class Folder:
         # A size below the usual one, and until when it holds.
         self._smaller: dict[Domain, tuple[int, float]] = {}
         self.workers: Executor | None = None
-        self.refusals: Counter[Domain] = Counter()
+        # Where a batch has come to nothing since `folds` last began, and is to be tried again.
+        self.contested: set[Domain] = set()
+        self._direct_until: dict[Domain, float] = {}
+
+    def problem(self, campaign: Campaign) -> str:
+        """Why a campaign that folds gets direct claims only. Empty if nothing is known."""
+        own = self._pricing.key_problem(campaign) or _OVERTAKEN * self._stays_direct(campaign)
+        return own or self._witnesses.warning(campaign)
 
     def batch_size(self, campaign: Campaign) -> int:
         signers = witnesses.majority(campaign.registry.validators)
@@ -61,8 +77,11 @@ class Folder:
     def is_ready(self, campaign: Campaign) -> bool:
         """Whether what still waits to be folded can be, now. What must go direct does so first."""
         keys = self._pricing.folding_evaluator(campaign).fold_keys
-        if keys is None or (
-            not self._witnesses.may_be_asked(campaign) and self._gives_up(campaign)
+        if (
+            keys is None
+            or self._stays_direct(campaign)
+            or is_last_chance(campaign, self._waiting(campaign))
+            or (not self._witnesses.may_be_asked(campaign) and self._gives_up(campaign))
         ):
             self._inbox.stop_folding(campaign.domain)
             return False
@@ -70,33 +89,46 @@ class Folder:
         self._inbox.stop_folding(campaign.domain, unless_marked=keys.mark)
         return self._witnesses.may_be_asked(campaign)
 
-    def folds(self, campaign: Campaign, take: Take) -> Iterator[list[Fold]]:
-        """Each time, all that are ready by then. Those that lack witnesses are left out.
+    def folds(self, campaign: Campaign, feed: Feed) -> Generator[list[Fold], None, None]:
+        """Each time, all that are ready after a short wait. Those that lack witnesses are left out.
 
-        More batches are taken around each yield, to be prepared while the caller sends.
+        More batches are taken around each yield, to be prepared while the caller sends. After a
+        setback, or once the feed's time is over, none is begun.
         """
         keys = self._pricing.folding_evaluator(campaign).fold_keys
-        assert keys is not None  # `is_ready` came first, under the same lock.
-        unwitnessed = False
-        threads = ThreadPoolExecutor(_AT_ONCE)
+        if keys is None:
+            return
+        unwitnessed, threads = False, ThreadPoolExecutor(_AT_ONCE)
 
-        def start() -> list[Future[Fold | None]]:
-            batches = [] if unwitnessed else take(keys.mark)
-            return [threads.submit(self._fold, campaign, keys, batch) for batch in batches]
+        def go_on(pending: list[Future[Fold | None]]) -> list[Future[Fold | None]]:
+            if unwitnessed or campaign.domain in self.contested or feed.is_over:
+                return [future for future in pending if not future.cancel()]
+            batches = feed.take(keys.mark)
+            return pending + [threads.submit(self._fold, campaign, keys, b) for b in batches]
 
         try:
-            pending = start()
+            pending = go_on([])
             while pending:
-                ready = [pending.pop(0).result()]
+                wait(pending[:1], _WAIT)
+                ready = []
                 while pending and pending[0].done():
-                    ready.append(pending.pop(0).result())
+                    try:
+                        ready.append(pending.pop(0).result())
+                    except _UnprovenError as error:
+                        self._go_direct(campaign, error.messages, describe(error.cause))
                 unwitnessed |= None in ready
-                pending += start()
+                pending = go_on(pending) if ready else pending
                 yield [fold for fold in ready if fold]
-                pending += start()
+                pending = go_on(pending) if ready else pending
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
         if unwitnessed and self._gives_up(campaign):
+            self._inbox.stop_folding(campaign.domain)
+
+    def none_landed(self, campaign: Campaign) -> None:
+        """Every batch of a turn was refused. One stranger rarely manages that; a witness can."""
+        if is_pressed(campaign, self._waiting(campaign)):
+            self._direct_until[campaign.domain] = time.monotonic() + _DIRECT_FOR
             self._inbox.stop_folding(campaign.domain)
 
     def unfold(self, campaign: Campaign, message: Stored) -> Stored | None:
@@ -108,30 +140,52 @@ class Folder:
             return self._inbox.set_result(
                 message, self._pricing.evaluator(campaign).evaluate(claim)
             )
-        except ProofError:
+        except (DecodeError, ProofError):
             return None
 
     def refused(self, campaign: Campaign, messages: list[Stored], error: ThemisError) -> None:
         """The contract would not take their batch."""
         name = getattr(error, "name", "")
-        self.refusals[campaign.domain] += 1
+        self.contested.add(campaign.domain)
         if name in _CONFLICTS:
-            self._inbox.use_up_folds(messages, 1)
+            self._set_back(campaign, messages)
         elif name in _TOO_LARGE and len(messages) > 1:
             self._smaller[campaign.domain] = len(messages) // 2, time.monotonic() + _SMALLER_FOR
         else:
-            log.warning(
-                "a batch of campaign %s goes direct: %s", campaign.address, name or "no gas"
-            )
+            self._go_direct(campaign, messages, name or "no gas")
+
+    def _go_direct(self, campaign: Campaign, messages: list[Stored], cause: str) -> None:
+        log.warning("a batch of campaign %s goes direct: %s", campaign.address, cause)
+        self.contested.add(campaign.domain)
+        self._inbox.use_up_folds(messages)
+
+    def _set_back(self, campaign: Campaign, messages: list[Stored]) -> None:
+        """It costs them one of their tries, and near the deadline all."""
+        if is_pressed(campaign, self._waiting(campaign)):
             self._inbox.use_up_folds(messages)
+        else:
+            self._inbox.use_up_folds(messages, 1)
+
+    def _stays_direct(self, campaign: Campaign) -> bool:
+        return time.monotonic() < self._direct_until.get(campaign.domain, 0)
+
+    def _waiting(self, campaign: Campaign) -> int:
+        return sum(self._inbox.backlog(campaign.domain, folded=f).claims for f in (False, True))
 
     def _gives_up(self, campaign: Campaign) -> bool:
-        lanes = [self._inbox.backlog(campaign.domain, folded=lane) for lane in (False, True)]
-        return self._witnesses.give_up(campaign, sum(lane.claims for lane in lanes))
+        return self._witnesses.give_up(campaign, self._waiting(campaign))
 
     def _fold(self, campaign: Campaign, keys: FoldKeys, messages: list[Stored]) -> Fold | None:
         if not self._witnesses.may_be_asked(campaign):
             return None
+        try:
+            return self._prove(campaign, keys, messages)
+        except ChainError:
+            raise
+        except Exception as error:
+            raise _UnprovenError(messages, error) from None
+
+    def _prove(self, campaign: Campaign, keys: FoldKeys, messages: list[Stored]) -> Fold | None:
         s = keys.statement
         parts = [split_claim(campaign, message.envelope.payload) for message in messages]
         claims, summaries = zip(*parts, strict=True)

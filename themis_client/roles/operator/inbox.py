@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from themis_client.chain.journal import Journal
+from themis_client.common.attempts import log
 from themis_client.contracts.listing import Listing
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import StorageError
@@ -150,8 +151,7 @@ class Inbox:
             "SELECT DISTINCT address, kind FROM messages WHERE state = 'waiting' AND chain_id = ?",
             str(chain_id),
         )
-        found = [(Domain(chain_id, address), Kind(kind)) for address, kind in rows]
-        return sorted(found, key=lambda queue: list(Kind).index(queue[1]))
+        return [(Domain(chain_id, at), kind) for kind in Kind for at, its in rows if its == kind]
 
     def waiting(self, target: Domain, kind: Kind, limit: int) -> list[Stored]:
         """Oldest first, without those that are to be folded."""
@@ -171,6 +171,14 @@ class Inbox:
         """They wait again if a reorganisation replaces that block."""
         if messages:
             self._mark(messages[0].envelope, [message.name for message in messages], state, anchor)
+
+    def drop(self, messages: list[Stored], anchor: Anchor, cause: str) -> None:
+        if messages:
+            self.mark(messages, "dropped", anchor)
+            like = messages[0].envelope
+            log.warning(
+                "dropped %s of kind %s for %s: %s", len(messages), like.kind, like.address, cause
+            )
 
     def mark_sent(self, target: Domain, kind: Kind, names: Iterable[bytes], anchor: Anchor) -> None:
         self._mark(Envelope.to(target, kind, b""), names, "sent", anchor)

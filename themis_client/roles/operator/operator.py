@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from themis_client.chain.journal import JournalledSigner
 from themis_client.chain.logs import USUAL_SPAN
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
-from themis_client.contracts.listing import Listing, Part
+from themis_client.contracts.listing import Listing
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Payment, Phase
 from themis_client.crypto.curve import keccak
@@ -39,6 +40,7 @@ from themis_client.roles.operator.folding import Folder
 from themis_client.roles.operator.inbox import Inbox
 from themis_client.roles.operator.intake import Intake
 from themis_client.roles.operator.pricing import Pricing
+from themis_client.roles.operator.shelf import Shelf
 from themis_client.roles.operator.witnesses import Witnesses
 
 # For so long a node may lack a block that it had, before that is reported.
@@ -74,10 +76,12 @@ class Operator(ABC):
         self._intake = Intake(self._inbox, self._pricing, self._witnesses)
         self._folder = Folder(self._inbox, self._pricing, self._witnesses, self._signing_key)
         self._dispatcher = Dispatcher(deployment, self._inbox, self._signer, self._folder)
-        self._listings: dict[bytes, Listing] = {}
+        self._shelf = Shelf(deployment, self._inbox)
         self._behind_since: dict[Registry, float] = {}
         self._watched: dict[Registry, Anchor] = {}
         self._prune_at: dict[Registry, float] = {}
+        self._terms: dict[Registry, bytes | None] = {}
+        self._has_more: dict[Registry, bool] = {}
         self._sending = {registry: threading.Lock() for registry in deployment.registries}
 
     @abstractmethod
@@ -116,26 +120,17 @@ class Operator(ABC):
         self._inbox.add_listing(pack(first.facilitator, first.terms.series), listing)
 
     def listings(self) -> list[Listing]:
-        """Oldest first."""
-        names = self._inbox.series()
-        for name in set(names) - set(self._listings):
-            self._listings[name] = self._inbox.listing(name)
-        return [self._listings[name] for name in names]
+        """Oldest first. One that is damaged in the database is left out, with a warning."""
+        return list(self._shelf.readable().values())
 
     def live_listings(self) -> list[Listing]:
-        """Those whose claim deadline has not passed, oldest first."""
-        now = {r.chain.chain_id: r.chain.now() for r in self.deployment.registries}
-
-        def is_live(part: Part) -> bool:
-            campaign = self.deployment.campaign(part.campaign, part.chain_id)
-            return now[part.chain_id] <= campaign.terms.schedule.claim_by
-
-        return [listing for listing in self.listings() if any(map(is_live, listing.parts))]
+        """Those whose claim deadline is not known to have passed, oldest first."""
+        self._shelf.look()
+        return list(self._shelf.readable(live=True).values())
 
     def campaigns(self) -> list[Campaign]:
-        """Those of all its listings, oldest first."""
-        parts = [part for listing in self.listings() for part in listing.parts]
-        return [self.deployment.campaign(part.campaign, part.chain_id) for part in parts]
+        """Those of all its listings, oldest first. One that cannot be read is left out."""
+        return self._shelf.campaigns()
 
     def check_policies(self, campaign: Campaign) -> None:
         """Raises UntrustedError unless this role can open every policy of the campaign."""
@@ -169,11 +164,12 @@ class Operator(ABC):
 
     def claim_deadline(self, chain_id: int) -> int | None:
         """The earliest `claim_by` of the chain's campaigns that have claims waiting."""
-        deadlines = [
-            self.deployment.campaign(target.address, chain_id).terms.schedule.claim_by
-            for target, kind in self._inbox.queues(chain_id)
-            if kind == Kind.CLAIM
-        ]
+        deadlines = []
+        for target, kind in self._inbox.queues(chain_id):
+            if kind == Kind.CLAIM:
+                with suppress(ThemisError):  # Its own turn reports that.
+                    campaign = self.deployment.campaign(target.address, chain_id)
+                    deadlines.append(campaign.terms.schedule.claim_by)
         return min(deadlines, default=None)
 
     def flush(self, *, full_batches_only: bool = False) -> int:
@@ -185,9 +181,12 @@ class Operator(ABC):
         total, failures = 0, []
         for registry in self.deployment.registries:
             try:
-                while handled := self.send_round(registry, full_batches_only=full_batches_only):
+                while True:
+                    handled = self.send_round(registry, full_batches_only=full_batches_only)
                     total += handled
-            except ThemisError as error:
+                    if not (handled or self._has_more[registry]):
+                        break
+            except Exception as error:
                 failures.append(error)
         if failures:
             raise failures[0]
@@ -204,7 +203,11 @@ class Operator(ABC):
         lingers = full_batches_only if callable(full_batches_only) else lambda _: full_batches_only
         chain, now = registry.chain, time.monotonic()
         with self._sending[registry], self.lead.turn() as is_sender:
+            self._has_more[registry] = False
             self._watch(registry, is_sender)
+            if self._terms.get(registry) != self.lead.term:  # Another may have sent meanwhile.
+                self._dispatcher.abandon(chain)
+                self._terms[registry] = self.lead.term
             if not is_sender:
                 return 0
             course = self._inbox.anchors.follow(chain)
@@ -218,8 +221,10 @@ class Operator(ABC):
             self._behind_since.pop(registry, None)
             if course == Course.REORGANISED:
                 self._pricing.forget()
+                self._dispatcher.abandon(chain)
                 self._inbox.allowances.forgive(chain.chain_id)
             handled = self._dispatcher.send_round(chain, lingers)
+            self._has_more[registry] = self._dispatcher.has_more(chain)
             if now >= self._prune_at.get(registry, now) and not self._inbox.prune(chain.chain_id):
                 self._prune_at[registry] = now + _PRUNE_SECONDS
             return handled

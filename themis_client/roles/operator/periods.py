@@ -53,6 +53,9 @@ class PeriodBook:
         rows = self._db.execute("SELECT plan FROM periods WHERE series = ?", series)
         return PeriodPlan.from_json(rows[0][0]) if rows else None
 
+    def is_decided(self, series: bytes) -> bool:
+        return bool(self._db.execute("SELECT 1 FROM periods WHERE series = ?", series))
+
     def decide(self, series: bytes, plan: PeriodPlan) -> None:
         self._db.execute(
             "INSERT INTO periods VALUES (?, ?, 0) "

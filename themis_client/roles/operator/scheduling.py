@@ -4,23 +4,23 @@ The series of the n-th try derives from the facilitator's key, the programme's n
 chain itself says which periods exist, and not even a lost database doubles one.
 """
 
-import logging
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 from itertools import count
 
+from themis_client.common.attempts import Attempts, log
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.listing import Listing
 from themis_client.contracts.terms import Phase, PoolStage
 from themis_client.crypto.encoding import pack
-from themis_client.errors import NotYetError, ThemisError
+from themis_client.errors import NotYetError
 from themis_client.planning.pacing import PastPeriod, paced_orders
 from themis_client.protocol.proposals import Proposal
 from themis_client.roles.operator.creation import Creation
 from themis_client.roles.operator.inbox import Inbox
 from themis_client.roles.operator.periods import LeftOut, PeriodPlan
 from themis_client.roles.operator.programme import Programme
-
-log = logging.getLogger("themis_client.services")
+from themis_client.roles.operator.selection import Selection
 
 # The tries that can still be open for claims, and those whose counts pacing goes by.
 _RECENT, _HISTORY = 6, 12
@@ -39,14 +39,16 @@ class Scheduler:
         self._marks = dict.fromkeys(self._registries, 0)
         self._parts: dict[bytes, dict[int, Campaign]] = {}
         self._tries: list[bytes] = []
-        self._skipped: list[str] = []
+        # Campaigns of the registries that could not be read yet, and so may be its own.
+        self._unread: list[Campaign] = []
+        self._skipped_files, self._skips = Attempts(), Attempts()
         self._is_closed = False
 
     @property
     def warnings(self) -> list[str]:
         """What the operator should know, as of the last step."""
         closed = ["no campaign of the programme is open for claims"] * self._is_closed
-        return closed + self._skipped
+        return closed + self._skipped_files.warnings + self._skips.warnings
 
     def left_out(self) -> list[LeftOut]:
         """The advertisers that it passes by, once for each default."""
@@ -56,10 +58,12 @@ class Scheduler:
         """Note who has defaulted, and create a period if one is due. Returns its listing."""
         self._read_chains()
         for series in self._book.unjudged():
-            self._judge(series)
+            self._skips.attempt(
+                f"the check for defaults in {self._name(series)}", partial(self._judge, series)
+            )
         now, programme = self._registries[0].chain.now(), self.programme
         self._is_closed = self._has_a_gap(now)
-        if self._tries and (plan := self._book.plan(self._tries[-1])):
+        if self._tries and (plan := self._stored_plan(self._tries[-1])):
             is_listed, parts = (
                 self._is_listed(self._tries[-1]),
                 self._parts.get(self._tries[-1], {}),
@@ -75,6 +79,7 @@ class Scheduler:
         self._creation.await_pending()  # A creation may still be on its way.
         if self._read_chains():
             return None
+        self._require_the_last_try()
         least = max(registry.windows.claims for registry in self._registries)
         series, plan = (
             self._series(len(self._tries)),
@@ -96,9 +101,15 @@ class Scheduler:
         """Whether there is a try that it did not know of."""
         for registry, mark in self._marks.items():
             created, mark = registry.campaigns_since(mark, registry.chain.block_number())
-            for campaign in (c for c in created if c.facilitator == self._creation.address):
-                self._parts.setdefault(campaign.terms.series, {})[campaign.terms.part] = campaign
+            self._unread += created
             self._marks[registry] = mark
+        self._unread = [
+            campaign
+            for campaign in self._unread
+            if not self._skips.attempt(
+                f"campaign {campaign.address}", partial(self._sort, campaign)
+            )
+        ]
         known = len(self._tries)
         for series in map(self._series, count(known)):
             if series not in self._parts and not self._is_listed(series):
@@ -106,17 +117,45 @@ class Scheduler:
             self._tries.append(series)
         return len(self._tries) > known
 
+    def _sort(self, campaign: Campaign) -> None:
+        if campaign.facilitator == self._creation.address:
+            self._parts.setdefault(campaign.terms.series, {})[campaign.terms.part] = campaign
+
+    def _require_the_last_try(self) -> None:
+        """A campaign that cannot be read stops a creation only if it may be the latest period."""
+        last, is_begun = self._tries[-1:], self._book.is_decided(self._series(len(self._tries)))
+        is_known = any(self._is_listed(series) and series in self._parts for series in last)
+        if self._unread and (is_begun or not is_known):
+            raise NotYetError(
+                f"Campaign {self._unread[-1].address} cannot be read, and may be the latest "
+                "period. Nothing is created until the node shows it."
+            )
+
+    def _name(self, series: bytes) -> str:
+        return f"period {series.hex()[:8]}"
+
     def _claim_by(self, series: bytes) -> int | None:
         """None for a try that came to nothing."""
-        if not self._is_listed(series) and self._book.plan(series):
+        if not self._is_listed(series) and self._book.is_decided(series):
             return None  # Its creation was cut short for too long.
-        standing = [c for c in self._parts.get(series, {}).values() if not c.cannot_open()]
+        parts = self._parts.get(series, {}).values()
+        standing = [c for c in parts if not self._shows(c, Campaign.cannot_open)]
         return min((campaign.terms.schedule.claim_by for campaign in standing), default=None)
 
     def _has_a_gap(self, now: int) -> bool:
         recent = [c for s in self._tries[-_RECENT:] for c in self._parts.get(s, {}).values()]
         is_starting = len(self._tries) < 2 and all(now <= c.terms.schedule.open_by for c in recent)
-        return not is_starting and not any(c.phase() == Phase.OPEN for c in reversed(recent))
+        are_open = (self._shows(c, lambda c: c.phase() == Phase.OPEN) for c in reversed(recent))
+        return not is_starting and not any(are_open)
+
+    def _shows(self, campaign: Campaign, test: Callable[[Campaign], bool]) -> bool:
+        """False for one that cannot be read."""
+        return bool(self._skips.result(f"campaign {campaign.address}", partial(test, campaign)))
+
+    def _stored_plan(self, series: bytes) -> PeriodPlan | None:
+        return self._skips.result(
+            f"the plan of {self._name(series)}", partial(self._book.plan, series)
+        )
 
     def _create(self, series: bytes, plan: PeriodPlan) -> Listing:
         listing = self._creation.create(
@@ -136,29 +175,22 @@ class Scheduler:
         asking = filter(self._creation.wants_pacing, proposals)
         orders = {proposal.account: self._creation.orders(proposal) for proposal in asking}
         names = {own[0].slot.advertiser for own in orders.values()}
+        periods = self._history(claim_by) if orders else []
         for account, own in orders.items():
-            paced = paced_orders(own, list(self._history(account, claim_by)), paced=names)
+            history = [past for accounts, past in periods if account in accounts]
+            paced = paced_orders(own, history, paced=names)
             shares[account] = [order.slot.share for order in paced]
         return PeriodPlan(now, claim_by, self.programme.settings, proposals, shares)
 
     def _read_folder(self) -> list[Proposal]:
-        """One bad file costs only its own advertiser the period."""
-        folder, out = self.programme.proposals, {each.account for each in self._book.left_out()}
-        taken: list[Proposal] = []
-        known, self._skipped = set(self._skipped), []
-        for path in sorted(p for p in folder.glob("[!.]*") if p.suffix.lower() == ".json"):
-            problem = "it is not a proposal that is sealed to this facilitator"
-            try:
-                self._creation.orders(proposal := Proposal.load(path))
-                if proposal.account not in out:
-                    # The error's own words can name prices, which belong in no log.
-                    problem = "its advertiser, ads or prices clash with an earlier file's"
-                    self._creation.plan([*taken, proposal], self.programme.settings)
-                    taken.append(proposal)
-            except ThemisError:
-                self._skipped.append(f"the proposal {path.name} is skipped: {problem}")
-        for problem in set(self._skipped) - known:
-            log.warning("%s", problem)
+        parts = [c for series in self._tries[-1:] for c in self._parts.get(series, {}).values()]
+        incumbents = {account for campaign in parts for account in self._accounts(campaign)}
+        selection = Selection(self._creation, self.programme.settings, incumbents)
+        taken = selection.read(self.programme.proposals, {o.account for o in self.left_out()})
+        skipped = {f"the proposal {file}": cause for file, cause in selection.skipped.items()}
+        self._skipped_files.keep_only(skipped)
+        for name, cause in skipped.items():
+            self._skipped_files.fail(name, cause)
         if not taken:
             raise NotYetError(
                 "The programme has no proposal of an advertiser that is let in. Add one to its "
@@ -166,16 +198,25 @@ class Scheduler:
             )
         return taken
 
-    def _history(self, account: str, claim_by: int) -> Iterator[PastPeriod]:
-        for series in filter(self._is_listed, self._tries[-_HISTORY:]):
+    def _accounts(self, campaign: Campaign) -> set[str]:
+        bookings = self._skips.result(f"campaign {campaign.address}", lambda: campaign.bookings)
+        return {booking.account for booking in bookings or ()}
+
+    def _history(self, claim_by: int) -> list[tuple[set[str], PastPeriod]]:
+        """The tallied campaigns that can be read, each with its advertisers' accounts."""
+        found = []
+
+        def read(series: bytes) -> None:
             listing = self._inbox.listing(self._key(series))
             for campaign, catalog in listing.resolve(self._creation.deployment):
-                booked = any(booking.account == account for booking in campaign.bookings)
-                if booked and (counts := campaign.counts()):
-                    age = round(
-                        (claim_by - campaign.terms.schedule.claim_by) / self.programme.period
-                    )
-                    yield PastPeriod(max(age, 1), catalog, counts)
+                if counts := campaign.counts():
+                    age = (claim_by - campaign.terms.schedule.claim_by) / self.programme.period
+                    past = PastPeriod(max(round(age), 1), catalog, counts)
+                    found.append((self._accounts(campaign), past))
+
+        for series in filter(self._is_listed, self._tries[-_HISTORY:]):
+            self._skips.attempt(f"pacing by {self._name(series)}", partial(read, series))
+        return found
 
     def _judge(self, series: bytes) -> None:
         if not self._is_listed(series):

@@ -1,7 +1,6 @@
 """Asking the validators to witness a batch, and deciding how long to wait for them."""
 
 import logging
-import math
 import queue
 import threading
 import time
@@ -12,16 +11,14 @@ from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.signing import signer_of
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import ThemisError
-from themis_client.planning.gas import claims_per_batch
 from themis_client.proofs.witnesses import majority
 from themis_client.protocol.witnessing import Witness, WitnessRequest
+from themis_client.roles.operator.deadlines import is_pressed, time_left
 
 log = logging.getLogger("themis_client.services")
 
 # In seconds: the wait for an answer, and the pause before silent witnesses are asked again.
 _SHORTEST_WAIT, _LONGEST_WAIT, _PAUSE = 2.0, 30.0, 2.0
-# Direct claims are taken to need a block for each transaction, and a margin besides.
-_BLOCK_SECONDS, _MARGIN = 15, 120
 
 
 @dataclass
@@ -54,7 +51,7 @@ class Witnesses:
     def ask(self, campaign: Campaign, request: WitnessRequest, digest: bytes) -> dict[str, bytes]:
         """A majority's signatures by address, as soon as it has them. Otherwise none."""
         started, validators = time.monotonic(), campaign.registry.validators
-        deadline = started + min(max(_time_left(campaign) / 4, _SHORTEST_WAIT), _LONGEST_WAIT)
+        deadline = started + min(max(time_left(campaign) / 4, _SHORTEST_WAIT), _LONGEST_WAIT)
         answers: queue.SimpleQueue[bytes | str] = queue.SimpleQueue()
         for witness in (asked := list(self.known)):
             threading.Thread(target=_ask, args=(witness, request, answers), daemon=True).start()
@@ -86,12 +83,7 @@ class Witnesses:
         silence, now = self._silences.get(campaign.domain), time.monotonic()
         if not self.may_answer(campaign) or silence is None:
             return not self.may_answer(campaign)
-        terms = campaign.terms
-        blocks = math.ceil(
-            waiting / claims_per_batch(campaign.slots, terms.sealed, terms.max_per_ad)
-        )
-        needed = blocks * _BLOCK_SECONDS + _LONGEST_WAIT + _MARGIN
-        if now - silence.since < self.patience and _time_left(campaign) > needed:
+        if now - silence.since < self.patience and not is_pressed(campaign, waiting):
             return False
         silence.passed_over_until = now + self.patience
         return True
@@ -114,8 +106,3 @@ def _ask(
         answers.put(bytes(witness.witness(request)))
     except Exception as error:  # Only our own messages are known to hold no secret.
         answers.put(str(error) if isinstance(error, ThemisError) else type(error).__name__)
-
-
-def _time_left(campaign: Campaign) -> float:
-    """Where blocks are rare, the last one's time lags behind the clock."""
-    return campaign.terms.schedule.claim_by - max(campaign.chain.now(), time.time())
