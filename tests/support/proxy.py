@@ -5,7 +5,7 @@ import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from themis_client.chain.rpc import http_session
+from themis_client.common.http import Endpoint
 
 
 class RpcProxy:
@@ -18,7 +18,7 @@ class RpcProxy:
     """
 
     def __init__(self, upstream, *, max_log_range=0, max_logs=0, throttle_every=0, drop_every=0):
-        self.upstream, self._session = upstream, http_session(upstream)
+        self.upstream, self._session = upstream, Endpoint(upstream, {})
         self.max_log_range, self.max_logs = max_log_range, max_logs
         self.throttle_every, self.drop_every = throttle_every, drop_every
         self.hooks = {}

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 from typing import Any, Self
-from urllib.parse import urlsplit
 
 from themis_client.chain.artifact import Artifact, load_artifact
 from themis_client.chain.contract import Contract
@@ -15,6 +14,7 @@ from themis_client.chain.records import (
 )
 from themis_client.chain.signer import Signer
 from themis_client.chain.transacting import TransactingNode
+from themis_client.common.urls import is_http
 from themis_client.errors import ChainError, InputError
 
 __all__ = ["MAX_TRANSACTION_BYTES", "MAX_TRANSACTION_GAS", "Chain", "Receipt"]
@@ -39,12 +39,7 @@ class Chain(TransactingNode):
 
         from themis_client.chain.http import QuickProvider
 
-        try:
-            parts = urlsplit(url)
-            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            valid = False
-        if not valid:
+        if not is_http(url):
             raise InputError("An RPC URL looks like http://host:port or https://host/path.")
         web3 = Web3(QuickProvider(url))
         web3.middleware_onion.inject(ExtraDataToPOAMiddleware, layer=0)  # For users of `.web3`.

@@ -14,12 +14,12 @@ from themis_client.chain.records import Call, check_size
 from themis_client.chain.reverts import explain_refusal
 from themis_client.chain.rpc import RefusedError, UnreachableError, to_bytes, to_int
 from themis_client.chain.signer import Signer
+from themis_client.common.retrying import pause_after
 from themis_client.crypto.curve import keccak
 from themis_client.errors import ChainError, PendingError, RevertError
 
 # Raises of an offer that blocks pass over although it is at the market's price.
 _BLIND_RAISES = 6
-_LONGEST_RETRY_PAUSE = 2.0
 _FILLERS_AT_ONCE = 16
 
 
@@ -121,7 +121,7 @@ class Follower:
             self._trouble, watch.refusal, watch.refused_since = error.detail, None, None
         finally:
             watch.retries += 1
-            pause = min(chain.backoff * 2 ** min(watch.retries - 2, 16), _LONGEST_RETRY_PAUSE)
+            pause = pause_after(watch.retries - 1, chain.backoff)
             pause = chain.resend_after if watch.taken else min(pause, chain.resend_after)
             watch.due_at = time.monotonic() + (pause if watch.taken or watch.retries > 1 else 0)
 

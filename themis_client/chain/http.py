@@ -1,32 +1,25 @@
-"""web3's HTTP provider, without the work that is the same for every request."""
+"""web3's HTTP provider on the package's own connections."""
 
 import json
 from typing import Any
 
-from requests import Request
+from requests.utils import get_netrc_auth
 from web3 import HTTPProvider
 
-from themis_client.chain.rpc import http_session
-from themis_client.common.nesting import load_json
-
-_TIMEOUT = 60
+from themis_client.chain.rpc import TIMEOUT
+from themis_client.common.http import Endpoint, Reply
 
 
 class QuickProvider(HTTPProvider):
-    """`Rpc` uses `make_plain_request`. Users of `Chain.web3` get the provider as it ships."""
+    """`Rpc` uses `exchange`. Users of `Chain.web3` get the provider as it ships."""
 
     def __init__(self, url: str) -> None:
-        self._own = http_session(url)
-        super().__init__(url, {"timeout": _TIMEOUT}, self._own, exception_retry_configuration=None)
-        self._blank = self._own.prepare_request(Request("POST", url, self.get_request_headers()))
+        self._own = Endpoint(url, {}, cookies=True)  # A balancer may tie a client to one node.
+        super().__init__(url, {"timeout": TIMEOUT}, self._own, exception_retry_configuration=None)
+        self._own.headers.update(self.get_request_headers())
+        self._own.auth = get_netrc_auth(url)
 
-    def make_plain_request(self, method: str, params: list[Any]) -> Any:
+    def exchange(self, method: str, params: list[Any], timeout: float) -> Reply:
         """For parameters that are JSON already."""
         fields = {"jsonrpc": "2.0", "id": next(self.request_counter), "method": method}
-        request = self._blank.copy()
-        request.prepare_body(json.dumps({**fields, "params": params}).encode(), None)
-        if self._own.cookies:  # A balancer may keep a client on one node with them.
-            request.prepare_cookies(self._own.cookies)
-        reply = self._own.send(request, timeout=_TIMEOUT, proxies=self._own.proxies)
-        reply.raise_for_status()
-        return load_json(reply.content)
+        return self._own.exchange("", json.dumps({**fields, "params": params}).encode(), timeout)

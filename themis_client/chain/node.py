@@ -2,7 +2,6 @@
 
 import functools
 import threading
-import time
 import weakref
 from collections import deque
 from pathlib import Path
@@ -17,6 +16,7 @@ from themis_client.chain.records import (
 )
 from themis_client.chain.reverts import explain_refusal
 from themis_client.chain.rpc import RefusedError, Rpc, to_bytes, to_int
+from themis_client.common.retrying import Tries
 from themis_client.errors import ChainError, InputError, RevertError
 
 if TYPE_CHECKING:
@@ -133,8 +133,7 @@ class Node:
 
     def _find_header(self, block: int | str) -> Json | None:
         """One of the nodes behind an address may lag, so a missing block is asked for again."""
-        for attempt in range(_TRIES_OF_A_MISSING_BLOCK):
-            time.sleep(self.backoff * attempt)
+        for _ in Tries(self, self.backoff, _TRIES_OF_A_MISSING_BLOCK):
             header: Json | None = self.rpc.request("eth_getBlockByNumber", _tag(block), False)
             if header is not None:
                 return header

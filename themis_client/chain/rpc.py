@@ -6,21 +6,20 @@ the long extra data of proof-of-authority chains needs no special case.
 
 import ast
 import contextlib
-import random
 import re
+import secrets
 import threading
-import time
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
-from urllib.parse import urlsplit
 
 from themis_client.chain.sharing import SharedReads
 from themis_client.common.nesting import load_json
+from themis_client.common.retrying import Tries, asked_pause, may_pass
+from themis_client.common.urls import host_of, private_parts, silence
 from themis_client.errors import ChainError
 
 if TYPE_CHECKING:
-    from requests import Session
     from web3 import Web3
 
 # A node tells these failures of a call only in words.
@@ -30,7 +29,6 @@ HALTED = re.compile(r"invalid ?(fe)?(opcode|instruction|jump)|evm error|not ?act
 _LASTING = re.compile(r"insufficient ?funds|missing trie node|pruned|historical state")
 _LASTING_CODES = {-32700, -32601, -32602}
 _THROTTLED = re.compile(r"rate.?limit|too many requests|request rate")
-_PASSING_STATUSES = {408, 425, 429}
 # These answer null for what the node does not have. From any other method null is a fault.
 _LOOK_UPS = re.compile(r"eth_get(Block(By|Receipts)|Transaction(By|Receipt))")
 _READS = re.compile(r"eth_(?!send)")
@@ -42,8 +40,8 @@ _SHARED = {
     "eth_getTransactionCount",
 }
 _HEX = re.compile(r"0x(?:[0-9a-fA-F]{2})*")
-_LONGEST_PAUSE = 5.0
-_CONNECTIONS = 256
+# In seconds, for one reply.
+TIMEOUT = 60
 _MAX_ERROR_BYTES = 65_536
 
 
@@ -55,18 +53,17 @@ def to_bytes(value: str | bytes) -> bytes:
     return bytes.fromhex(value.removeprefix("0x")) if isinstance(value, str) else bytes(value)
 
 
-def http_session(url: str) -> "Session":
-    """Reads the environment's proxies, certificates and logins once, and not for each request."""
-    import requests
+class _RequestIds(threading.local):
+    """Random, so that no two processes use the same ones. Each thread knows its last."""
 
-    session = requests.Session()
-    settings = session.merge_environment_settings(url, {}, None, None, None)
-    session.proxies, session.verify = settings["proxies"], settings["verify"]
-    session.auth, session.trust_env = requests.utils.get_netrc_auth(url), False
-    session.mount(
-        f"{urlsplit(url).scheme}://", requests.adapters.HTTPAdapter(pool_maxsize=_CONNECTIONS)
-    )
-    return session
+    last: int | None = None
+
+    def __next__(self) -> int:
+        self.last = secrets.randbits(31)
+        return self.last
+
+
+_ids = _RequestIds()
 
 
 class UnreachableError(ChainError):
@@ -119,6 +116,7 @@ class _Failure:
     throttled: bool = False
     revert_data: bytes | None = None
     pause: float = 0.0
+    remedy: str = ""
 
 
 class Rpc:
@@ -127,10 +125,13 @@ class Rpc:
     def __init__(self, web3: "Web3", attempts: int, backoff: float) -> None:
         from web3 import EthereumTesterProvider, HTTPProvider
         from web3.datastructures import NamedElementOnion
+        from web3.providers import JSONBaseProvider
 
         provider: Any = web3.provider
         self._is_tester = isinstance(provider, EthereumTesterProvider)
-        self._send = getattr(provider, "make_plain_request", provider.make_request)
+        self._send, self._exchange = provider.make_request, getattr(provider, "exchange", None)
+        if isinstance(provider, JSONBaseProvider):
+            provider.request_counter = _ids  # type: ignore[assignment]
         if self._is_tester:  # It speaks JSON-RPC only through the middleware that it brings.
             self._send = provider.request_func(web3, NamedElementOnion([]))
         self._lock = (
@@ -140,10 +141,9 @@ class Rpc:
         self.is_local: bool = self._is_tester or getattr(provider, "is_local", False)
         self._attempts, self._backoff = attempts, backoff
         self._has_answered = False
-        url = urlsplit(str(getattr(provider, "endpoint_uri", "")))
-        self.label = f"The node at {url.netloc.rpartition('@')[2]}" if url.netloc else "The node"
-        parts = [url.username, url.password, *re.split(r"[/&=]", f"{url.path}/{url.query}")]
-        self._private = [part for part in parts if part and len(part) >= 6]
+        url = str(getattr(provider, "endpoint_uri", ""))
+        self.label = f"The node at {host_of(url)}" if host_of(url) else "The node"
+        self._private = private_parts(url)
         self.shared = SharedReads(lambda tag: self._request("eth_getBlockByNumber", (tag, False)))
 
     def request(
@@ -179,30 +179,39 @@ class Rpc:
         refusals = attempts or self._attempts
         if self.is_local or not method.startswith("eth_") or method == "eth_sendRawTransaction":
             refusals = 1
-        tries = self._attempts if optional else attempts or self._attempts
-        for attempt in range(1, tries + 1):
-            failure = result = self._try(method, list(params))
+        most = self._attempts if optional else attempts or self._attempts
+        tries, failure = Tries(self, self._backoff, most), _Failure("it hangs")
+        for _ in tries:
+            # A long search is no sign of a node that hangs.
+            timeout = TIMEOUT if method == "eth_getLogs" else tries.timeout(TIMEOUT)
+            failure = result = self._try(method, list(params), timeout)
             if not isinstance(failure, _Failure):
                 return result
             refusals -= failure.answered and not failure.throttled
-            if failure.lasting or not refusals or attempt == tries:
+            if failure.lasting or not refusals:
                 break
-            pause = min(self._backoff * 2 ** (attempt - 1), _LONGEST_PAUSE)
-            time.sleep(max(pause * random.uniform(0.5, 1), failure.pause))
+            tries.asked = failure.pause
         if failure.answered and not failure.throttled:
             message = f"{self.label} refused {method}: {failure.detail}"
             raise RefusedError(message, failure.detail, failure.revert_data)
         raise UnreachableError(
             f"{self.label} did not answer {method} ({failure.detail}). "
-            "Check the RPC URL and that the node is running.",
+            + (failure.remedy or "Check the RPC URL and that the node is running."),
             failure.detail,
         )
 
-    def _try(self, method: str, params: list[Any]) -> Any:
+    def _try(self, method: str, params: list[Any], timeout: float) -> Any:
         """The result, or a _Failure."""
+        _ids.last = None
         try:
-            with self._lock:
-                reply = self._send(method, params)
+            if self._exchange:
+                status, retry_after, body = self._exchange(method, params, timeout)
+                if status >= 300:
+                    return self._http_failure(status, retry_after, body)
+                reply = load_json(body)
+            else:
+                with self._lock:
+                    reply = self._send(method, params)
         except Exception as error:
             if self._is_tester:
                 return self._refusal(_tester_error(error))
@@ -212,6 +221,10 @@ class Rpc:
         if not (isinstance(reply, dict) and ("result" in reply or reply.get("error"))):
             return _Failure("not a JSON-RPC reply")
         self._has_answered = True
+        # A node leaves the id out of an error about a request that it has not read.
+        is_general = reply.get("error") and reply.get("id") is None
+        if _ids.last is not None and str(reply.get("id")) != str(_ids.last) and not is_general:
+            return _Failure("a reply with another request's id")
         if reply.get("error"):
             return self._refusal(reply["error"])
         if reply["result"] is None and method.startswith("eth_") and not _LOOK_UPS.match(method):
@@ -236,21 +249,24 @@ class Rpc:
         response = getattr(error, "response", None)
         status = getattr(response, "status_code", 0)
         if response is None or not status:
-            if not self._has_answered and re.search("refused|resolve", str(error)):
-                return _Failure("no connection", lasting=True)
-            return _Failure(type(error).__name__)
-        body, prefix = response.content[:_MAX_ERROR_BYTES], f"HTTP {status}"
+            cause, lasting, remedy = silence(error, has_answered=self._has_answered)
+            return _Failure(cause, lasting=lasting, remedy=remedy)
+        return self._http_failure(status, response.headers.get("Retry-After", ""), response.content)
+
+    def _http_failure(self, status: int, retry_after: str, body: bytes) -> _Failure:
+        body, prefix = body[:_MAX_ERROR_BYTES], f"HTTP {status}"
+        if status < 400:
+            return _Failure(f"{prefix}, a redirect", lasting=True, remedy="Use its final URL.")
         try:
             failure = self._refusal(load_json(body)["error"], f"{prefix}: ")
         except (LookupError, RecursionError, TypeError, ValueError):
             text = self._scrub(re.sub(r"<[^<>]*>", " ", body.decode(errors="replace")))
             failure = _Failure(f"{prefix}: {text}" if text else prefix)
-        asked = response.headers.get("Retry-After", "")
         return replace(
             failure,
-            lasting=status not in _PASSING_STATUSES and (status < 500 or failure.lasting),
+            lasting=not may_pass(status) or (status >= 500 and failure.lasting),
             throttled=failure.throttled or status == 429,
-            pause=min(int(asked[:9]), 30) if asked.isdecimal() else 0,
+            pause=asked_pause(retry_after),
         )
 
     def _scrub(self, message: object) -> str:

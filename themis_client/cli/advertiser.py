@@ -20,7 +20,7 @@ from themis_client.cli.advertiser_calls import (
 from themis_client.cli.advertiser_money import own_listing
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
-from themis_client.cli.serving import until_stopped, wait_forever
+from themis_client.cli.serving import log_progress, until_stopped, wait_forever
 from themis_client.errors import InputError
 
 if TYPE_CHECKING:
@@ -203,6 +203,7 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
 
 
 @app.command()
+@until_stopped()
 def follow(
     facilitator: Annotated[str, typer.Argument(metavar="URL", help="The facilitator's service.")],
     ads: input_options.AdsFile,
@@ -275,12 +276,8 @@ def follow(
         min_period=min_period,
         max_total=options.base_units(system, max_total),
     )
-    # A service that is down must not keep a top-up waiting.
-    with (
-        until_stopped(),
-        FacilitatorClient(facilitator, timeout=10) as client,
-        ExitStack() as stack,
-    ):
+    log_progress()
+    with FacilitatorClient(facilitator) as client, ExitStack() as stack:
         order = StandingOrder(
             advertiser, client, orders, reports, write_report, limits, spending, to, to_wallet
         )

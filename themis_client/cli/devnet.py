@@ -13,7 +13,7 @@ import typer
 from themis_client.cli import input_options
 from themis_client.cli.output import JsonFlag, note, printable
 from themis_client.cli.results import show
-from themis_client.cli.serving import until_stopped
+from themis_client.cli.serving import log_progress, until_stopped
 from themis_client.errors import InputError, StateError
 
 if TYPE_CHECKING:
@@ -60,6 +60,7 @@ def devnet(
     if context.invoked_subcommand:
         context.default_map = {"advance": {"directory": directory, "as_json": as_json}}
         return
+    log_progress()
     with until_stopped(), ExitStack() as stack:
         from themis_client.files.example import read_example
         from themis_client.localnet.control import is_running, taking_orders

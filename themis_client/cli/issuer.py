@@ -11,7 +11,7 @@ import typer
 from themis_client.cli import role_options as options
 from themis_client.cli.credentials import load_account
 from themis_client.cli.output import JsonFlag, print_json
-from themis_client.cli.serving import CorsOrigins, serve_until_stopped
+from themis_client.cli.serving import CorsOrigins, serve_forever, until_stopped
 from themis_client.errors import InputError, ThemisError
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ def codes(
 
 
 @app.command()
+@until_stopped()
 def serve(
     identity: Annotated[
         str | None,
@@ -96,7 +97,7 @@ def serve(
             max_pending=max_pending,
             cors_origins=origins,
         )
-        serve_until_stopped(service, issuer.address, as_json)
+        serve_forever(service, issuer.address, as_json)
 
 
 def _load_check(name: str) -> "IdentityCheck":

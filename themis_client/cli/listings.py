@@ -12,7 +12,16 @@ import typer
 from themis_client.cli import role_options as options
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
-from themis_client.errors import InputError, NotYetError, StorageError, ThemisError
+from themis_client.errors import (
+    DecodeError,
+    InputError,
+    NotYetError,
+    ServiceError,
+    StateError,
+    StorageError,
+    ThemisError,
+    UntrustedError,
+)
 
 if TYPE_CHECKING:
     from themis_client.contracts.campaign import Campaign
@@ -22,7 +31,7 @@ if TYPE_CHECKING:
 
 # A step is looked for in so many of the newest listings.
 _SEARCHED = 26
-_NUMBERED = re.compile(r"(.*?)(?:#|/v1/listings/)([0-9]{1,9}|latest)/?")
+_NUMBERED = re.compile(r"(.*?)(?:#|/v1/listings/)([0-9]{1,9}|latest)/?(\?[^#]*|)")
 
 Test = Callable[["Campaign"], object]
 
@@ -51,25 +60,24 @@ def _named(source: str) -> "Listing | None":
                 "After # write a listing's number, or `latest`. See `themis listings`."
             )
         return None
-    with _client(numbered[1]) as client:
+    with _client(numbered[1] + numbered[3]) as client:
         return client.listing(None if numbered[2] == "latest" else int(numbered[2]))
 
 
 def _recent(url: str, deployment: "Deployment") -> list[tuple[int, "Listing", list["Campaign"]]]:
-    """Oldest first. One that does not fit the deployment is left out, unless it is the newest."""
-    from themis_client.errors import UntrustedError
-
+    """Oldest first. One that is damaged or of another deployment is left out, but the newest."""
     found = []
     with _client(url) as client:
         if not (count := client.listing_count()):
             raise NotYetError("The service has no listing yet. Ask again later.")
         for number in range(max(count - _SEARCHED, 0), count):
-            listing = client.listing(number)
             try:
+                listing = client.listing(number)
                 found.append((number, listing, [c for c, _ in listing.resolve(deployment)]))
-            except UntrustedError:
+            except (DecodeError, StateError, UntrustedError) as error:
                 if number == count - 1:
                     raise
+                note(f"listing {number} is left out: {error}")
     return found
 
 
@@ -100,7 +108,7 @@ def listings_beside(source: str) -> Iterator[list[Callable[[], "Listing"]]]:
         yield saved_listings(Path(source).parent)
         return
     numbered = _NUMBERED.fullmatch(source)
-    with _client(numbered[1] if numbered else source) as client:
+    with _client(numbered[1] + numbered[3] if numbered else source) as client:
         end = int(numbered[2]) if numbered and numbered[2] != "latest" else client.listing_count()
         yield [partial(client.listing, number) for number in range(max(end - _SEARCHED, 0), end)]
 
@@ -139,9 +147,11 @@ def listings(
     with _client(facilitator) as client:
         count = client.listing_count()
         for number in range(max(count - last, 0), count):
-            listing = client.listing(number)
             try:
+                listing = client.listing(number)
                 rows.append({"number": number, **_describe(listing, system)})
+            except ServiceError:
+                raise
             except ThemisError as error:
                 note(f"listing {number} is left out: {error}")
                 continue

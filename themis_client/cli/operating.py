@@ -13,7 +13,7 @@ from themis_client.cli.credentials import load_account
 from themis_client.cli.listings import unfinished_listings
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
-from themis_client.cli.serving import CorsOrigins, serve_until_stopped
+from themis_client.cli.serving import CorsOrigins, serve_forever, until_stopped
 from themis_client.errors import InputError, ThemisError
 from themis_client.storage.location import shown
 
@@ -72,6 +72,7 @@ def add_commands(
                 )
 
     @app.command()
+    @until_stopped()
     def serve(
         programme: Annotated[
             Path | None,
@@ -151,7 +152,7 @@ def add_commands(
             service = serve_operator(
                 operator, settings, host=host, port=port, programme=periods, cors_origins=origins
             )
-            serve_until_stopped(service, operator.address, as_json)
+            serve_forever(service, operator.address, as_json)
 
     @app.command()
     def settle(

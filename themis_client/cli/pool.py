@@ -109,6 +109,7 @@ def _can_register(member: "PoolMember", campaign: "Campaign") -> bool:
     return is_open and not member.is_registered(campaign)
 
 
+@until_stopped()
 def _follow(
     system: "Deployment",
     member: "PoolMember",
@@ -136,6 +137,7 @@ def _follow(
         a: Membership(member, keeper, client, find_secret(f"THEMIS_ENROLMENT_CODE_{a}") or common)
         for a, client in services.items()
     }
-    with until_stopped(), follow_registries(system, memberships, poll):
+    log_progress()
+    with follow_registries(system, memberships, poll):
         sentence = f"Joining the campaigns of {', '.join(services)} as {member.address}"
         wait_forever({"address": member.address, "issuers": list(services)}, sentence, as_json)

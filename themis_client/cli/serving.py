@@ -3,16 +3,22 @@
 import gc
 import json
 import logging
+import os
 import signal
+import socket
 import sys
+import threading
 import time
-from collections.abc import Mapping
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Annotated
 
 import typer
 
 from themis_client.cli.output import printable
+
+# A container is usually killed 10 seconds after it is told to stop.
+_STOP_SECONDS = 8
 
 CorsOrigins = Annotated[
     list[str] | None,
@@ -38,17 +44,36 @@ def log_progress() -> None:
     logger.setLevel(logging.INFO)
 
 
-def serve_until_stopped(service: AbstractContextManager[str], address: str, as_json: bool) -> None:
-    """Prints one line once the service listens. SIGTERM and SIGINT end it with status 0."""
-    with until_stopped(), service as url:
+def serve_forever(service: AbstractContextManager[str], address: str, as_json: bool) -> None:
+    """Prints one line once the service listens."""
+    log_progress()
+    with service as url:
         wait_forever({"url": url, "address": address}, f"Serving as {address} at {url}", as_json)
 
 
-def until_stopped() -> AbstractContextManager[None]:
-    """Inside it, SIGTERM and SIGINT end the block quietly."""
-    log_progress()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    return suppress(KeyboardInterrupt)
+@contextmanager
+def until_stopped() -> Iterator[None]:
+    """Inside it, SIGTERM and SIGINT end the block, and then the process, with status 0.
+
+    Whatever still hangs after some seconds is abandoned, which is as safe as a crash.
+    """
+    signals, sender = socket.socketpair()
+    sender.setblocking(False)
+
+    def end_in_time() -> None:
+        """It hears of the signal even while the main thread is stuck outside Python."""
+        with signals:
+            while received := signals.recv(1):
+                if received[0] in (signal.SIGINT, signal.SIGTERM):
+                    time.sleep(_STOP_SECONDS)
+                    os._exit(0)
+
+    threading.Thread(target=end_in_time, daemon=True).start()
+    with sender, ExitStack() as stack, suppress(KeyboardInterrupt):
+        stack.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(sender.fileno()))
+        former = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, former)
+        yield
 
 
 def wait_forever(fields: Mapping[str, object], sentence: str, as_json: bool) -> None:

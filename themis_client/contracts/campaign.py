@@ -1,6 +1,5 @@
 """A typed, read-only handle on one campaign. Get one from a `Registry` or a `Deployment`."""
 
-import time
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from itertools import compress
@@ -12,6 +11,7 @@ from themis_client.chain.contract import Block, Contract, Names
 from themis_client.chain.logs import counted
 from themis_client.chain.records import Event
 from themis_client.chain.sharing import look_again
+from themis_client.common.retrying import Tries
 from themis_client.contracts.claim_index import Admitted, ClaimIndex
 from themis_client.contracts.fold_verifier import FoldVerifierContract
 from themis_client.contracts.fund import FundContract
@@ -298,9 +298,8 @@ class Campaign:
     ) -> Iterator[Event]:
         """A node can show a block's state a moment before it shows that block's number."""
         first = filters.pop("from_block", self.created_at)
-        for pause in (0, 1, 2, 4):
-            if pause:
-                time.sleep(pause * self.chain.backoff)
+        for number in Tries(self, 2 * self.chain.backoff, attempts=4):
+            if number > 1:
                 look_again()
             if (head := self.chain.block_number()) >= first:
                 yield from contract.events(name, from_block=first, to_block=head, **filters)

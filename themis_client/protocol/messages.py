@@ -1,7 +1,9 @@
 """What wallets hand to a relay. None of it depends on who sends it to the chain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import partial
 from typing import Protocol, runtime_checkable
 
 from themis_client.chain.connection import Chain
@@ -13,7 +15,7 @@ from themis_client.crypto.curve import Point
 from themis_client.crypto.encoding import Message, Reader, coordinates
 from themis_client.crypto.signing import SIGNATURE_BYTES, SigningKey, typed_digest
 from themis_client.crypto.transcript import Domain
-from themis_client.errors import InputError
+from themis_client.errors import InputError, ServiceError
 from themis_client.planning.gas import WITHDRAWAL_CAP, join_split_cap
 from themis_client.proofs.decryption import Complaint
 from themis_client.proofs.join_split import JoinSplit
@@ -22,6 +24,10 @@ from themis_client.proofs.payment import PaymentRequest
 from themis_client.protocol.summaries import split_claim
 
 _WITHDRAWAL_TYPE = b"Withdrawal(address owner,address recipient)"
+
+
+class TooLargeError(ServiceError, InputError):
+    """A service, or the proxy in front of it, refuses a request for its size."""
 
 
 class Kind(StrEnum):
@@ -61,6 +67,15 @@ class ListingService(Relay, Protocol):
 
     def listings(self) -> list[Listing]:
         """All that it serves, oldest first."""
+
+
+def listing_loaders(service: object, *, live: bool = False) -> dict[int, Callable[[], Listing]]:
+    """A service's listings by number, to be fetched one by one where it can do that."""
+    if each := getattr(service, "listing_loaders", None):
+        return dict(each(live=live))
+    read = (live and getattr(service, "live_listings", None)) or getattr(service, "listings", list)
+    listings: list[Listing] = read()
+    return {number: partial(listings.__getitem__, number) for number in range(len(listings))}
 
 
 @runtime_checkable

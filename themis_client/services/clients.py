@@ -2,46 +2,43 @@
 
 import binascii
 import json
-import random
-import re
-import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Self
-
-import httpx
 
 from themis_client.chain.abi import checksum
 from themis_client.common.documents import MAX_DOCUMENT_BYTES
+from themis_client.common.http import NO_REPLY, Endpoint
 from themis_client.common.nesting import load_json
+from themis_client.common.retrying import Tries, asked_pause, may_pass
+from themis_client.common.urls import host_of, is_http, private_parts, silence
 from themis_client.contracts.listing import Listing
-from themis_client.errors import InputError, LimitError, ServiceError
+from themis_client.errors import InputError, LimitError, NotYetError, ServiceError
 from themis_client.protocol.messages import Envelope
 from themis_client.protocol.tickets import TicketRequest
 from themis_client.protocol.witnessing import WitnessRequest
-from themis_client.services.connections import Connections
 from themis_client.services.refusals import decode_error
 
 _MAX_REPLY_BYTES = 65_536
 _MAX_LISTINGS = 100_000
 _MAX_INDEX_BYTES = 2**20
-_RETRIED = {408, 429, 502, 503, 504}
-_LONGEST_PAUSE = 5.0
+_FIRST_PAUSE = 0.05
+_HEADERS = {
+    "Accept-Encoding": "identity",
+    "Content-Type": "application/json",
+    "User-Agent": "themis",
+}
 
 
 class _Client:
     def __init__(self, url: str, *, timeout: float = 120.0) -> None:
         """A call gives up after about `timeout` seconds, repeats included."""
-        try:
-            base = httpx.URL(url)
-        except httpx.InvalidURL:
-            base = httpx.URL()
-        if base.scheme not in ("http", "https") or not base.host:
+        if not is_http(url):
             raise InputError("A service's URL looks like https://host or http://127.0.0.1:port.")
-        self._label = f"The service at {base.netloc.decode()}"
-        parts = [base.username, base.password, *re.split(r"[/&=?]", base.raw_path.decode())]
-        self._private = [part.encode() for part in parts if len(part) >= 6]
+        self._label = f"The service at {host_of(url)}"
+        self._private = [part.encode() for part in private_parts(url)]
         self._timeout, self._has_answered = timeout, False
-        self._http = Connections(base)
+        self._http = Endpoint(url, _HEADERS)
 
     def address(self) -> str:
         """The account that the service says it acts as."""
@@ -61,48 +58,30 @@ class _Client:
         self, path: str, fields: Mapping[str, object] | None = None, limit: int = _MAX_REPLY_BYTES
     ) -> bytes:
         content = None if fields is None else _encode(fields)
-        deadline, pause = time.monotonic() + self._timeout, 0.05
-        while True:
-            wait = pause * random.uniform(0.5, 1)
+        tries = Tries(self, _FIRST_PAUSE, seconds=self._timeout)
+        problem, remedy = "it hangs", ""
+        for _ in tries:
             try:
-                reply, body = self._exchange(path, content, limit, deadline)
-            except httpx.HTTPError as error:
-                problem = type(error).__name__  # Its text can hold the whole URL.
-                if isinstance(error, httpx.ConnectError) and not self._has_answered:
-                    raise ServiceError(
-                        f"{self._label} cannot be reached. Check the URL and that it is running."
-                    ) from None
-            else:
-                self._has_answered = True
-                if reply.is_success:
-                    return body
-                refusal = decode_error(reply.status_code, self._without_secrets(body))
-                if reply.status_code not in _RETRIED or isinstance(refusal, LimitError):
-                    raise refusal
-                problem = str(refusal).removesuffix(" Check its URL.").rstrip(".")
-                asked = reply.headers.get("Retry-After", "")
-                if asked.isdecimal() and len(asked) < 9:
-                    wait += min(int(asked), 30)
-            if time.monotonic() + wait > deadline:
-                raise ServiceError(
-                    f"{self._label} is busy or down ({problem}). Repeat the call later."
-                )
-            time.sleep(wait)
-            pause = min(2 * pause, _LONGEST_PAUSE)
-
-    def _exchange(
-        self, path: str, content: bytes | None, limit: int, deadline: float
-    ) -> tuple[httpx.Response, bytes]:
-        timeout = max(min(deadline - time.monotonic(), self._timeout / 2), 0.1)
-        body = bytearray()
-        with self._http.stream(path, content, timeout) as reply:
-            for chunk in reply.iter_raw():
-                body += chunk
-                if len(body) > limit:
+                reply = self._http.exchange(path, content, tries.timeout(self._timeout / 2), limit)
+            except NO_REPLY as error:
+                problem, lasting, remedy = silence(error, has_answered=self._has_answered)
+                if lasting:
+                    remedy = remedy or "Check the URL and that it is running."
+                    message = f"{self._label} cannot be reached ({problem}). {remedy}"
+                    raise ServiceError(message) from None
+                continue
+            self._has_answered = True
+            if reply.status < 300:
+                if len(reply.body) > limit:
                     raise ServiceError(f"{self._label} sent too long a reply. Check the URL.")
-                if time.monotonic() > deadline:
-                    raise httpx.ReadTimeout("")
-        return reply, bytes(body)
+                return reply.body
+            refusal = decode_error(reply.status, self._without_secrets(reply.body))
+            if not may_pass(reply.status) or isinstance(refusal, LimitError | NotYetError):
+                raise refusal
+            problem, remedy = str(refusal).removesuffix(" Check its URL.").rstrip("."), ""
+            tries.asked = asked_pause(reply.retry_after)
+        remedy = remedy or "Repeat the call later."
+        raise ServiceError(f"{self._label} is busy or down ({problem}). {remedy}")
 
     def _without_secrets(self, body: bytes) -> bytes:
         """A proxy may quote the URL, which can hold a key."""
@@ -143,11 +122,24 @@ class FacilitatorClient(_Client):
 
     def listings(self) -> list[Listing]:
         """Oldest first."""
-        return self._fetch(live=False)
+        return [load() for load in self.listing_loaders().values()]
 
     def live_listings(self) -> list[Listing]:
         """Those whose claim deadline has not passed, oldest first. An older service gives all."""
-        return self._fetch(live=True)
+        return [load() for load in self.listing_loaders(live=True).values()]
+
+    def listing_loaders(self, *, live: bool = False) -> dict[int, Callable[[], Listing]]:
+        """The same by their numbers, unfetched, so that a damaged one does not hide the others."""
+        every, some, newest = self._index()
+        # A listing never changes, so none is fetched again until there is a newer one.
+        if newest is None or self._cache[0] != newest:
+            self._cache = newest, {}
+        cache = self._cache[1]
+
+        def load(number: int) -> Listing:
+            return cache.get(number) or cache.setdefault(number, self.listing(number))
+
+        return {number: partial(load, number) for number in (some if live else every)}
 
     def _index(self) -> tuple[range, list[int], str | None]:
         body = self._call("v1/listings", limit=_MAX_INDEX_BYTES)
@@ -158,14 +150,6 @@ class FacilitatorClient(_Client):
             return range(count), list(range(count)), None
         live = self._field(body, "live", lambda numbers: [int(number) for number in numbers])
         return range(count), live, self._field(body, "newest", str)
-
-    def _fetch(self, *, live: bool) -> list[Listing]:
-        """A listing never changes, so none is fetched again until there is a newer one."""
-        every, some, newest = self._index()
-        if newest is None or self._cache[0] != newest:
-            self._cache = newest, {}
-        cache, numbers = self._cache[1], some if live else every
-        return [cache.get(n) or cache.setdefault(n, self.listing(n)) for n in numbers]
 
     def _listing(self, name: str) -> Listing:
         return Listing.from_bytes(self._call(f"v1/listings/{name}", limit=MAX_DOCUMENT_BYTES))

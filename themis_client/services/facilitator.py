@@ -1,7 +1,7 @@
 """The service of a facilitator, or of a validator, which witnesses and stands in for one."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -14,12 +14,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from pydantic import BaseModel, Field
 
 from themis_client.chain.abi import checksum
-from themis_client.errors import InputError, NotYetError, ThemisError, UntrustedError
+from themis_client.errors import InputError, NotYetError, StateError, UntrustedError
 from themis_client.protocol.messages import Envelope, Kind
 from themis_client.roles.operator.allowances import RelayLimits
 from themis_client.roles.operator.facilitator import Facilitator
 from themis_client.roles.operator.operator import Operator
 from themis_client.roles.operator.programme import Programme
+from themis_client.roles.operator.shelf import Shelf
 from themis_client.roles.operator.validator import Validator
 from themis_client.services import witness
 from themis_client.services.driver import ChainDriver
@@ -27,6 +28,7 @@ from themis_client.services.guards import BusyError, Gate
 from themis_client.services.origins import read_origins
 from themis_client.services.outlook import outlook, outlook_metrics, sender_metric
 from themis_client.services.refusals import MAX_MESSAGE_BYTES
+from themis_client.services.relief import Relief
 from themis_client.services.server import LOOPBACK, listening
 from themis_client.services.tasks import Tasks
 from themis_client.services.web import Address, ChainId, Hex, Readings, by_label, make_app
@@ -122,8 +124,10 @@ def serve_operator(
             )
             for registry in operator.deployment.registries
         }
-        metrics.register(Readings(partial(outlook_metrics, drivers, scheduler)))
-        ahead = partial(outlook, drivers, scheduler)
+        chains = [registry.chain for registry in operator.deployment.registries]
+        Relief(operator.lead, chains, tasks, settings.poll_interval, operator.shelf.note_time)
+        metrics.register(Readings(partial(outlook_metrics, drivers, scheduler, operator.shelf)))
+        ahead = partial(outlook, drivers, scheduler, operator.shelf)
         larger = (
             {witness.ROUTE: witness.MAX_REQUEST_BYTES} if isinstance(operator, Validator) else {}
         )
@@ -132,7 +136,7 @@ def serve_operator(
         )
         if isinstance(operator, Validator):
             witness.add_witness_route(app, operator, workers)
-        _add_listing_routes(app, operator)
+        _add_listing_routes(app, operator.shelf)
         _add_message_route(app, operator, settings, workers, drivers)
         url = stack.enter_context(listening(app, host, port, origins))
         if scheduler:  # A period is of no use until its listing is served.
@@ -141,39 +145,36 @@ def serve_operator(
         yield url
 
 
-def _add_listing_routes(app: FastAPI, operator: Operator) -> None:
+def _add_listing_routes(app: FastAPI, shelf: Shelf) -> None:
     encoded: dict[int, bytes] = {}
 
-    def reply(choose: Callable[[int], int]) -> Response:
-        listings = operator.listings()
-        number = choose(len(listings))
-        if not 0 <= number < len(listings):
-            raise NotYetError("The service has no such listing yet. Ask again later.")
+    def reply(number: int) -> Response:
         if number not in encoded:
-            encoded[number] = listings[number].to_bytes()
+            if not 0 <= number < shelf.count():
+                raise NotYetError("The service has no such listing yet. Ask again later.")
+            if (found := shelf.readable().get(number)) is None:
+                raise StateError(f"The service's listing {number} is damaged. Tell its operator.")
+            encoded[number] = found.to_bytes()
         return Response(encoded[number], media_type="application/json")
 
     @app.get("/v1/listings")
     def count_listings() -> ListingCount:
-        try:
-            live: set[int] | None = set(map(id, operator.live_listings()))
-        except ThemisError:  # Listings are served while the node is down, too.
-            live = None
-        listings = operator.listings()
+        """It asks no node, so a listing leaves `live` a moment after its deadline."""
+        listings = list(shelf.readable().values())
         return ListingCount(
-            count=len(listings),
-            live=[n for n, listing in enumerate(listings) if live is None or id(listing) in live],
+            live=list(shelf.readable(live=True)),
+            count=shelf.count(),
             newest=listings[-1].parts[0].campaign if listings else "",
         )
 
     @app.get("/v1/listings/latest")
     def latest_listing() -> Response:
         """The newest catalog, with the campaigns that it was split into."""
-        return reply(lambda count: count - 1)
+        return reply(shelf.count() - 1)
 
     @app.get("/v1/listings/{number}")
     def listing(number: Annotated[int, Path(ge=0)]) -> Response:
-        return reply(lambda _: number)
+        return reply(number)
 
 
 def _add_message_route(

@@ -18,6 +18,7 @@ from themis_client.services.guards import Gate
 from themis_client.services.origins import read_origins
 from themis_client.services.outlook import sender_metric
 from themis_client.services.refusals import MAX_CREDENTIAL_CHARACTERS, MAX_TICKET_REQUEST_BYTES
+from themis_client.services.relief import Relief
 from themis_client.services.server import LOOPBACK, listening
 from themis_client.services.tasks import Tasks, log
 from themis_client.services.web import HEX, Address, ChainId, Readings, make_app
@@ -120,6 +121,7 @@ def serve_issuer(
         url = stack.enter_context(listening(app, host, port, origins))
         stack.enter_context(issuer.lead.kept())
         stack.callback(tasks.stop)
+        Relief(issuer.lead, [registry.chain for registry in registries], tasks, poll_interval)
         for registry in registries:
             name = f"publishing on chain {registry.chain.chain_id}"
             publish = partial(issuer.lead.run, _KeyPublisher(issuer, registry, tasks))

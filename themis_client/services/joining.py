@@ -24,21 +24,22 @@ class _Finder:
             poll,
         )
         self._mark = 0
-        self._found: set[str] = set()
+        self._unread: dict[Campaign, None] = {}
 
     def __call__(self) -> None:
         registry = self._registry
-        created, mark = registry.campaigns_since(self._mark, registry.chain.confirmed_block())
-        for campaign in reversed(created):  # After a restart, live ones go first.
-            membership = self._memberships.get(campaign.terms.issuer)
-            if membership and campaign.address not in self._found:
-                if _has_work(membership, campaign):
-                    name = f"campaign {campaign.address} on chain {registry.chain.chain_id}"
-                    work = partial(_serve, membership, campaign, name)
-                    self._tasks.repeat(name, work, self._poll, until_true=True)
-                self._found.add(campaign.address)
-        self._mark = mark
-        self._found.clear()
+        created, self._mark = registry.campaigns_since(self._mark, registry.chain.confirmed_block())
+        self._unread |= dict.fromkeys(created)
+        for campaign in list(reversed(self._unread)):  # After a restart, live ones go first.
+            name = f"campaign {campaign.address} on chain {registry.chain.chain_id}"
+            if self._tasks.attempt(name, partial(self._join, campaign, name)):
+                del self._unread[campaign]
+
+    def _join(self, campaign: Campaign, name: str) -> None:
+        membership = self._memberships.get(campaign.terms.issuer)
+        if membership and _has_work(membership, campaign):
+            work = partial(_serve, membership, campaign, name)
+            self._tasks.repeat(name, work, self._poll, until_true=True)
 
 
 def _has_work(membership: Membership, campaign: Campaign) -> bool:

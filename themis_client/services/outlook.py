@@ -5,14 +5,17 @@ from collections.abc import Iterator, Mapping
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from themis_client.roles.operator.scheduling import Scheduler
+from themis_client.roles.operator.shelf import Shelf
 from themis_client.services.driver import ChainDriver
 from themis_client.services.web import NextStep, Outlook
 from themis_client.storage.lead import Lead
 
 
-def outlook(drivers: Mapping[int, ChainDriver], scheduler: Scheduler | None) -> Outlook:
+def outlook(
+    drivers: Mapping[int, ChainDriver], scheduler: Scheduler | None, shelf: Shelf
+) -> Outlook:
     """From what the background work has read, so that it asks no node."""
-    steps, warnings = [], list(scheduler.warnings if scheduler else ())
+    steps, warnings = [], [*(scheduler.warnings if scheduler else ()), *shelf.skips.warnings]
     for chain_id, driver in drivers.items():
         for campaign, duty, _ in driver.agenda():
             steps.append(NextStep(chain_id=chain_id, campaign=campaign, **vars(duty)))
@@ -24,7 +27,7 @@ def outlook(drivers: Mapping[int, ChainDriver], scheduler: Scheduler | None) -> 
 
 
 def outlook_metrics(
-    drivers: Mapping[int, ChainDriver], scheduler: Scheduler | None
+    drivers: Mapping[int, ChainDriver], scheduler: Scheduler | None, shelf: Shelf
 ) -> Iterator[Metric]:
     labels = ["chain_id", "campaign", "who"]
     left = GaugeMetricFamily("themis_deadline_seconds", "Time left to act.", labels=labels)
@@ -37,7 +40,7 @@ def outlook_metrics(
     for values, seconds in nearest.items():
         left.add_metric(values, seconds)
     yield left
-    warnings = len(outlook(drivers, scheduler).warnings)
+    warnings = len(outlook(drivers, scheduler, shelf).warnings)
     yield GaugeMetricFamily("themis_warnings", "Those of /health.", warnings)
     if scheduler:
         count = len({each.account for each in scheduler.left_out()})

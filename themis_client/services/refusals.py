@@ -5,12 +5,14 @@ import re
 from themis_client import errors
 from themis_client.common.nesting import load_json
 from themis_client.errors import RevertError, ServiceError, ThemisError
+from themis_client.protocol.messages import TooLargeError
 
 # What one transaction holds, in hexadecimal, and the fields around it.
 MAX_MESSAGE_BYTES = 2 * 131_072 + 1_024
 MAX_TICKET_REQUEST_BYTES = 65_536
 MAX_CREDENTIAL_CHARACTERS = 8_192
 _MAX_ERROR_CHARACTERS = 600
+_TOO_LARGE = 413
 
 # The errors that are about the request, subclasses first. Any other is about the service itself,
 # and its text, which can name a node or a file, stays there.
@@ -48,7 +50,17 @@ def decode_error(status: int, body: bytes) -> ThemisError:
         # A proxy in front of the service has its own way to give a reason.
         text = " ".join(re.sub(r"<[^<>]*>", " ", body.decode(errors="replace")).split())
         reason = f" ({_tidy(text)})" if text else ""
-        return ServiceError(f"The service answered HTTP {status}{reason}. Check its URL.")
+        if status == _TOO_LARGE:
+            return TooLargeError(
+                f"The service's proxy refuses so large a request (HTTP {status}). Its operator "
+                "must raise the proxy's body limit."
+            )
+        remedy = (
+            "Redirects are not followed: use its final URL" if status < 400 else "Check its URL"
+        )
+        return ServiceError(f"The service answered HTTP {status}{reason}. {remedy}.")
+    if status == _TOO_LARGE:
+        return TooLargeError(message)
     kind = next((kind for kind in _STATUSES if kind.__name__ == name), ServiceError)
     return RevertError(message, revert) if kind is RevertError else kind(message)
 

@@ -1,7 +1,8 @@
 """What an advertiser has put into each campaign, from which a standing order counts its limits.
 
 A payment is written down in the same database transaction as its signed chain transaction, before
-that is sent. What a node shows can raise an amount, as after a payment by hand, and never lowers it.
+that is sent. What a node shows can raise an amount, as after a payment by hand, but not lower
+it.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,7 @@ _ROW = "account = ? AND chain_id = ? AND campaign = ?"
 
 
 class Spending(NamedTuple):
-    """One campaign's deposit and top-ups, with any that is on its way. Zero once it is cancelled."""
+    """One campaign's deposit and top-ups, sent or on their way. Zero once it is cancelled."""
 
     period: str
     claim_by: int

@@ -7,14 +7,15 @@ from functools import partial
 from pathlib import Path
 
 from themis_client.common.amounts import format_amount
+from themis_client.common.retrying import impatient
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.listing import Listing
 from themis_client.contracts.terms import Phase
 from themis_client.crypto.transcript import Domain
-from themis_client.errors import ChainError
+from themis_client.errors import ChainError, ServiceError
 from themis_client.planning.plan import Order
 from themis_client.protocol.agenda import moment
-from themis_client.protocol.messages import ListingService
+from themis_client.protocol.messages import ListingService, listing_loaders
 from themis_client.roles.advertiser.advertiser import Advertiser, AdvertiserLimits
 from themis_client.services.spending_ledger import SpendingLedger
 from themis_client.services.spending_limits import LimitedPayer, Period, SpendingLimits
@@ -55,7 +56,8 @@ class StandingOrder:
             payer = LimitedPayer(self.advertiser, ledger, self.spending)
             for path in sorted(set(self.folder.glob(f"*{_SAVED}")) - self._read_files):
                 tasks.attempt(path.name, partial(self._learn_file, payer, path))
-            tasks.attempt("fetching listings", partial(self._fetch, payer, tasks))
+            with impatient():  # A service that is down must not keep a top-up waiting.
+                tasks.attempt("fetching listings", partial(self._fetch, payer, tasks))
             periods = [period for period in self._periods.values() if period and not period.done]
             periods.sort(key=lambda period: period.claim_by)
             parts = [(period, campaign) for period in periods for campaign in period.campaigns]
@@ -70,7 +72,12 @@ class StandingOrder:
                 tasks.attempt(f"ending period {period.name}", partial(self._end, payer, period))
 
     def _fetch(self, payer: LimitedPayer, tasks: Tasks) -> None:
-        def learn(name: str, listing: Listing) -> None:
+        def learn(name: str, load: Callable[[], Listing]) -> None:
+            try:
+                listing = load()
+            except ServiceError:
+                payer.uncounted.append(name)
+                raise
             try:
                 self._learn(payer, listing)
             except ChainError:  # Other errors show that the listing is false.
@@ -78,8 +85,8 @@ class StandingOrder:
                     payer.uncounted.append(name)
                 raise
 
-        for number, listing in enumerate(self.facilitator.listings()):
-            tasks.attempt(f"listing {number}", partial(learn, f"listing {number}", listing))
+        for number, load in listing_loaders(self.facilitator).items():
+            tasks.attempt(f"listing {number}", partial(learn, f"listing {number}", load))
 
     def _learn_file(self, payer: LimitedPayer, path: Path) -> None:
         listing = None

@@ -27,12 +27,13 @@ class Tasks(Attempts):
         *,
         waker: threading.Event | None = None,
         until_true: bool = False,
+        back_off: bool = True,
     ) -> None:
         """Run it in a thread of its own until `stop`, or with `until_true` until it returns True.
 
-        Setting `waker` cuts a pause short. Work without one pauses longer after each failure.
+        Setting `waker` cuts a pause short. Work without one may `back_off` after each failure.
         """
-        back_off, waker = waker is None, waker or threading.Event()
+        back_off, waker = back_off and waker is None, waker or threading.Event()
 
         def loop() -> None:
             retry, results = interval, deque[object]([None], maxlen=1)

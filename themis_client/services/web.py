@@ -122,6 +122,7 @@ def make_app(
         version=version("themis-client"),
         docs_url=None,
         redoc_url=None,
+        redirect_slashes=False,  # Behind a proxy it cannot know its own address.
         responses={status: {"model": Refusal} for status in ("4XX", 503)},
     )
     app.router.route_class = Route
@@ -132,6 +133,7 @@ def make_app(
         problem = f"The service answered HTTP {error.status_code} ({error.detail}). Check its URL."
         return JSONResponse(refusal(ServiceError, problem), error.status_code, error.headers)
 
+    @app.head("/health", include_in_schema=False)
     @app.get("/health")
     async def health() -> Health:
         """Always 200: a service with one failing campaign or chain still serves the others."""

@@ -8,15 +8,23 @@ in, and every write and every broadcast first checks that this term is still the
 import logging
 import secrets
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from themis_client.errors import StorageError
 from themis_client.storage.database import Database
 
 log = logging.getLogger("themis_client.services")
 _T = TypeVar("_T")
+
+
+class Offer(NamedTuple):
+    """A standby's word that its node works. `mark` is new each time."""
+
+    head: int
+    mark: bytes
 
 
 class _Turn(threading.local):
@@ -26,7 +34,8 @@ class _Turn(threading.local):
 class Lead:
     """Says which of the replicas on one database sends for an account, on all its chains.
 
-    `term` is None unless this one has the lead, and is new each time that it gets it.
+    `term` is None unless this one has the lead, and is new each time that it gets it. It takes the
+    lead only while it `is_fit`.
     """
 
     def __init__(self, db: Database, account: str, chain_ids: Iterable[int]) -> None:
@@ -35,6 +44,7 @@ class Lead:
         self._db, self._seat, self._turn = db, db.seat(self._names), _Turn()
         self._lock, self._users, self._keepers = threading.Lock(), 0, 0
         self._ended: bytes | None = None
+        self._account, self.is_fit, self._aside_until = account, True, 0.0
         db.guard = self._check
 
     @contextmanager
@@ -69,6 +79,7 @@ class Lead:
             with self._lock:
                 self._keepers -= 1
                 if not self._keepers:  # A turn that is stuck must not hold up the next replica.
+                    self.is_fit, self._aside_until = True, 0.0
                     self._leave()
 
     def run(self, work: Callable[[], _T]) -> _T | None:
@@ -76,22 +87,43 @@ class Lead:
         with self.turn() as is_sender:
             return work() if is_sender else None
 
+    def step_aside(self, seconds: float) -> None:
+        """Leave the lead now, and to the others for so long."""
+        with self._lock:
+            self._aside_until = time.monotonic() + seconds
+            self._leave()
+
+    def offer(self, chain_id: int, head: int) -> None:
+        self._write([self._offer_name(chain_id)], head.to_bytes(8) + secrets.token_bytes(16))
+
+    def last_offer(self, chain_id: int) -> Offer:
+        rows = self._db.execute("SELECT term FROM leads WHERE name = ?", self._offer_name(chain_id))
+        mark = bytes(rows[0][0]) if rows else b""
+        return Offer(int.from_bytes(mark[:8]), mark)
+
+    def _offer_name(self, chain_id: int) -> str:
+        return f"standby of {self._account} on chain {chain_id}"
+
+    def _write(self, names: Iterable[str], term: bytes) -> None:
+        with self._db.transaction():
+            for name in names:
+                self._db.execute(
+                    "INSERT INTO leads VALUES (?, ?) "
+                    "ON CONFLICT (name) DO UPDATE SET term = excluded.term",
+                    name,
+                    term,
+                )
+
     def _take(self) -> bytes | None:
         if self.term and (self.term == self._ended or not self._seat.is_held()):
             log.warning("this replica has lost its place as the sender")
             self._leave()
-        if not self.term and self._seat.take():
+        is_ready = self.is_fit and time.monotonic() >= self._aside_until
+        if not self.term and is_ready and self._seat.take():
             term = secrets.token_bytes(16)
             try:
                 # It waits for the last holder's transaction, so all that it wrote is seen.
-                with self._db.transaction():
-                    for name in self._names:
-                        self._db.execute(
-                            "INSERT INTO leads VALUES (?, ?) "
-                            "ON CONFLICT (name) DO UPDATE SET term = excluded.term",
-                            name,
-                            term,
-                        )
+                self._write(self._names, term)
             except BaseException:
                 self._leave()
                 raise

@@ -14,6 +14,7 @@ from themis_client.crypto.transcript import Domain
 from themis_client.errors import ChainError, DecodeError, ProofError, ThemisError
 from themis_client.planning.gas import claims_per_fold
 from themis_client.proofs import witnesses
+from themis_client.protocol.messages import TooLargeError
 from themis_client.protocol.summaries import split_claim
 from themis_client.protocol.witnessing import WitnessRequest
 from themis_client.roles.operator.batching import Feed
@@ -35,11 +36,23 @@ _SMALLER_FOR = 3_600
 # In seconds: how long overtaken batches keep a campaign direct, and one wait for a fold.
 _DIRECT_FOR, _WAIT = 600, 0.25
 _OVERTAKEN = "claims go direct: its batches were overtaken close to the deadline"
+_SHRUNK = (
+    "its batches are made smaller, at more gas a claim: a witness refuses large requests. Raise "
+    "the body limit of the proxy in front of that validator"
+)
 
 
 class Fold(NamedTuple):
     messages: list[Stored]
     call: Call
+
+
+class _Smaller(NamedTuple):
+    """A batch size below the usual one."""
+
+    size: int
+    until: float
+    cause: str
 
 
 class _UnprovenError(Exception):
@@ -56,23 +69,22 @@ class Folder:
         self, inbox: Inbox, pricing: Pricing, witnesses: Witnesses, key: SigningKey
     ) -> None:
         self._inbox, self._pricing, self._witnesses, self._key = inbox, pricing, witnesses, key
-        # A size below the usual one, and until when it holds.
-        self._smaller: dict[Domain, tuple[int, float]] = {}
+        self._smaller: dict[Domain, _Smaller] = {}
         self.workers: Executor | None = None
         # Where a batch has come to nothing since `folds` last began, and is to be tried again.
         self.contested: set[Domain] = set()
         self._direct_until: dict[Domain, float] = {}
 
     def problem(self, campaign: Campaign) -> str:
-        """Why a campaign that folds gets direct claims only. Empty if nothing is known."""
+        """Why a campaign's claims go direct, or in small batches. Empty if nothing is known."""
         own = self._pricing.key_problem(campaign) or _OVERTAKEN * self._stays_direct(campaign)
-        return own or self._witnesses.warning(campaign)
+        smaller = self._shrunk(campaign)
+        return own or self._witnesses.warning(campaign) or (smaller.cause if smaller else "")
 
     def batch_size(self, campaign: Campaign) -> int:
         signers = witnesses.majority(campaign.registry.validators)
         fitting = claims_per_fold(campaign.slots, campaign.terms.max_per_ad, signers)
-        smaller, until = self._smaller.get(campaign.domain, (fitting, 0))
-        return smaller if time.monotonic() < until else fitting
+        return smaller.size if (smaller := self._shrunk(campaign)) else fitting
 
     def is_ready(self, campaign: Campaign) -> bool:
         """Whether what still waits to be folded can be, now. What must go direct does so first."""
@@ -150,9 +162,18 @@ class Folder:
         if name in _CONFLICTS:
             self._set_back(campaign, messages)
         elif name in _TOO_LARGE and len(messages) > 1:
-            self._smaller[campaign.domain] = len(messages) // 2, time.monotonic() + _SMALLER_FOR
+            self._shrink(campaign, messages, "")
         else:
             self._go_direct(campaign, messages, name or "no gas")
+
+    def _shrink(self, campaign: Campaign, messages: list[Stored], cause: str) -> None:
+        size = min(len(messages) // 2, self.batch_size(campaign))
+        self._smaller[campaign.domain] = _Smaller(size, time.monotonic() + _SMALLER_FOR, cause)
+        self.contested.add(campaign.domain)
+
+    def _shrunk(self, campaign: Campaign) -> _Smaller | None:
+        smaller = self._smaller.get(campaign.domain)
+        return smaller if smaller and time.monotonic() < smaller.until else None
 
     def _go_direct(self, campaign: Campaign, messages: list[Stored], cause: str) -> None:
         log.warning("a batch of campaign %s goes direct: %s", campaign.address, cause)
@@ -183,6 +204,10 @@ class Folder:
         except ChainError:
             raise
         except Exception as error:
+            if isinstance(error, TooLargeError) and len(messages) > 1:
+                log.warning("campaign %s: %s", campaign.address, _SHRUNK)
+                self._shrink(campaign, messages, _SHRUNK)
+                return None
             raise _UnprovenError(messages, error) from None
 
     def _prove(self, campaign: Campaign, keys: FoldKeys, messages: list[Stored]) -> Fold | None:

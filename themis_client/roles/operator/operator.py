@@ -76,7 +76,7 @@ class Operator(ABC):
         self._intake = Intake(self._inbox, self._pricing, self._witnesses)
         self._folder = Folder(self._inbox, self._pricing, self._witnesses, self._signing_key)
         self._dispatcher = Dispatcher(deployment, self._inbox, self._signer, self._folder)
-        self._shelf = Shelf(deployment, self._inbox)
+        self.shelf = Shelf(deployment, self._inbox)
         self._behind_since: dict[Registry, float] = {}
         self._watched: dict[Registry, Anchor] = {}
         self._prune_at: dict[Registry, float] = {}
@@ -121,16 +121,16 @@ class Operator(ABC):
 
     def listings(self) -> list[Listing]:
         """Oldest first. One that is damaged in the database is left out, with a warning."""
-        return list(self._shelf.readable().values())
+        return list(self.shelf.readable().values())
 
     def live_listings(self) -> list[Listing]:
         """Those whose claim deadline is not known to have passed, oldest first."""
-        self._shelf.look()
-        return list(self._shelf.readable(live=True).values())
+        self.shelf.look()
+        return list(self.shelf.readable(live=True).values())
 
     def campaigns(self) -> list[Campaign]:
         """Those of all its listings, oldest first. One that cannot be read is left out."""
-        return self._shelf.campaigns()
+        return self.shelf.campaigns()
 
     def check_policies(self, campaign: Campaign) -> None:
         """Raises UntrustedError unless this role can open every policy of the campaign."""

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from themis_client.chain.connection import Chain
 from themis_client.common.attempts import Attempts
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
@@ -23,7 +24,7 @@ class Shelf:
         return len(self._inbox.series())
 
     def readable(self, *, live: bool = False) -> dict[int, Listing]:
-        """By number. With `live`, without those that the last `look` showed to be over."""
+        """By number. With `live`, without those that are known to be over."""
         found = {}
         for number, name in enumerate(self._inbox.series()):
             if name in self._listings or self.skips.attempt(
@@ -34,13 +35,16 @@ class Shelf:
 
     def look(self) -> None:
         """Ask the nodes for the time, and for the deadlines that are not known yet."""
-        for registry in self._deployment.registries:
-            chain_id = registry.chain.chain_id
-            self.skips.attempt(f"chain {chain_id}", partial(self.look_at, chain_id))
 
-    def look_at(self, chain_id: int) -> None:
-        (chain,) = (r.chain for r in self._deployment.registries if r.chain.chain_id == chain_id)
-        self._times[chain_id] = chain.now()
+        def look_at(chain: Chain) -> None:
+            self.note_time(chain.chain_id, chain.now())
+
+        for registry in self._deployment.registries:
+            self.skips.attempt(f"chain {registry.chain.chain_id}", partial(look_at, registry.chain))
+
+    def note_time(self, chain_id: int, now: int) -> None:
+        """It also reads that chain's deadlines that are not known yet."""
+        self._times[chain_id] = now
         for part in reversed(self._parts()):
             if part.chain_id == chain_id and (chain_id, part.campaign) not in self._deadlines:
                 self.skips.attempt(_name(part), partial(self._read_deadline, part))

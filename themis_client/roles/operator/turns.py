@@ -60,6 +60,6 @@ class Turns(Generic[_Q]):
         except BaseException:
             self.abandon()
             raise
-        for error in failures.values():
-            raise error
+        for failure in failures.values():
+            raise failure
         return handled

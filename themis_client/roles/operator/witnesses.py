@@ -7,11 +7,12 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from themis_client.common.attempts import describe
 from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.signing import signer_of
 from themis_client.crypto.transcript import Domain
-from themis_client.errors import ThemisError
 from themis_client.proofs.witnesses import majority
+from themis_client.protocol.messages import TooLargeError
 from themis_client.protocol.witnessing import Witness, WitnessRequest
 from themis_client.roles.operator.deadlines import is_pressed, time_left
 
@@ -49,21 +50,26 @@ class Witnesses:
         return self.may_answer(campaign) and not is_pausing
 
     def ask(self, campaign: Campaign, request: WitnessRequest, digest: bytes) -> dict[str, bytes]:
-        """A majority's signatures by address, as soon as it has them. Otherwise none."""
+        """A majority's signatures by address, as soon as it has them. Otherwise none.
+
+        Raises TooLargeError if a smaller batch could get them.
+        """
         started, validators = time.monotonic(), campaign.registry.validators
         deadline = started + min(max(time_left(campaign) / 4, _SHORTEST_WAIT), _LONGEST_WAIT)
-        answers: queue.SimpleQueue[bytes | str] = queue.SimpleQueue()
+        answers: queue.SimpleQueue[bytes | Exception] = queue.SimpleQueue()
         for witness in (asked := list(self.known)):
             threading.Thread(target=_ask, args=(witness, request, answers), daemon=True).start()
         signed: dict[str, bytes] = {}
+        too_large: list[TooLargeError] = []
         problem, addresses = "no answer came in time", {v.lower() for v in validators}
         for _ in asked:
             try:
                 answer = answers.get(timeout=max(deadline - time.monotonic(), 0))
             except queue.Empty:
                 break
-            if isinstance(answer, str):
-                problem = answer
+            if isinstance(answer, Exception):
+                problem = describe(answer)
+                too_large += [answer] if isinstance(answer, TooLargeError) else []
             elif (signer := signer_of(digest, answer)) in addresses and signer not in signed:
                 signed[signer] = answer
             else:
@@ -72,6 +78,8 @@ class Witnesses:
                 if self._silences.pop(campaign.domain, None):
                     log.info("campaign %s has its witnesses again", campaign.address)
                 return signed
+        if too_large and len(signed) + len(too_large) >= majority(validators):
+            raise too_large[0]
         if campaign.domain not in self._silences:
             log.warning("campaign %s has too few witnesses: %s", campaign.address, problem)
         silence = self._silences.setdefault(campaign.domain, _Silence(started))
@@ -100,9 +108,9 @@ class Witnesses:
 
 
 def _ask(
-    witness: Witness, request: WitnessRequest, answers: queue.SimpleQueue[bytes | str]
+    witness: Witness, request: WitnessRequest, answers: queue.SimpleQueue[bytes | Exception]
 ) -> None:
     try:
         answers.put(bytes(witness.witness(request)))
-    except Exception as error:  # Only our own messages are known to hold no secret.
-        answers.put(str(error) if isinstance(error, ThemisError) else type(error).__name__)
+    except Exception as error:
+        answers.put(error)

@@ -5,16 +5,17 @@ and to those among them that could still get a claim, as `open`.
 """
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache, lru_cache, partial
 
 from themis_client.contracts.campaign import Campaign
-from themis_client.contracts.listing import Listing
 from themis_client.contracts.registry import Registry
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import ThemisError
 from themis_client.planning.catalog import Catalog
 from themis_client.proofs import tally
 from themis_client.proofs.claim import CHUNKS
+from themis_client.protocol.messages import listing_loaders
 from themis_client.roles.wallet.claims import ClaimBook, name_of, named_counts
 from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.roles.wallet.reward import logged_claim
@@ -69,8 +70,9 @@ class Copies:
 
 def catalogs_of(relay: object) -> list[Catalog]:
     """Those that a facilitator serves. A catalog is believed only by its hash."""
-    try:
-        listings: list[Listing] = getattr(relay, "listings", list)()
-    except ThemisError:
-        return []
-    return [part.catalog for listing in listings for part in listing.parts]
+    catalogs: list[Catalog] = []
+    with suppress(ThemisError):
+        for load in listing_loaders(relay).values():
+            with suppress(ThemisError):
+                catalogs += (part.catalog for part in load().parts)
+    return catalogs

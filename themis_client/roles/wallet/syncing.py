@@ -9,9 +9,10 @@ from typing import Literal
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.listing import Listing
+from themis_client.contracts.vault import Vault
 from themis_client.errors import IdentityError, InputError, ThemisError, UntrustedError
 from themis_client.protocol.agenda import moment
-from themis_client.protocol.messages import ListingService
+from themis_client.protocol.messages import ListingService, listing_loaders
 from themis_client.protocol.tickets import TicketSource
 from themis_client.roles.wallet.claiming import Claiming, Parts, unknown_counts
 from themis_client.roles.wallet.claims import ClaimBook, is_closed
@@ -74,10 +75,12 @@ class Sync:
         live: list[Listing] = []
         trusted: list[tuple[Listing, Parts]] = []
         claims: list[ClaimStatus] = []
+        loaders = {}
         with self._noting():
-            live = getattr(facilitator, "live_listings", facilitator.listings)()
-        for listing in live:
+            loaders = listing_loaders(facilitator, live=True)
+        for load in loaders.values():
             with self._noting():
+                live.append(listing := load())
                 trusted += [(listing, parts)] if (parts := self._open_parts(listing)) else []
         # Counts go to the period that closes first.
         trusted.sort(key=lambda pair: min(c.terms.schedule.claim_by for c in pair[1]))
@@ -87,7 +90,9 @@ class Sync:
         with self._noting():
             claims = self.earnings.collect(facilitator)
             self.notices += _notices_of(claims)
-            self._note_payments()
+        for registry in self.deployment.registries:
+            with self._noting():
+                self._note_payments(registry.vault())
         self._note_unknown_ads(live)
         waiting = [pair for pair in trusted if not all(map(self.book.has_claim, pair[1]))]
         chosen, parts = next(iter(waiting or trusted[::-1]), (None, {}))
@@ -132,10 +137,8 @@ class Sync:
         times = [self.book.entry(campaign).get("claim_at") for campaign in parts]
         return min(filter(None, times), default=None)
 
-    def _note_payments(self) -> None:
-        for payment in (
-            p for vault in self.deployment.vaults for p in self.payments.pending(vault)
-        ):
+    def _note_payments(self, vault: Vault) -> None:
+        for payment in self.payments.pending(vault):
             if payment.state != "confirmed" and payment.kind != "merge" and not payment.in_flight:
                 message = f"A {payment.kind} has not gone through. Repeat it, or cancel it."
                 self.notices.append(Notice("payment", message))

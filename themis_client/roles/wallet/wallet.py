@@ -10,6 +10,7 @@ from typing import Self
 from themis_client.chain.abi import checksum
 from themis_client.chain.sharing import glance
 from themis_client.chain.signer import Signer
+from themis_client.common.retrying import impatient
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.listing import Listing
@@ -194,7 +195,7 @@ class Wallet:
         wallet's `Trust`. What fails, or needs the user, is a notice in the report and not an error.
         """
         parts = self._book, self._claiming, self._earnings, self._payments
-        with self._glance("collect", patient=True):
+        with self._glance("collect", patient=True), impatient():
             return Sync(self.deployment, self.trust, *parts).run(facilitator, issuer, credential)
 
     def choose_ad(self, listing: Listing, interests: Iterable[str] = ()) -> Slot | None:
@@ -207,7 +208,7 @@ class Wallet:
         Every claim gets a status, with its own `error` if its step failed. It requests payment for
         a reward of zero too. It never complains: that shows the amount.
         """
-        with self._glance("collect", patient=True):
+        with self._glance("collect", patient=True), impatient():
             return self._earnings.collect(relay)
 
     def complain(self, campaign: Campaign, relay: Relay) -> None:

@@ -1,0 +1,118 @@
+"""The one HTTP client, for nodes and services alike."""
+
+import math
+import os
+import ssl
+import time
+from collections.abc import Iterator, Mapping
+from http.cookiejar import DefaultCookiePolicy
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+import requests
+from requests.adapters import HTTPAdapter
+from urllib3.exceptions import HTTPError
+
+from themis_client.common.proxies import proxy_for
+from themis_client.errors import InputError
+
+# What an exchange raises when no whole reply came.
+NO_REPLY = (OSError, HTTPError)
+_CONNECTIONS, _CHUNK_BYTES = 256, 65_536
+_AUTHORITIES = ("SSL_CERT_FILE", "SSL_CERT_DIR", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
+
+
+class Reply(NamedTuple):
+    status: int
+    retry_after: str
+    # Cut off soon after the caller's limit.
+    body: bytes
+
+
+class Endpoint(requests.Session):
+    """Connections to one URL, for many threads. A forked process makes its own.
+
+    It reads the environment's proxies and certificates once, and follows no redirect. It keeps
+    cookies only if asked to, since they link requests.
+    """
+
+    def __init__(
+        self, url: str, headers: Mapping[str, str], *, cookies: bool = False, direct: bool = False
+    ) -> None:
+        super().__init__()
+        self._url, self.trust_env = urlsplit(url), False
+        self.headers.update(headers)
+        if not direct and (proxy := proxy_for(url)):
+            self.proxies = {"all": proxy}
+        if not cookies:
+            self.cookies.set_policy(DefaultCookiePolicy(allowed_domains=[]))
+        is_secure = any(each.lower().startswith("https:") for each in (url, *self.proxies.values()))
+        self.mount(f"{self._url.scheme}://", _Adapter(_trust() if is_secure else None))
+        self._blank: tuple[str, requests.PreparedRequest] | None = None
+
+    def exchange(
+        self, path: str, content: bytes | None, timeout: float, limit: float = math.inf
+    ) -> Reply:
+        """A GET, or a POST of `content`, to a path below the URL. The URL's query is kept."""
+        deadline, request = time.monotonic() + timeout, self._request_for(path)
+        if content is not None:
+            request.method = "POST"
+            request.prepare_body(content, None)
+        if self.cookies:
+            request.prepare_cookies(self.cookies)
+        body = bytearray()
+        with self.send(request, stream=True, timeout=timeout, proxies=self.proxies) as reply:
+            while len(body) <= limit and (chunk := reply.raw.read1(_CHUNK_BYTES, True)):
+                body += chunk
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+        return Reply(reply.status_code, reply.headers.get("Retry-After", ""), bytes(body))
+
+    def resolve_redirects(self, *_: Any, **__: Any) -> Iterator[Any]:
+        return iter(())
+
+    def _request_for(self, path: str) -> requests.PreparedRequest:
+        """Preparing one takes as long as sending it, so the last is kept."""
+        if (blank := self._blank) is None or blank[0] != path:
+            below = f"{self._url.path.rstrip('/')}/{path}" if path else self._url.path
+            request = requests.Request("GET", self._url._replace(path=below).geturl())
+            blank = self._blank = path, self.prepare_request(request)
+            blank[1].headers.pop("Cookie", None)
+        return blank[1].copy()
+
+
+class _Adapter(HTTPAdapter):
+    def __init__(self, trust: ssl.SSLContext | None) -> None:
+        super().__init__(pool_maxsize=_CONNECTIONS)
+        self._trust, self._process = trust, os.getpid()
+
+    def send(self, *args: Any, **kwargs: Any) -> requests.Response:
+        if self._process != os.getpid():  # Not every forking server runs Python's fork hooks.
+            self.init_poolmanager(1, _CONNECTIONS)
+            self.proxy_manager, self._process = {}, os.getpid()
+        return super().send(*args, **kwargs)
+
+    def proxy_manager_for(self, proxy: str, **settings: Any) -> Any:
+        trust = {"proxy_ssl_context": self._trust} if proxy.startswith("https:") else {}
+        return super().proxy_manager_for(proxy, **settings, **trust)
+
+    def build_connection_pool_key_attributes(self, *args: Any, **kwargs: Any) -> Any:
+        host, pool = super().build_connection_pool_key_attributes(*args, **kwargs)
+        return host, {**pool, "ssl_context": self._trust} if self._trust else pool
+
+    def cert_verify(self, *_: Any, **__: Any) -> None:
+        """The context verifies. This would add the library's own authorities to it."""
+
+
+def _trust() -> ssl.SSLContext:
+    """The authorities that any of the usual variables names, or else the public ones."""
+    named = {name: path for name in _AUTHORITIES if (path := os.environ.get(name))}
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    for name, path in (named or {"certifi": requests.utils.DEFAULT_CA_BUNDLE_PATH}).items():
+        is_folder = name == "SSL_CERT_DIR" or Path(path).is_dir()
+        try:
+            context.load_verify_locations(*((None, path) if is_folder else (path,)))
+        except OSError:
+            raise InputError(f"{name} names no file of certificates. Mend or unset it.") from None
+    return context

@@ -1,0 +1,53 @@
+"""What may be said of a peer's URL, and of why it gave no reply. A URL can hold a key."""
+
+import re
+from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
+
+_SHORTEST_SECRET = 6
+_UNVERIFIED = re.compile(r"certificate verify failed: ([a-zA-Z -]+)|CertificateError")
+_PROXY = re.compile(r"ProxyError|SOCKS|Proxy(Scheme|URL)")
+_ABSENT = re.compile(r"[Cc]onnection refused|actively refused|NameResolution|WRONG_VERSION_NUMBER")
+
+
+def is_http(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
+
+
+def host_of(url: str) -> str:
+    """With its port."""
+    return urlsplit(url).netloc.rpartition("@")[2]
+
+
+def private_parts(url: str) -> list[str]:
+    """Those to take out of a reply, since a gateway may quote the URL."""
+    split = urlsplit(url)
+    parts = [split.username, split.password, *re.split(r"[/&=]", f"{split.path}/{split.query}")]
+    forms = [form for part in filter(None, parts) for form in (part, unquote(part))]
+    return [form for form in forms if len(form) >= _SHORTEST_SECRET]
+
+
+class Silence(NamedTuple):
+    cause: str
+    lasting: bool = False
+    # Empty unless there is a better one than to check the URL.
+    remedy: str = ""
+
+
+def silence(error: Exception, *, has_answered: bool) -> Silence:
+    """Why a request failed, without the error's own text. A peer that answered once may be back."""
+    text = f"{type(error).__name__} {error}"
+    is_absent = not has_answered and bool(_ABSENT.search(text))
+    if found := _UNVERIFIED.search(text):
+        cause = f"its TLS certificate is not trusted: {(found[1] or 'wrong name').strip()}"
+        return Silence(cause, True, "Mend the certificate, or name its authority in SSL_CERT_FILE.")
+    if _PROXY.search(text):
+        remedy = "Check the proxy, and the variables HTTPS_PROXY, HTTP_PROXY, ALL_PROXY, NO_PROXY."
+        return Silence("no connection through the proxy", is_absent, remedy)
+    if "WRONG_VERSION_NUMBER" in text:
+        return Silence("it does not speak TLS", is_absent, "Check whether its URL is http://.")
+    return Silence("no connection", True) if is_absent else Silence(type(error).__name__)
