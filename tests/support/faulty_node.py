@@ -12,7 +12,8 @@ from web3 import Web3
 from web3.providers import BaseProvider
 
 from themis_client import Chain
-from themis_client.chain import following, node, rpc
+from themis_client.chain import following
+from themis_client.common import retrying
 from themis_client.roles.wallet import spending
 
 GWEI = 10**9
@@ -26,7 +27,7 @@ class Crash(BaseException):
 class Clock:
     def __init__(self, monkeypatch):
         self.now, self.time = 1.0, time.time
-        for module in (node, following, rpc, spending):
+        for module in (following, retrying, spending):
             monkeypatch.setattr(module, "time", self)
 
     def monotonic(self):

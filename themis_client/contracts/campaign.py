@@ -230,9 +230,11 @@ class Campaign:
     def lanes(self) -> dict[str, int]:
         """How many claims came `direct`, and how many `folded`, by the node's logs."""
         block = self.chain.block_number()
+        count = self.claim_count(block)
         events = self.events(self.policy, "ClaimFolded", to_block=block) if self.folds else ()
         folded = sum(1 for _ in events)
-        return {"direct": self.claim_count(block) - folded, "folded": folded}
+        # For a moment, a node can answer for its head with the next block's state.
+        return {"direct": min(count, self.claim_count(block)) - folded, "folded": folded}
 
     def payment(self, payout: str, block: Block = "latest") -> Payment:
         """How far a payout address's reward has come."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from themis_client.chain.abi import checksum
@@ -53,8 +54,11 @@ class Auditor:
 
     def audit(self, campaign: str, *, registry: str | None = None) -> Iterator[Finding]:
         """Yields one finding a check. With `registry`, that one must have made the campaign."""
+        block = self.chain.confirmed_block()
+        find = partial(self._find, checksum(campaign), registry and checksum(registry), block)
+        is_head = not self.chain.confirmations
         try:
-            record = History(self._find(checksum(campaign), registry and checksum(registry)))
+            record = History(find())
         except UntrustedError as error:
             findings = [Finding("code", "failed", str(error))]
         else:
@@ -64,10 +68,15 @@ class Auditor:
             if findings[0].status == "failed":
                 yield Finding(name, "unchecked", "unknown code makes the record meaningless")
             elif name != "complaints" or record.campaign.phase() == Phase.FAILED:
-                yield _run(name, record)
+                finding = _run(name, record)
+                # While it mines, a node can answer for its head with the next block's state.
+                if finding.status != "passed" and is_head and self.chain.block_number() > block:
+                    record, is_head = History(find()), False
+                    finding = _run(name, record)
+                yield finding
 
-    def _find(self, address: str, expected: str | None) -> Campaign:
-        chain = PinnedChain(self.chain, self.chain.confirmed_block())
+    def _find(self, address: str, expected: str | None, block: int) -> Campaign:
+        chain = PinnedChain(self.chain, block)
         if not chain.code(address).startswith(code.CLONE_HEAD):
             raise UntrustedError(f"There is no campaign at {address}. Check the address and chain.")
         policy = PolicyContract(chain, address)

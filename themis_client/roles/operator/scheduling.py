@@ -246,6 +246,8 @@ def _defaults(campaign: Campaign) -> tuple[dict[int, str], bool]:
     if not has_ended and now <= schedule.top_up_by:
         return {}, False
     accounts = dict(enumerate(campaign.account(a, block) for a in range(len(campaign.bookings))))
+    if campaign.phase(block) != phase:  # The node answered with the next block's state.
+        return {}, False
     if not missed_opening:
         short = [a for a, account in accounts.items() if account.shortfall > account.top_up]
         return dict.fromkeys(short, "left an overrun unpaid"), has_ended

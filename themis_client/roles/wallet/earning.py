@@ -169,7 +169,8 @@ class Earnings:
         block, schedule = campaign.chain.confirmed_block(), campaign.terms.schedule
         closed = campaign.phase(block) > Phase.OPEN
         if not campaign.has_claimed(payout, block):
-            if closed:
+            # The phase may be that of the next block, whose last claim can be this one.
+            if closed and not campaign.has_claimed(payout):
                 self._book.conclude(campaign, None)
                 yield ClaimStatus(campaign, ClaimState.MISSED)
                 return
