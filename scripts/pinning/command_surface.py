@@ -1,4 +1,4 @@
-"""The commands with their arguments and options, and the environment variables."""
+"""The commands with their arguments, options and defaults, and the environment variables."""
 
 import ast
 import re
@@ -11,6 +11,7 @@ import typer.main
 
 import themis_client
 from pinning.command_line import app
+from pinning.defaults import computed, default_offer
 from pinning.surface import Surface
 
 
@@ -33,6 +34,14 @@ def describe_commands(surface: Surface, root: Any = None) -> None:
                 labels = [f"option {spelling}" for spelling in (*p.opts, *p.secondary_opts)]
             surface.add(subject, labels, labels[:1] if p.required else ())
             surface.add(subject, (f"{labels[0]} {trait}" for trait in _traits(p)))
+            if not p.required:
+                surface.add(subject, [default_offer(labels[0], _default(p))])
+
+
+def _default(parameter: Any) -> object:
+    """On a command line, "0" and 0 are typed alike."""
+    value = computed(parameter.default) if callable(parameter.default) else parameter.default
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
 def _traits(parameter: Any) -> Iterator[str]:

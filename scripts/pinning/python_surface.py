@@ -1,4 +1,4 @@
-"""The names behind some import paths, their members and their parameters.
+"""The names behind some import paths, their members, and their parameters with the defaults.
 
 A class goes by its name alone, so it may move. Classes that the named ones return are described
 too, and from those onward only records and enums: the rest is how the package works inside.
@@ -13,13 +13,14 @@ import pkgutil
 import re
 import textwrap
 import typing
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib import import_module
 from typing import Any
 
 import pytest
 
 import themis_client
+from pinning.defaults import computed, default_offer
 from pinning.surface import Surface
 
 _Parameter = inspect.Parameter
@@ -68,7 +69,7 @@ def describe_class(surface: Surface, cls: type, *, constructed: bool) -> set[typ
     if issubclass(cls, enum.Enum):
         surface.add(subject, (f"member {n} = {m.value!r}" for n, m in cls.__members__.items()))
     elif constructed and not is_protocol and inspect.isfunction(maker := _constructor(cls)):
-        _describe_call(surface, f"{subject}()", maker, skip=1)
+        _describe_call(surface, f"{subject}()", maker, skip=1, factories=_factories(cls))
     surface.add(subject, (f"field {i}: {n}" for i, n in enumerate(getattr(cls, "_fields", ()))))
 
     for base in filter(_is_own, cls.__mro__):
@@ -91,8 +92,13 @@ def describe_class(surface: Surface, cls: type, *, constructed: bool) -> set[typ
 
 
 def _describe_call(
-    surface: Surface, subject: str, function: Callable[..., Any], skip: int = 0
+    surface: Surface,
+    subject: str,
+    function: Callable[..., Any],
+    skip: int = 0,
+    factories: Mapping[str, Callable[[], object]] | None = None,
 ) -> set[type]:
+    """`factories` make the defaults that a dataclass's signature does not show."""
     surface.add(subject, ["await" if inspect.iscoroutinefunction(function) else "call"])
     function = _forwarded_to(function)
     signature = inspect.signature(function)
@@ -106,6 +112,11 @@ def _describe_call(
             surface.add(subject, [f"keyword {p.name}"])
         if p.default is p.empty:
             surface.add(subject, demands=[f"parameter {p.name}"])
+        else:
+            default = (
+                computed(factories[p.name]) if factories and p.name in factories else p.default
+            )
+            surface.add(subject, [default_offer(p.name, default)])
     return _classes_in(signature.return_annotation, inspect.unwrap(function))
 
 
@@ -135,8 +146,9 @@ def _pytest_options(hook: Callable[[Any], None]) -> list[str]:
         def getgroup(self, *_: object) -> "Parser":
             return self
 
-        def addoption(self, *names: str, **_: object) -> None:
+        def addoption(self, *names: str, default: object = None, **_: object) -> None:
             options.extend(f"option {name}" for name in names)
+            options.append(default_offer(f"option {names[0]}", default))
 
     hook(Parser())
     return options
@@ -144,6 +156,11 @@ def _pytest_options(hook: Callable[[Any], None]) -> list[str]:
 
 def _constructor(cls: type) -> object:
     return cls.__new__ if issubclass(cls, tuple) else inspect.getattr_static(cls, "__init__")
+
+
+def _factories(cls: type) -> dict[str, Callable[[], object]]:
+    fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+    return {f.name: f.default_factory for f in fields if callable(f.default_factory)}
 
 
 def _assigned(cls: type) -> Iterator[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from pinning.defaults import default_offer
 from pinning.surface import Surface
 
 _Field = tuple[str, bool]  # Its path, and whether it is required.
@@ -19,6 +20,11 @@ def describe_routes(surface: Surface, service: str, openapi: dict[str, Any]) -> 
             ]
             taken += _body(route.get("requestBody", {}), "request ", openapi)
             offers = [name for name, _ in taken]
+            offers += [
+                default_offer(f"{p['in']} parameter {p['name']}", p["schema"]["default"])
+                for p in route.get("parameters", ())
+                if "default" in p.get("schema", {})
+            ]
             for status, reply in route["responses"].items():
                 offers.append(f"reply {status}")
                 offers += [name for name, _ in _body(reply, f"reply {status} ", openapi)]
@@ -36,6 +42,8 @@ def _fields(
 ) -> Iterator[_Field]:
     if "$ref" in schema:
         schema = openapi["components"]["schemas"][schema["$ref"].rpartition("/")[2]]
+    if "default" in schema:
+        yield default_offer(path, schema["default"]), False
     for value in schema.get("enum", ()):
         yield f"{path} = {value}", False
     for option in schema.get("anyOf", ()):

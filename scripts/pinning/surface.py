@@ -10,7 +10,8 @@ from pathlib import Path
 class Surface:
     """For each subject, such as a method or a command: what it offers, and what it demands.
 
-    A later surface keeps every subject and offer, and adds no demand to those subjects.
+    A later surface keeps every subject and offer, and adds no demand to those subjects. A default
+    value is an offer, so changing it loses that offer.
     """
 
     offers: dict[str, set[str]] = field(default_factory=dict)
@@ -42,8 +43,10 @@ class Surface:
         path.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
 
     @classmethod
-    def load(cls, path: Path) -> "Surface":
+    def load(cls, *paths: Path) -> "Surface":
+        """The facts of all the files together."""
         surface = cls()
-        for subject, facts in json.loads(path.read_bytes()).items():
-            surface.add(subject, **facts)
+        for path in paths:
+            for subject, facts in json.loads(path.read_bytes()).items():
+                surface.add(subject, **facts)
         return surface
