@@ -1,4 +1,4 @@
-"""Pin a release: run its code to save a state, its public surface and its artifacts' digests.
+"""Pin a release: run its code to save its states, public surface and artifacts' digests.
 
 The tests in tests/releases hold today's code to every release that is pinned there.
 """
@@ -15,6 +15,7 @@ from themis_client.devnet.anvil import find_anvil
 
 SCRIPTS = Path(__file__).resolve().parent
 RELEASES = SCRIPTS.parent / "tests" / "releases"
+CRYPTO = Path("themis_client", "crypto")
 
 
 def git(*arguments: str) -> bytes:
@@ -22,6 +23,13 @@ def git(*arguments: str) -> bytes:
     if done.returncode:
         sys.exit(f"`git {' '.join(arguments)}` failed.")
     return done.stdout
+
+
+def copy_native_core(commit: str, checkout: Path) -> None:
+    """The built one serves if its source is the same. Otherwise the release runs on py_ecc."""
+    if not git("diff", "--name-only", commit, "--", "native/src"):
+        for built in (SCRIPTS.parent / CRYPTO).glob("_native*.so"):
+            shutil.copy(built, checkout / CRYPTO)
 
 
 def pin(commit: str, target: Path) -> None:
@@ -34,9 +42,11 @@ def pin(commit: str, target: Path) -> None:
         checkout.mkdir()
         pinned.mkdir()
         subprocess.run(["tar", "-x"], input=git("archive", commit), cwd=checkout, check=True)
+        copy_native_core(commit, checkout)
         env = {name: v for name, v in os.environ.items() if not name.startswith("THEMIS_")}
         env["PYTHONPATH"] = os.pathsep.join([str(checkout), str(SCRIPTS)])
         env["THEMIS_ANVIL"] = str(find_anvil())
+        env["XDG_STATE_HOME"] = str(Path(scratch, "journals"))
         command = [sys.executable, "-m", "pinning.snapshot", str(pinned), commit]
         if subprocess.run(command, cwd=checkout, env=env).returncode:
             sys.exit(f"Commit {commit} could not be pinned.")

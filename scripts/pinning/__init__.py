@@ -1,1 +1,1 @@
-"""What pins a release. It uses public names, so that it runs on any release's code."""
+"""What pins a release. It uses public names, so that it runs on that release and later ones."""

@@ -11,6 +11,18 @@ ADVERTISERS = ("teas", "maps")
 MEMBERS = ("member-1", "member-2", "member-3")
 # What Alice sends to Bob out of her first reward.
 TRANSFER = 10 * UNIT
+SETTINGS = {
+    "min_claims": 2,
+    "pool_size": len(MEMBERS),
+    "threshold": 2,
+    "facilitator_fee_bps": 100 * FACILITATOR_PERCENT,
+    "pool_fee_bps": 100 * POOL_PERCENT,
+    **{
+        f"{name}_window": 3_600
+        for name in ("registration", "pool", "opening", "claim", "share", "top_up", "settlement")
+    },
+}
+_FOLDED = {"lane": "folded"}
 
 # Advertiser, ad, event and price in units.
 _SLOTS = [("teas", "tea", "view", 7), ("teas", "tea", "click", 50), ("maps", "map", "view", 11)]
@@ -77,9 +89,9 @@ def _worth(counts: tuple[int, ...] | list[int], advertiser: str) -> int:
 SCRIPTS = {
     script.name: script
     for script in (
-        Script("settled", {"alice": (9, 1, 0), "bob": (3, 0, 9), "carol": (1, 0, 2)}),
+        Script("settled", {"alice": (9, 1, 0), "bob": (3, 0, 9), "carol": (1, 0, 2)}, _FOLDED),
         Script("cancelled", {}),
-        Script("failed", {"alice": (2, 0, 5), "bob": (0, 2, 1), "carol": (4, 0, 0)}),
+        Script("failed", {"alice": (2, 0, 5), "bob": (0, 2, 1), "carol": (4, 0, 0)}, _FOLDED),
         Script(
             "billing",
             {"alice": (8, 1, 3), "bob": (6, 0, 0), "carol": (0, 0, 0)},
@@ -89,18 +101,18 @@ SCRIPTS = {
         Script(
             "tallying",
             {"alice": (1, 1, 1), "bob": (5, 0, 7)},
-            {"share_window": 10 * DAY, "sealed": False},
+            {"share_window": 10 * DAY, "sealed": False, **_FOLDED},
         ),
         Script(
             "open",
             {"alice": (0, 0, 4), "bob": (7, 1, 0), "carol": (2, 1, 6)},
-            {"claim_window": 20 * DAY},
+            {"claim_window": 20 * DAY, **_FOLDED},
             paid_members=MEMBERS[1:],
         ),
         Script(
             "setup",
             {"alice": (3, 0, 8), "bob": (1, 2, 0), "carol": (5, 0, 1)},
-            {"registration_window": 40 * DAY},
+            {"registration_window": 40 * DAY, **_FOLDED},
         ),
     )
 }

@@ -44,3 +44,10 @@ def started(*arguments: object, **variables: str) -> Iterator[subprocess.Popen[b
                 process.wait(30)
             except subprocess.TimeoutExpired:
                 process.kill()
+
+
+def first_line(process: subprocess.Popen[bytes]) -> Any:
+    """What a command that keeps running prints once it is ready."""
+    if not (process.stdout and (line := process.stdout.readline())):
+        raise RuntimeError(f"{process.args!r} did not start.")
+    return json.loads(line)

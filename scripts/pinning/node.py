@@ -10,18 +10,16 @@ from pathlib import Path
 
 from web3.types import RPCEndpoint
 
+from pinning.clock import GENESIS
 from themis_client.chain.anvil import anvil
 from themis_client.chain.development import DevelopmentChain
-
-# Long past, so that whatever leans on the wall clock fails at once and not years from now.
-_GENESIS = 1_600_000_000
 
 
 @contextmanager
 def running_node(saved: Path | None = None) -> Iterator[tuple[str, DevelopmentChain]]:
     """A new chain, or a saved one. Each block is one second after the one before it."""
     with tempfile.TemporaryDirectory() as folder:
-        arguments, now = ["--timestamp", str(_GENESIS)], _GENESIS
+        arguments, now = ["--timestamp", str(GENESIS)], GENESIS
         if saved:
             state, path = lzma.decompress(saved.read_bytes()), Path(folder, "state.json")
             path.write_bytes(state)

@@ -1,10 +1,11 @@
 """A campaign's steps, as honest parties take them before the state is saved and after."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from pinning.parties import Parties
-from themis_client import AdvertiserLimits, Campaign, CampaignSettings, Envelope
+from themis_client import AdvertiserLimits, Campaign, CampaignSettings, Envelope, Relay
 
 _LIMITS = AdvertiserLimits(allow_open_policy=True)
 
@@ -14,6 +15,11 @@ class Outbox(list[Envelope]):
 
     def submit(self, envelope: Envelope) -> None:
         self.append(envelope)
+
+
+def enrol(p: Parties, people: Sequence[str]) -> None:
+    """Put an enrolment code for each into the manifest."""
+    p.manifest["codes"] = dict(zip(people, p.codes.create(len(people)), strict=True))
 
 
 def create(p: Parties, name: str, like: str | None = None) -> Campaign:
@@ -35,6 +41,11 @@ def deposit(p: Parties, name: str, advertisers: Iterable[str], like: str | None 
 
 def open_campaign(p: Parties, campaign: Campaign) -> None:
     """From the pool's registration to the first moment for claims."""
+    form_pool(p, campaign)
+    p.keeper.open(campaign)
+
+
+def form_pool(p: Parties, campaign: Campaign) -> None:
     for name, member in p.members.items():
         member.register(campaign, p.issuer, p.manifest["codes"][name])
     p.pass_time(campaign.terms.schedule.register_by)
@@ -49,15 +60,29 @@ def open_campaign(p: Parties, campaign: Campaign) -> None:
     p.keeper.advance_pool(campaign)
     p.pass_time(campaign.pool.read("stageEnd"))
     p.keeper.advance_pool(campaign)
-    p.keeper.open(campaign)
+
+
+def hand_in(p: Parties, name: str, user: str, relay: Relay) -> None:
+    """Get a ticket and claim. An operator only queues the claim."""
+    listing = p.listing(name)
+    p.wallet(user).get_tickets(listing, p.issuer, p.manifest["codes"][user])
+    p.wallet(user).claim(listing, relay)
 
 
 def claim(p: Parties, name: str, users: Iterable[str]) -> None:
-    listing = p.listing(name)
     for user in users:
-        p.wallet(user).get_tickets(listing, p.issuer, p.manifest["codes"][user])
-        p.wallet(user).claim(listing, p.facilitator)
+        hand_in(p, name, user, p.facilitator)
     p.facilitator.flush()
+
+
+@contextmanager
+def without_witnesses(p: Parties) -> Iterator[None]:
+    """The claims that the facilitator takes meanwhile go direct."""
+    witnesses, p.facilitator.witnesses = p.facilitator.witnesses, []
+    try:
+        yield
+    finally:
+        p.facilitator.witnesses = witnesses
 
 
 def collect(p: Parties, users: Iterable[str]) -> None:

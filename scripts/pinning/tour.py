@@ -1,17 +1,19 @@
 """Run every command on a saved state, and note the keys that it prints with --json."""
 
 import csv
-import json
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import ExitStack, chdir
+from contextlib import ExitStack
+from functools import cached_property
 
 import httpx
 
 from pinning import command_line
-from pinning.parties import DEPLOYMENT, Parties
+from pinning.following import follow
+from pinning.parties import Parties
 from pinning.service_surface import describe_metrics, describe_routes
 from pinning.surface import Surface
-from themis_client import format_amount
+from themis_client import ServiceSettings, format_amount, serve_issuer, serve_operator
 
 # The keys of these objects are people's names.
 _BY_NAME = (".advertisers", ".rewards")
@@ -28,41 +30,48 @@ def key_paths(value: object, path: str = "") -> Iterator[str]:
             yield from key_paths(inner, f"{path}[]")
 
 
-class Tour:
+class Tour(ABC):
     """It uses up the parties' files and their chain. No step depends on how fast another is."""
 
-    def __init__(self, surface: Surface, parties: Parties, url: str) -> None:
-        self._surface, self._p, self._url = surface, parties, url
-        self._address = {name: account.address for name, account in parties.accounts.items()}
-        self._campaign = {n: parties.campaign(n).address for n in parties.manifest["campaigns"]}
-        (parties.folder / "passphrase").write_text(parties.manifest["passphrase"], "utf-8")
+    # Whose wallet the commands open.
+    user: str
 
+    def __init__(self, surface: Surface, parties: Parties) -> None:
+        self._surface, self._p, self._url = surface, parties, parties.url
+        self._address = {name: account.address for name, account in parties.accounts.items()}
+
+    @abstractmethod
     def take(self) -> None:
-        with chdir(self._p.folder):
-            self._write_inputs()
-            self._with_services()
-            self._public_commands()
-            self._advertisers()
-            self._operators()
-            self._endings()
-            self._simulations()
+        """Call it with the parties' folder as the working directory."""
 
     def _run(self, command: str, *arguments: object, key: str = "keeper", **variables: str) -> None:
         variables = self._variables(key) | variables
-        printed = command_line.run(*command.split(), *arguments, **variables)
+        self._note(command, command_line.run(*command.split(), *arguments, **variables))
+
+    def _note(self, command: str, printed: object) -> None:
         self._surface.add(f"json themis {command}", key_paths(printed))
 
     def _variables(self, key: str) -> dict[str, str]:
-        folder = self._p.folder
-        return {
-            "THEMIS_DEPLOYMENT": str(folder / DEPLOYMENT),
-            "THEMIS_PRIVATE_KEY": self._p.manifest["keys"][key],
-            "THEMIS_WALLET": str(self._p.wallet_file("bob")),
-            "THEMIS_WALLET_PASSPHRASE_FILE": str(folder / "passphrase"),
-            "THEMIS_TRUSTED_ISSUERS": self._address["issuer"],
-            "THEMIS_MIN_THRESHOLD": "2",
-            "THEMIS_MIN_CLAIMS": "2",
-        }
+        return self._p.variables(key) | self._p.wallet_variables(self.user)
+
+
+class PhasesTour(Tour):
+    """The commands of release 1, on the state with a campaign in every phase."""
+
+    user = "bob"
+
+    @cached_property
+    def _campaign(self) -> dict[str, str]:
+        return {name: self._p.campaign(name).address for name in self._p.manifest["campaigns"]}
+
+    def take(self) -> None:
+        self._write_inputs()
+        self._with_services()
+        self._public_commands()
+        self._advertisers()
+        self._operators()
+        self._endings()
+        self._simulations()
 
     def _write_inputs(self) -> None:
         setup = self._p.manifest["campaigns"]["setup"]
@@ -93,10 +102,8 @@ class Tour:
             }
             urls = {}
             for role, process in processes.items():
-                if not (process.stdout and (line := process.stdout.readline())):
-                    raise RuntimeError(f"`themis {role} serve` did not start.")
-                self._surface.add(f"json themis {role} serve", key_paths(json.loads(line)))
-                urls[role] = json.loads(line)["url"]
+                self._note(f"{role} serve", printed := command_line.first_line(process))
+                urls[role] = printed["url"]
             self._wallet(urls["facilitator"], urls["issuer"])
             for role, url in urls.items():
                 self._service(role, url)
@@ -178,3 +185,51 @@ class Tour:
         self._run("run", *inputs, "--rpc", self._url, "--max-slots", 2)
         self._run("run --centralized", *inputs)
         self._run("demo")
+
+
+class ProgrammeTour(Tour):
+    """The commands that came with programmes, and those that need no state."""
+
+    user = "erin"
+
+    def take(self) -> None:
+        self._run("facilitator left-out")
+        self._run("facilitator readmit", self._address["bikes"])
+        self._note("advertiser follow", follow(self._p, self._p.facilitator))
+        self._wallet()
+        self._run("database copy", "pool-member-1.db", "copy.db")
+        self._run("interface")
+        self._devnet()
+
+    def _wallet(self) -> None:
+        """An unknown ad and a count above the limit give each list in the output an entry."""
+        self._p.wallet(self.user).record({("unknown", "view"): 1, ("tea", "view"): 100})
+        with (
+            serve_operator(self._p.facilitator, ServiceSettings(workers=1)) as facilitator,
+            serve_issuer(self._p.issuer) as issuer,
+        ):
+            self._run("listings", facilitator, "--save", "saved")
+            self._run("wallet unclaimed")
+            self._run("wallet preview", "--facilitator", facilitator)
+            services = "--facilitator", facilitator, "--issuer", issuer
+            for user in (self.user, "alice"):  # Alice has claims.
+                self._run("wallet sync", *services, **self._p.wallet_variables(user))
+
+    def _devnet(self) -> None:
+        place = "--dir", self._p.folder / "devnet"
+        inputs = "--rpc", self._url, "--ads", self._p.folder / "ads.csv"
+        with command_line.started("devnet", *place, *inputs) as process:
+            self._note("devnet", command_line.first_line(process))
+            self._run("devnet advance", *place)
+
+
+class PaymentsTour(Tour):
+    """The commands that show and cancel pending payments."""
+
+    user = "buyer"
+
+    def take(self) -> None:
+        self._run("wallet balance")
+        pending = self._p.wallet(self.user).pending()
+        waiting = next(p for p in pending if (p.kind, p.state) == ("transfer", "waiting"))
+        self._run("wallet cancel", waiting.id, "--self-relay")

@@ -4,46 +4,17 @@ import json
 from collections import Counter
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 from eth_account import Account
 
 from pinning import steps
-from pinning.node import running_node
-from pinning.parties import CHAIN, working_copy
-from themis_client import (
-    Auditor,
-    ClaimState,
-    Facilitator,
-    Keeper,
-    PoolMember,
-    Wallet,
-    copy_database,
-)
+from pinning.clock import wall_clock
+from support.releases import assert_audit_passes, withdraw_fees_and_refunds
+from themis_client import ClaimState, Facilitator, PoolMember, Wallet
 from themis_client.errors import IdentityError, StateError
 
-
-@pytest.fixture(scope="module")
-def node(release):
-    with running_node(release / "state" / CHAIN) as (url, chain):
-        yield url, chain, chain.snapshot()
-
-
-@pytest.fixture
-def p(release, node, tmp_path, database):
-    """The parties, with the chain and the files as they were saved, or copied to PostgreSQL."""
-
-    def place(file):
-        if isinstance(url := database(file.stem), Path):
-            return file
-        copy_database(file, url)
-        return url
-
-    url, chain, saved = node
-    chain.revert(saved)
-    with working_copy(release / "state", tmp_path / "state", url, chain, place) as parties:
-        yield parties
+STATE = "state"
 
 
 def counts_of(p, name, user):
@@ -58,23 +29,9 @@ def new_wallet(p):
     return Wallet.create(None, "", p.deployment, trust=p.trust)
 
 
-def assert_audit_passes(campaign):
-    findings = list(Auditor(campaign.chain).audit(campaign.address))
-    assert [finding for finding in findings if finding.status != "passed"] == []
-    assert {"code", "claims", "tally", "bills", "money", "vault"} <= {f.name for f in findings}
-
-
 def settle(p, campaign, members):
     steps.tally(p, campaign, members)
     p.facilitator.step(campaign)
-
-
-def withdraw_fees_and_refunds(p, campaign):
-    paid = {name: each.withdraw(campaign) for name, each in p.advertisers.items()}
-    for name in (*p.members, "facilitator"):
-        paid[name] = Keeper(p.accounts[name]).withdraw(campaign)
-    assert p.tokens(campaign.fund.address) == 0
-    return paid
 
 
 def finish_failed(p, campaign):
@@ -117,6 +74,7 @@ def test_its_registry_is_of_its_generation(p, release):
     assert registry.generation == json.loads((release / "release.json").read_bytes())["generation"]
 
 
+@pytest.mark.slow_after_release_1
 def test_every_campaign_ends_and_pays_what_plain_arithmetic_says(p):
     campaigns = {name: p.campaign(name) for name in p.manifest["campaigns"]}
     recipients = {user: Account.create().address for user in p.manifest["users"]}
@@ -156,6 +114,7 @@ def test_every_campaign_ends_and_pays_what_plain_arithmetic_says(p):
         assert_audit_passes(campaign)
 
 
+@pytest.mark.slow_after_release_1
 def test_a_new_campaign_runs_on_its_registry(p):
     like = p.manifest["campaigns"]["settled"]
     campaign, listing = steps.create(p, "new", like="settled"), p.listing("new")
@@ -201,6 +160,20 @@ def test_a_stored_ticket_admits_a_claim(p):
     alice.claim(p.listing("setup"), p.facilitator)
     p.facilitator.flush()
     assert campaign.has_claimed(alice.payout_address(campaign))
+
+
+@pytest.mark.slow
+def test_its_claims_stay_in_their_lanes_and_new_ones_fold_where_they_can(p):
+    campaigns = p.manifest["campaigns"]
+    steps.deposit(p, "setup", p.advertisers)
+    steps.open_campaign(p, p.campaign("setup"))
+    with wall_clock():  # By today's date there would be no time left to ask the witness.
+        steps.claim(p, "setup", ["alice"])
+    # Alice and Bob fold. Carol goes direct, also with the claim that was waiting.
+    claims = {"settled": (2, 1), "failed": (2, 1), "billing": (2, 1), "tallying": (2, 0)}
+    for name, (folding, direct) in (claims | {"open": (2, 1), "setup": (1, 0)}).items():
+        folded = folding if campaigns[name]["settings"].get("lane") == "folded" else 0
+        assert p.campaign(name).lanes() == {"folded": folded, "direct": folding + direct - folded}
 
 
 def test_the_issuer_gives_nobody_a_second_ticket(p):

@@ -28,7 +28,7 @@ def pinned(release):
 @pytest.fixture(scope="module")
 def today(release, pinned):
     paths = [s.removeprefix("import ") for s in pinned.offers if s.startswith("import ")]
-    return current_surface(paths, release / "state")
+    return current_surface(paths, release)
 
 
 @pytest.mark.slow
