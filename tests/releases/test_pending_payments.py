@@ -76,6 +76,7 @@ def test_repeating_each_pays_it_once(p):
     assert_paid_once(p, payments(p))
 
 
+@pytest.mark.slow
 def test_a_repeat_pays_nothing_once_a_relay_has_delivered_the_original(p):
     assert p.facilitator.flush() == len(payments(p, "queued"))
     assert_paid_once(p, payments(p, "confirmed", "queued"))
@@ -87,15 +88,14 @@ def test_a_repeat_pays_nothing_once_a_relay_has_delivered_the_original(p):
     assert_paid_once(p, delivered)
 
 
-@pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="a confirmed payment is forgotten after 24 hours"
-)
+@pytest.mark.slow
 def test_a_repeat_a_year_later_pays_once_too(p):
     with wall_clock(365 * DAY):
         repeat(p, payments(p))
         assert_paid_once(p, payments(p))
 
 
+@pytest.mark.slow
 def test_a_cancelled_one_never_goes_through(p):
     buyer, held = p.wallet("buyer"), {x["amount"] for x in payments(p) if "envelope" in x}
     for payment in buyer.pending():

@@ -59,6 +59,7 @@ def create_next_period(p, scheduler):
     return p.campaign("next")
 
 
+@pytest.mark.slow
 def test_the_next_period_comes_once_on_time_and_without_the_defaulter(p, scheduler):
     saved = [p.listing(name) for name in ("cancelled", "settled", "open")]
     assert (scheduler.step(), scheduler.warnings, p.facilitator.listings()) == (None, [], saved)

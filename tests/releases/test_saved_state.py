@@ -153,6 +153,7 @@ def test_wallets_hold_their_counts_notes_and_claims(p):
     assert Counter(envelope.kind for envelope in outbox) == {"payment-request": 2, "claim": 1}
 
 
+@pytest.mark.slow_after_release_1
 def test_a_stored_ticket_admits_a_claim(p):
     campaign, alice = p.campaign("setup"), p.wallet("alice")
     steps.deposit(p, "setup", p.advertisers)
