@@ -1,6 +1,7 @@
 """Seeded mixes of faults and restarts: each intent takes effect once, or is reported as pending."""
 
 import random
+import time
 from contextlib import suppress
 
 import pytest
@@ -13,6 +14,7 @@ from themis_client.devnet.anvil import anvil
 from themis_client.devnet.development import DevelopmentChain
 from themis_client.errors import ServiceError
 from themis_client.roles.wallet import store
+from themis_client.roles.wallet.callers import Caller
 from themis_client.simulation.sandbox import Sandbox
 
 DEPTH = 2
@@ -208,3 +210,84 @@ def test_a_wallet(sandbox, monkeypatch, tmp_path, seed):
     assert [effect(*intent) for intent in done] == [1] * len(done)
     net = sum(amount if kind == "deposit" else -amount for kind, _, amount in done)
     assert wallet.balance() == 70_000 + net
+
+
+class Job:
+    """One payment that a backend has to make, to a party of its own."""
+
+    def __init__(self, sandbox, kind, reference):
+        self.sandbox, self.kind, self.reference, self.receipts = sandbox, kind, reference, []
+        self.shop, self.account = sandbox.new_wallet(), sandbox.new_account(1_000)
+
+    def pay(self, wallet, relay):
+        if self.kind == "deposit":
+            return wallet.deposit(100, self.account, reference=self.reference)
+        pay = wallet.transfer if self.kind == "transfer" else wallet.withdraw
+        party = self.shop if self.kind == "transfer" else self.account
+        return pay(party.address, 100, relay, timeout=0, reference=self.reference)
+
+    def times_paid(self):
+        moved = abs(self.sandbox.token_balance(self.account.address) - 1_000)
+        return (self.shop.balance() + moved) / 100
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_callers_that_leave_servers_that_race_and_days_between_tries(
+    sandbox, monkeypatch, tmp_path, seed
+):
+    """A job with a reference comes again at any time; one without, until it has a receipt."""
+    monkeypatch.setattr(store, "_SCRYPT_N", 2)
+    rng, late, days, place = random.Random(seed), [], [0], tmp_path / "wallet.db"
+    monkeypatch.setattr(time, "time", lambda real=time.time: real() + 86_400 * days[0])
+    with Wallet.create(place, "passphrase", sandbox.deployment) as wallet:
+        wallet.deposit(5_000, sandbox.new_account(5_000))
+    servers = [Wallet.open(place, "passphrase", sandbox.deployment) for _ in range(2)]
+    kinds = ("transfer", "withdrawal", "deposit")
+    jobs = [Job(sandbox, kind, reference) for kind in kinds for reference in ("", "order 7")]
+    relay = MoodyRelay(rng, late)
+    relay.inner, relay.moods = sandbox.relayer, ["pass", "pass", "keep", "error"]
+
+    def attempt(job, server, leaves):
+        class Racing:
+            """The other server gets the same job while this one has it in flight."""
+
+            def submit(self, envelope):
+                if job.reference and rng.random() < 0.4:
+                    with suppress(ThemisError):
+                        job.receipts.append(job.pay(servers[1 - server], relay))
+                return relay.submit(envelope)
+
+        caller = Caller()
+        with suppress(ThemisError):
+            receipt = caller.run(job.pay, servers[server], Racing())
+            if leaves != "before":
+                caller.receive()
+            if not leaves:
+                return job.receipts.append(receipt)
+        return caller.leave()
+
+    for _ in range(24):
+        days[0] += rng.choice([0, 0, 2, 400])
+        if rng.random() < 0.2:
+            servers[rng.randrange(2)] = Wallet.open(place, "passphrase", sandbox.deployment)
+        if rng.random() < 0.3:
+            rng.choice(servers).sync(sandbox.facilitator)
+        if late and rng.random() < 0.4:
+            with suppress(ThemisError):
+                sandbox.relayer.submit(rng.choice(late))
+        job = rng.choice([job for job in jobs if job.reference or not job.receipts])
+        attempt(job, rng.randrange(2), rng.choice([None, "before", "after"]))
+        assert bool(job.receipts) <= job.times_paid() <= 1
+
+    relay.moods = ["pass"]
+    for job in jobs:
+        if job.reference or not job.receipts:
+            attempt(job, 0, None)
+    for envelope in late:
+        with suppress(ThemisError):
+            sandbox.relayer.submit(envelope)
+    assert [job.times_paid() for job in jobs] == [1] * len(jobs)
+    for job in jobs:
+        assert len({receipt.id for receipt in job.receipts}) == 1
+        assert sum(not receipt.repeat for receipt in job.receipts) <= 1
+    assert (servers[1].pending(), servers[1].balance()) == ([], 5_000 - 4 * 100 + 2 * 100)

@@ -39,6 +39,10 @@ class View(BaseProvider):
         yield made
         made += [request for request in self.trace[start:] if method in (None, request[0])]
 
+    def ask_at(self, call, block):
+        """The node's reply to an eth_call in another block."""
+        return self._upstream.make_request("eth_call", [call, hex(block)])
+
     def _head(self):
         return int(self._upstream.make_request("eth_blockNumber", [])["result"], 16)
 

@@ -1,0 +1,79 @@
+"""One bad proposal, row, listing or campaign costs nobody else anything, and is named."""
+
+import os
+from dataclasses import replace
+
+import httpx
+import pytest
+
+from support.campaigns import order
+from support.waiting import until
+from themis_client import (
+    Advertiser,
+    FacilitatorClient,
+    Proposal,
+    ServiceSettings,
+    errors,
+    serve_operator,
+)
+
+FAILURE = {"error": {"code": -32000, "message": "try later"}}
+QUICK = ServiceSettings(workers=1, linger=0, poll_interval=0.05)
+
+
+def test_bad_proposals_cost_only_their_own_advertisers(periods, themis):
+    (registry,), facilitator = themis.deployment.registries, themis.facilitator.address
+
+    def proposal(name, *more, ad=None, price=7, **options):
+        advertiser = Advertiser(themis.deployment, themis.new_account(), **options)
+        return advertiser.propose([order(ad or name, name, price, 40), *more], facilitator)
+
+    keyless = [order("keyless", "keyless", 7, 40)]
+    address, key = themis.new_account().address, registry.encryption_key(facilitator)
+    bad = {
+        "zero": (proposal("zero", pays_from="0x" + "00" * 20), "zero address"),
+        "keyless": (Proposal.seal(address, bytes(32), key, keyless), "no usable encryption key"),
+        "garbled": (replace(proposal("garbled"), sealed_orders=bytes(80)), ""),
+        "twice": (proposal("twice", order("twice", "twice", 9, 1)), "repeats a slot"),
+        "z-copycat": (proposal("copycat", ad="tea"), "shares an ad's id with teas.json"),
+        "lavish": (proposal("lavish", price=10**12 + 1), "reward"),
+    }
+    for name, (each, _) in bad.items():
+        each.save(periods.folder / f"{name}.json")
+    (periods.folder / "empty.json").touch()
+    os.mkfifo(periods.folder / "pipe.json")
+    causes = {name: cause for name, (_, cause) in bad.items()} | {"empty": "", "pipe": "regular"}
+
+    assert list(periods.step().advertisers) == ["maps", "teas"]
+    assert len(registry.campaigns()) == 1
+    warnings = periods.scheduler.warnings
+    assert len(warnings) == len(causes)
+    for name, cause in causes.items():
+        (warning,) = [w for w in warnings if w.startswith(f"the proposal {name}.json is skipped: ")]
+        assert cause in warning
+
+
+def test_an_old_campaign_that_cannot_be_read_delays_no_period(periods, themis, view):
+    first = periods.step().start()
+    second = periods.next(first).start()
+    lost = {first.campaign.address.lower(), first.campaign.fund.address.lower()}
+    view.hooks["eth_call"] = lambda params: params[0]["to"].lower() in lost and FAILURE
+    periods.restart(view.deployment(themis, attempts=1))
+    assert list(periods.next(second).advertisers) == ["maps", "teas"]
+    assert [w for w in periods.scheduler.warnings if first.campaign.address in w]
+
+
+def test_a_damaged_listing_hides_no_other(periods, themis):
+    first = periods.step().start()
+    second = periods.next(first).start()
+    periods.facilitator._inbox._db.execute(
+        "UPDATE listings SET listing = ? WHERE listing = ?", b"{", first.listing.to_bytes()
+    )
+    periods.restart()
+    with serve_operator(periods.facilitator, QUICK) as url, FacilitatorClient(url) as client:
+        with pytest.raises(errors.StateError, match="listing 0 is damaged"):
+            client.listing(0)
+        wallet = themis.new_wallet()
+        assert wallet.sync(client, themis.issuer, themis.new_code()).listing == second.listing
+        assert wallet.has_ticket(second.campaign)
+        until(lambda: "listing 0 is skipped" in str(httpx.get(f"{url}/health").json()["warnings"]))

@@ -1,0 +1,146 @@
+"""What a payment returns, and for how long a repeat is known as one."""
+
+import asyncio
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from support.campaigns import Outbox
+from support.commands import key_of, result_of
+from support.roles import write_deployment
+from themis_client import AsyncWallet, Wallet, errors
+from themis_client.roles.wallet import store
+
+YEAR = 365 * 86_400
+
+
+@pytest.fixture
+def reopen(themis, tmp_path, monkeypatch):
+    """Opens one wallet with 1,000 in it again and again, as another server would."""
+    monkeypatch.setattr(store, "_SCRYPT_N", 2)
+    with Wallet.create(tmp_path / "wallet.db", "passphrase", themis.deployment) as wallet:
+        wallet.deposit(1_000, themis.new_account(1_000))
+    return lambda: Wallet.open(tmp_path / "wallet.db", "passphrase", themis.deployment)
+
+
+@pytest.fixture(params=["transfer", "withdrawal", "deposit"])
+def purchase(request, themis):
+    """One kind of payment of 100, with one party."""
+    shop, account = themis.new_wallet(), themis.new_account(500)
+
+    class Purchase:
+        kind = request.param
+
+        def pay(self, wallet, amount=100, **options):
+            if self.kind == "deposit":
+                return wallet.deposit(amount, account, **options)
+            if self.kind == "transfer":
+                return wallet.transfer(shop.address, amount, themis.relayer, **options)
+            return wallet.withdraw(account.address, amount, themis.relayer, **options)
+
+        def times(self):
+            return (shop.balance() + abs(themis.token_balance(account.address) - 500)) / 100
+
+    return Purchase()
+
+
+def a_year_passes(monkeypatch):
+    monkeypatch.setattr(time, "time", lambda real=time.time: real() + YEAR)
+
+
+def test_a_reference_is_paid_once_for_ever(themis, reopen, purchase, monkeypatch):
+    first = purchase.pay(reopen(), reference="order 7")
+    assert (first.kind, first.reference, first.repeat) == (purchase.kind, "order 7", False)
+    (chain,) = themis.chains
+    mined = [chain.rpc.request("eth_getTransactionReceipt", each) for each in first.transactions]
+    assert mined[-1]["to"] == themis.deployment.vaults[0].address.lower()
+
+    with monkeypatch.context() as patch:
+        a_year_passes(patch)
+        wallet = reopen()
+        wallet.rescan()
+        again = purchase.pay(wallet, reference="order 7")
+    assert (again.id, again.transactions, again.repeat) == (first.id, first.transactions, True)
+    with pytest.raises(errors.InputError, match="choose a new reference"):
+        purchase.pay(wallet, 101, reference="order 7")
+    assert (purchase.times(), wallet.pending()) == (1, [])
+
+    # Without one, a receipt that was received ends the matter.
+    second, third = purchase.pay(wallet), purchase.pay(wallet)
+    assert (second.repeat, third.repeat, purchase.times()) == (False, False, 3)
+    assert len({first.id, second.id, third.id}) == 3
+
+
+def test_a_job_that_reaches_two_servers_at_once(reopen, purchase):
+    with ThreadPoolExecutor(2) as servers:
+        receipts = list(servers.map(lambda w: purchase.pay(w, reference="7"), [reopen(), reopen()]))
+    assert sorted(receipt.repeat for receipt in receipts) == [False, True]
+    assert (len({receipt.id for receipt in receipts}), purchase.times()) == (1, 1)
+
+
+@pytest.mark.parametrize("reference", ["", "order 7"])
+def test_a_call_that_was_given_up_is_repeated_a_year_later(themis, reopen, monkeypatch, reference):
+    shop, arrived, given_up = themis.new_wallet(), threading.Event(), threading.Event()
+
+    class Slow:
+        def submit(self, envelope):
+            arrived.set()
+            given_up.wait(60)
+            return themis.relayer.submit(envelope)
+
+    async def give_up():
+        paying = AsyncWallet(reopen()).transfer(shop.address, 100, Slow(), reference=reference)
+        task = asyncio.ensure_future(paying)
+        await asyncio.to_thread(arrived.wait, 60)
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(task, 0)
+        given_up.set()
+
+    asyncio.run(give_up())  # It waits for the thread, which goes on to pay.
+    a_year_passes(monkeypatch)
+    wallet = reopen()
+    wallet.sync(themis.facilitator)
+    assert [payment.state for payment in wallet.pending()] == ["confirmed"]
+    assert wallet.transfer(shop.address, 100, themis.relayer, reference=reference).repeat
+    assert (shop.balance(), wallet.pending()) == (100, [])
+
+
+def test_sync_asks_for_a_repeat_only_of_a_payment_that_nobody_works_on(themis, reopen):
+    address, other, seen = themis.new_account().address, reopen(), []
+
+    def look():
+        notices = [notice.kind for notice in other.sync(themis.facilitator).notices]
+        seen.append((notices, [payment.in_flight for payment in other.pending()]))
+
+    class Looking(Outbox):
+        def submit(self, envelope):
+            look()
+
+    with pytest.raises(errors.NotYetError):
+        reopen().withdraw(address, 100, Looking(), timeout=0)
+    look()
+    assert seen == [([], [True]), (["payment"], [False])]
+
+
+def test_deposits_from_one_payer_at_once_all_go_through(themis):
+    payer, wallets = themis.new_account(1_000), [themis.new_wallet() for _ in range(4)]
+    amounts = [100, 100, 300, 7]
+    with ThreadPoolExecutor(4) as threads:
+        receipts = list(threads.map(lambda w, amount: w.deposit(amount, payer), wallets, amounts))
+    assert [wallet.balance() for wallet in wallets] == [r.amount for r in receipts] == amounts
+    assert themis.token_balance(payer.address) == 1_000 - sum(amounts)
+
+
+def test_the_command_says_that_it_was_a_repeat(themis, reopen, tmp_path, anvil_node):
+    env = key_of(themis.new_account()) | {
+        "THEMIS_DEPLOYMENT": str(write_deployment(tmp_path / "d.json", themis, anvil_node.url)),
+        "THEMIS_WALLET": str(tmp_path / "wallet.db"),
+        "THEMIS_WALLET_PASSPHRASE": "passphrase",
+    }
+    shop = themis.new_wallet()
+    command = ["transfer", shop.address, "0.0000000000000001", "--self-relay", "--reference", "7"]
+    first, second = (result_of("wallet", *command, **env) for _ in range(2))
+    assert (first["repeat"], second) == (False, first | {"repeat": True})
+    assert (shop.balance(), first["pending"], len(first["transactions"])) == (100, [], 1)
