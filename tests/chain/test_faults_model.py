@@ -271,7 +271,7 @@ def test_callers_that_leave_servers_that_race_and_days_between_tries(
         if rng.random() < 0.2:
             servers[rng.randrange(2)] = Wallet.open(place, "passphrase", sandbox.deployment)
         if rng.random() < 0.3:
-            rng.choice(servers).sync(sandbox.facilitator)
+            rng.choice(servers).sync(sandbox.facilitator, None)
         if late and rng.random() < 0.4:
             with suppress(ThemisError):
                 sandbox.relayer.submit(rng.choice(late))

@@ -100,7 +100,7 @@ def test_sync_spends_a_few_seconds_on_a_peer_that_is_down(themis, node, monkeypa
         facilitator = themis.facilitator if down == "the node" else FacilitatorClient(gateway.url)
         node.hooks.hook = (lambda *_: DOWN) if down == "the node" else None
         monkeypatch.setattr(retrying, "time", _NoSleep(pauses))
-        report = wallet.sync(facilitator)
+        report = wallet.sync(facilitator, None)
     assert 0 < sum(pauses) <= 3
     assert {notice.kind for notice in report.notices} == {"error"}
 

@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from support.campaigns import unsent_claims
 from support.folding import admit
 from support.roles import ORDERS, accepted, new_claims
 from themis_client import Facilitator, Phase, errors
@@ -59,8 +60,9 @@ def test_claims_land_whatever_a_witness_does(launch, monkeypatch, seed):
 
 
 def test_overtaken_batches_do_not_hold_up_another_campaign(launch):
-    run, other, waited = launch(sealed=False, issuer=None), launch(lane="direct"), []
-    facilitator, claims, waiting = run.sandbox.facilitator, new_claims(run, 8), new_claims(other, 1)
+    run = launch(sealed=False, issuer=None, users={f"user-{i}": {} for i in range(8)})
+    other, claims, waited = launch(lane="direct"), unsent_claims(run), []
+    facilitator, waiting = run.sandbox.facilitator, new_claims(other, 1)
     stream = list(claims)
 
     def more_claims():
@@ -77,11 +79,11 @@ def test_overtaken_batches_do_not_hold_up_another_campaign(launch):
 
 
 def behind(view, chain, blocks):
-    """Makes the node answer each read of a contract as of so many blocks ago, if it can."""
+    """Makes the node answer for "latest" as of so many blocks ago, if the contract was there."""
 
     def read(params):
-        reply = view.ask_at(params[0], chain.block_number() - blocks)
-        return reply if reply.get("result", "0x") != "0x" else None
+        reply = params[1] == "latest" and view.ask_at(params[0], chain.block_number() - blocks)
+        return reply if reply and reply.get("result", "0x") != "0x" else None
 
     view.hooks["eth_call"] = read
 
@@ -129,4 +131,4 @@ def test_a_damaged_row_costs_only_its_own_claim(launch, caplog):
     )
     facilitator.flush()
     assert set(accepted(run.campaign)) == {payout_of(claim.payload) for claim in claims[1:]}
-    assert (facilitator.waiting_count(), "damaged" in caplog.text) == (0, True)
+    assert (facilitator.waiting_count(), "dropped 1 of kind claim" in caplog.text) == (0, True)

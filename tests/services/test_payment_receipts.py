@@ -101,7 +101,7 @@ def test_a_call_that_was_given_up_is_repeated_a_year_later(themis, reopen, monke
     asyncio.run(give_up())  # It waits for the thread, which goes on to pay.
     a_year_passes(monkeypatch)
     wallet = reopen()
-    wallet.sync(themis.facilitator)
+    wallet.sync(themis.facilitator, None)
     assert [payment.state for payment in wallet.pending()] == ["confirmed"]
     assert wallet.transfer(shop.address, 100, themis.relayer, reference=reference).repeat
     assert (shop.balance(), wallet.pending()) == (100, [])
@@ -111,7 +111,7 @@ def test_sync_asks_for_a_repeat_only_of_a_payment_that_nobody_works_on(themis, r
     address, other, seen = themis.new_account().address, reopen(), []
 
     def look():
-        notices = [notice.kind for notice in other.sync(themis.facilitator).notices]
+        notices = [notice.kind for notice in other.sync(themis.facilitator, None).notices]
         seen.append((notices, [payment.in_flight for payment in other.pending()]))
 
     class Looking(Outbox):

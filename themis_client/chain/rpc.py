@@ -54,13 +54,14 @@ def to_bytes(value: str | bytes) -> bytes:
 
 
 class _RequestIds(threading.local):
-    """Random, so that no two processes use the same ones. Each thread knows its last."""
+    """Random, so that no two processes use the same ones. A thread knows those of its try."""
 
-    last: int | None = None
+    drawn: tuple[str, ...] = ()
 
     def __next__(self) -> int:
-        self.last = secrets.randbits(31)
-        return self.last
+        number = secrets.randbits(31)
+        self.drawn = (*self.drawn[-7:], str(number))  # A provider may make requests of its own.
+        return number
 
 
 _ids = _RequestIds()
@@ -130,8 +131,9 @@ class Rpc:
         provider: Any = web3.provider
         self._is_tester = isinstance(provider, EthereumTesterProvider)
         self._send, self._exchange = provider.make_request, getattr(provider, "exchange", None)
-        if isinstance(provider, JSONBaseProvider):
-            provider.request_counter = _ids  # type: ignore[assignment]
+        self._has_ids = isinstance(provider, JSONBaseProvider)
+        if self._has_ids:
+            provider.request_counter = _ids
         if self._is_tester:  # It speaks JSON-RPC only through the middleware that it brings.
             self._send = provider.request_func(web3, NamedElementOnion([]))
         self._lock = (
@@ -202,7 +204,7 @@ class Rpc:
 
     def _try(self, method: str, params: list[Any], timeout: float) -> Any:
         """The result, or a _Failure."""
-        _ids.last = None
+        _ids.drawn = ()
         try:
             if self._exchange:
                 status, retry_after, body = self._exchange(method, params, timeout)
@@ -223,7 +225,12 @@ class Rpc:
         self._has_answered = True
         # A node leaves the id out of an error about a request that it has not read.
         is_general = reply.get("error") and reply.get("id") is None
-        if _ids.last is not None and str(reply.get("id")) != str(_ids.last) and not is_general:
+        if (
+            self._has_ids
+            and _ids.drawn
+            and str(reply.get("id")) not in _ids.drawn
+            and not is_general
+        ):
             return _Failure("a reply with another request's id")
         if reply.get("error"):
             return self._refusal(reply["error"])

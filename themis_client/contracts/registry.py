@@ -68,9 +68,12 @@ class Registry(RegistryView):
         if token is not None and not chain.code(token):
             raise InputError(f"There is no token at {token} on chain {chain.chain_id}.")
 
-    def campaign(self, address: str) -> Campaign:
-        """Raises UntrustedError unless this registry created the campaign."""
-        return self._campaign(checksum(address), "latest")
+    def campaign(self, address: str, block: int | str = "latest") -> Campaign:
+        """Raises UntrustedError unless this registry had created the campaign by that block."""
+        if (address := checksum(address)) not in self._campaigns:
+            created = Campaign(self, address, self.created_at(address, block))
+            self._campaigns.setdefault(address, created)
+        return self._campaigns[address]
 
     def campaigns(self, **filters: Any) -> list[Campaign]:
         """Oldest first; optionally only those of a `facilitator` or `series`, or a list of them."""
@@ -94,7 +97,7 @@ class Registry(RegistryView):
         found, nonce, ends_unknown = [], max(mark, 1), False
         while nonce < end:
             try:
-                found.append(self._campaign(created_address(self.address, nonce), block))
+                found.append(self.campaign(created_address(self.address, nonce), block))
                 nonce, ends_unknown = nonce + _CLONES_OF_A_CAMPAIGN, False
             except UntrustedError:
                 nonce, ends_unknown = nonce + 1, True
@@ -106,9 +109,3 @@ class Registry(RegistryView):
         """In another spelling it is a new request, which the readers of a glance still share."""
         address = self.address.lower() if again else self.address
         return to_int(self.chain.rpc.request("eth_getTransactionCount", address, hex(block)))
-
-    def _campaign(self, address: str, block: int | str) -> Campaign:
-        if address not in self._campaigns:
-            created = Campaign(self, address, self.created_at(address, block))
-            self._campaigns.setdefault(address, created)
-        return self._campaigns[address]

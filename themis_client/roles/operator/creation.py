@@ -171,7 +171,7 @@ class Creation:
         call = registry.create_campaign_call(terms, bookings, folds=settings.lane == "folded")
         receipt = registry.chain.send(call, self._signer)
         (created,) = registry.contract.events_in(receipt, "CampaignCreated")
-        return registry.campaign(created.args["campaign"])
+        return registry.campaign(created.args["campaign"], receipt.block_number)
 
     def _store_policies(
         self, campaign: Campaign, plan: CampaignPlan, advertisers: Sequence[Proposal]
