@@ -145,7 +145,8 @@ def test_a_payment_says_how_much_went_where_and_in_which_transaction(deployed):
         assert result[verb] in map(str, arguments) and result["to"] == to
         assert was_mined(deployed, result["transactions"], vault)
     text, _ = shown("wallet", "withdraw", ADDRESS, 1, "--self-relay", **env)
-    assert text.startswith(f"withdrawn: 1 to: {ADDRESS} transactions: 0x")
+    assert text.startswith(f"withdrawn: 1 to: {ADDRESS} id: ")
+    assert " repeat: no transactions: 0x" in text
 
 
 def test_an_advertiser_from_the_claims_to_the_report(deployed, themis_campaign, anvil_node):

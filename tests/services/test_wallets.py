@@ -42,7 +42,7 @@ def test_the_file_is_encrypted_and_versioned(themis, tmp_path):
     with Wallet.open(path, "passphrase", themis.deployment) as wallet:
         assert (wallet.mnemonic(), wallet.unclaimed()) == (words, {("a-telling-ad", "view"): 3})
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 3")
+        db.execute("PRAGMA user_version = 4")
     with pytest.raises(errors.StorageError, match="newer release"):
         Wallet.open(path, "passphrase", themis.deployment)
 

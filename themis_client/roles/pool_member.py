@@ -134,7 +134,7 @@ class PoolMember:
             return False
         secret = self._secret_share(campaign, seat)
         sums = campaign.policy.escrow_sums(block)
-        if sums != campaign.policy.escrow_sums():  # The phase was that of the next block.
+        if sums != campaign.policy.escrow_sums():  # The phase was that of a later block.
             return False
         self._record_decryption(campaign, sums)
         share = [total * secret for total in sums]

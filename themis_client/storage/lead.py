@@ -94,9 +94,11 @@ class Lead:
             self._leave()
 
     def offer(self, chain_id: int, head: int) -> None:
+        """Tell the sender that this standby's node works, and is at that block."""
         self._write([self._offer_name(chain_id)], head.to_bytes(8) + secrets.token_bytes(16))
 
     def last_offer(self, chain_id: int) -> Offer:
+        """The newest of any standby."""
         rows = self._db.execute("SELECT term FROM leads WHERE name = ?", self._offer_name(chain_id))
         mark = bytes(rows[0][0]) if rows else b""
         return Offer(int.from_bytes(mark[:8]), mark)

@@ -169,7 +169,7 @@ class Earnings:
         block, schedule = campaign.chain.confirmed_block(), campaign.terms.schedule
         closed = campaign.phase(block) > Phase.OPEN
         if not campaign.has_claimed(payout, block):
-            # The phase may be that of the next block, whose last claim can be this one.
+            # A node that mines may have answered for a later block, which can follow this claim.
             if closed and not campaign.has_claimed(payout):
                 self._book.conclude(campaign, None)
                 yield ClaimStatus(campaign, ClaimState.MISSED)
