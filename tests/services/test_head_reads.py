@@ -19,7 +19,7 @@ def run(themis_campaign):
 
 
 def at_each_read(view, chain, read):
-    """The results of `read`, with the last two blocks mined during its first call, its second, ..."""
+    """The results of `read` if the last two blocks come at its first call, at its second, ..."""
     head, results = chain.block_number() - 2, []
     header = chain.header(hex(head))
     while True:

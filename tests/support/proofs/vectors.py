@@ -2,6 +2,7 @@
 
 from unittest import mock
 
+from support import wallet_vectors
 from support.proofs import tampering, witnessed
 from support.proofs.breaches import BREACHES
 from support.proofs.case import ALICE, ALICE_SECRET, CAMPAIGN, DOMAIN, Case, Seeded
@@ -175,5 +176,6 @@ def _primitives():
 def documents():
     """By file name."""
     bodies = {name: _document(name) for name in BUILDERS} | {"primitives": to_json(_primitives())}
+    bodies["wallet"] = to_json(wallet_vectors.document())
     head = {"formatVersion": FORMAT_VERSION, "protocolVersion": PROTOCOL_VERSION}
     return {f"{name}.json": head | body for name, body in bodies.items()}
