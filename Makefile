@@ -78,7 +78,7 @@ slither: setup
 $(GETH):
 	GOBIN="$(CURDIR)/$(@D)" go install github.com/ethereum/go-ethereum/cmd/geth@$(GETH_VERSION)
 
-$(PYTHON_READY): pyproject.toml requirements-dev.txt $(NATIVE)
+$(PYTHON_READY): pyproject.toml setup.py requirements-dev.txt $(NATIVE)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-build-isolation -e .

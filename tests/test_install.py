@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from themis_client.crypto.processor import has_adx
+
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -64,6 +66,16 @@ def test_the_source_archive_makes_one_wheel_for_every_python_with_every_file(clo
         *tracked,
         *(f"themis_client/crypto/_native{b}.abi3.so" for b in ("", "_adx")),
     }
+
+
+@needs_rust
+@pytest.mark.skipif(has_adx() is None, reason="the system does not list the processor's features")
+def test_a_checkout_builds_only_the_core_that_it_runs(clone):
+    editable = "from setuptools.build_meta import build_editable; build_editable('../wheel')"
+    run(sys.executable, "-c", editable, cwd=clone)
+    built = [path.name.partition(".")[0] for path in clone.glob("themis_client/crypto/*.so")]
+    assert built == ["_native_adx" if has_adx() else "_native"]
+    assert run(sys.executable, "-c", BACKEND, cwd=clone).stdout.startswith(f"native {clone}")
 
 
 def test_without_rust_the_demo_runs_on_py_ecc_and_one_line_says_how_to_get_the_speed(clone):

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -16,13 +17,17 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from py_ecc import optimized_bn128 as bn128
 
-from themis_client.crypto import reference
+from themis_client.crypto import backend, reference
 from themis_client.crypto.curve import FIELD_PRIME, ORDER
 from themis_client.crypto.curve import G2 as GENERATOR_2
 
-portable = pytest.importorskip("themis_client.crypto._native", reason="it was built without Rust")
-native = importlib.import_module("themis_client.crypto._native" + "_adx" * portable.has_adx())
-BUILDS = {"native": native, "portable": portable}
+try:
+    native = portable = backend._fastest_build()
+except ImportError:
+    pytest.skip("it was built without Rust", allow_module_level=True)
+with suppress(ImportError):  # A checkout may have only the build on assembly.
+    portable = importlib.import_module("themis_client.crypto._native")
+BUILDS = {"native": native} | ({} if portable is native else {"portable": portable})
 
 ROOT = Path(__file__).resolve().parents[2]
 VECTORS = ROOT.parent / "shared" / "data" / "eip196"
@@ -326,9 +331,11 @@ def test_the_stub_and_the_twin_match_the_crate(tmp_path):
     for name in set(native.__all__) & set(calls(native)):
         own, twin = (inspect.signature(getattr(core, name)) for core in (native, reference))
         assert list(own.parameters) == list(twin.parameters)
-    (tmp_path / "_native.pyi").write_bytes((ROOT / "themis_client/crypto/_native.pyi").read_bytes())
+    module = Path(portable.__file__).name.partition(".")[0]
+    stub = (ROOT / "themis_client/crypto/_native.pyi").read_bytes()
+    (tmp_path / f"{module}.pyi").write_bytes(stub)
     (tmp_path / Path(portable.__file__).name).write_bytes(Path(portable.__file__).read_bytes())
-    command = [sys.executable, "-m", "mypy.stubtest", "_native"]
+    command = [sys.executable, "-m", "mypy.stubtest", module]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 

@@ -158,6 +158,7 @@ def test_the_fallback_says_so_once(monkeypatch):
     monkeypatch.delenv("THEMIS_CURVE_BACKEND", raising=False)
     script = (
         "import sys; sys.modules['themis_client.crypto._native'] = None\n"
+        "sys.modules['themis_client.crypto._native_adx'] = None\n"
         "from themis_client.crypto.curve import BACKEND, G\n"
         "print(BACKEND, G * 2 == G + G)"
     )
@@ -176,6 +177,32 @@ def test_the_assembly_is_loaded_only_where_it_can_run(monkeypatch, has_adx, is_b
     monkeypatch.setitem(sys.modules, "themis_client.crypto._native", portable)
     monkeypatch.setitem(sys.modules, "themis_client.crypto._native_adx", assembly)
     assert backend._fastest_build().name == chosen
+
+
+@pytest.mark.parametrize(
+    ("machine", "flags", "runs"),
+    [
+        ("x86_64", "flags : sse2 bmi2 adx", True),
+        ("x86_64", "flags : sse2 bmi2", False),
+        ("x86_64", None, None),
+        ("aarch64", None, False),
+    ],
+)
+def test_a_lone_assembly_build_is_loaded_only_where_it_can_run(
+    monkeypatch, tmp_path, machine, flags, runs
+):
+    if flags:
+        (tmp_path / "cpuinfo").write_text(flags)
+    monkeypatch.setattr(backend.processor, "_DESCRIPTION", tmp_path / "cpuinfo")
+    monkeypatch.setattr("platform.machine", lambda: machine)
+    monkeypatch.setitem(sys.modules, "themis_client.crypto._native", None)
+    monkeypatch.setitem(sys.modules, "themis_client.crypto._native_adx", assembly := object())
+    assert backend.processor.has_adx() is runs
+    if runs:
+        assert backend._fastest_build() is assembly
+    else:
+        with pytest.raises(ImportError):
+            backend._fastest_build()
 
 
 def test_tables_are_built_only_when_needed():

@@ -7,6 +7,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from themis_client.crypto import processor
 from themis_client.errors import InputError
 
 _REMEDY = "install Rust 1.88 or later, and then install themis-client again"
@@ -14,7 +15,12 @@ _REMEDY = "install Rust 1.88 or later, and then install themis-client again"
 
 def _fastest_build() -> ModuleType:
     """The build on assembly would crash a processor that lacks its instructions."""
-    portable = import_module("themis_client.crypto._native")
+    try:
+        portable = import_module("themis_client.crypto._native")
+    except ImportError:
+        if processor.has_adx():  # A checkout has only the build that its processor runs.
+            return import_module("themis_client.crypto._native_adx")
+        raise
     if portable.has_adx():
         with suppress(ImportError):
             return import_module("themis_client.crypto._native_adx")
