@@ -6,18 +6,20 @@ from typing import Any
 
 from themis_client.errors import InputError
 from themis_client.files.brave import read_brave
-from themis_client.files.cells import Row, is_blank, parse_event
+from themis_client.files.cells import Row, fold, is_blank, parse_event, shown
 from themis_client.files.charsets import Decoder
 from themis_client.files.delivery import COLUMNS, add_delivery
 from themis_client.files.numbers import Numbers
 from themis_client.files.orders import OrderList
-from themis_client.files.source import CHUNK, Notify, log_note, open_source
+from themis_client.files.source import CHUNK, Notify, log_note, open_source, quote
 from themis_client.files.table import Table, is_workbook, open_table
 from themis_client.planning.catalog import MAX_LENGTHS, Slot, delivery_fields
 from themis_client.planning.limits import MAX_BUDGET
 from themis_client.planning.plan import Order
 
 MAX_ADS_BYTES = 64 * 2**20
+_STATUS_HEADINGS = ("status", "state", "adstatus", "adstate", "delivery", "addelivery")
+_NOT_RUNNING = ("paused", "removed", "deleted", "disabled", "archived", "inactive", "disapproved")
 
 
 def read_ads(
@@ -52,7 +54,12 @@ def read_ads(
             numbers = Numbers(table, {"reward": False, "impressions": True}, decimal_mark)
             found = OrderList()
             for row in table.rows():
-                _add_row(found, table, row, numbers, defaults, decimals)
+                try:
+                    _add_row(found, table, row, numbers, defaults, decimals)
+                except InputError:
+                    if not table.skip_summary(row):
+                        raise
+            _note_stopped_ads(table)
             orders = found.orders
             if used := [c for c in COLUMNS if any(c in delivery_fields(o.slot) for o in orders)]:
                 source.note(
@@ -70,6 +77,18 @@ def _is_json(decoder: Decoder) -> bool:
             return bool(re.match(r'[\s\ufeff]*(\{\s*["}\'/]|\[\s*[\[{\]])', file.read(CHUNK)))
     except UnicodeError:
         return False  # the table reader reports it
+
+
+def _note_stopped_ads(table: Table) -> None:
+    """A platform's report also lists the ads that no longer run there."""
+    for at, heading in enumerate(table.header):
+        rows = table.rows() if fold(shown(heading)) in _STATUS_HEADINGS else ()
+        if stopped := [number for number, cells in rows if fold(shown(cells[at])) in _NOT_RUNNING]:
+            table.source.note(
+                f"the column {quote(shown(heading))} is not read, so ads that it shows as "
+                f"stopped are ordered too: {len(stopped):,}, from row {stopped[0]}; delete those "
+                "that you do not want"
+            )
 
 
 def _add_row(
@@ -98,12 +117,23 @@ def _add_row(
                 )
             elif default is not None:
                 values[column] = default
+                if column in table.columns:
+                    table.source.note_once(
+                        f"default {column}",
+                        f"row {row[0]} has no {column}; it and its like get --default-{column}",
+                    )
             else:
                 raise InputError(f"the cell is empty; fill it in, or pass --default-{column}")
             if values[column] > MAX_BUDGET:
                 raise InputError("too large; it must be below 2^120 base units")
         column = "ad"
         slot = Slot(event=event, **texts)
+        if table.doubt_summary(row[0], slot.ad) and 0 < values["impressions"] == found.impressions:
+            raise InputError(
+                f"{quote(slot.ad)} has the sum of the impressions above it, so it looks like a "
+                "total; delete the row or, if it is an ad, move it to the top"
+            )
+        table.doubt_summary(row[0], slot.advertiser)
         found.add(slot, values["reward"], values["impressions"], f"row {row[0]}")
     except InputError as error:
         raise table.error(row[0], column, error) from None

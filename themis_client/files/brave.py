@@ -12,11 +12,17 @@ from themis_client.common.nesting import check_nesting
 from themis_client.errors import InputError
 from themis_client.files.cells import normalize
 from themis_client.files.charsets import Decoder
+from themis_client.files.damage import inspect_text
 from themis_client.files.orders import OrderList
 from themis_client.files.source import Source, quote
 from themis_client.planning import delivery
 from themis_client.planning.catalog import Slot
 from themis_client.planning.plan import Order
+
+# The newest catalog, and the newest file of new-tab ads, whose fields are known.
+_VERSIONS = {"version": 9, "schemaVersion": 2}
+# Fields of a campaign or a creative set that restrict an ad in Brave, and have no meaning here.
+_UNREAD = ("startAt", "endAt", "dayParts", "geoTargets", "oses", "perWeek", "perMonth", "totalMax")
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,10 @@ class _Node:
         if not isinstance(value, dict):
             raise self.error(key, "expected an object, as in a Brave Ads catalog")
         return _Node(value, self.place(key), self.source, self.decoder)
+
+    def part(self, key: str) -> "_Node":
+        """An object that may be absent."""
+        return self.child(key, self.fields.get(key) or {})
 
     def children(self, key: str, *, required: bool = True) -> Iterator["_Node"]:
         values = self.fields.get(key)
@@ -79,14 +89,18 @@ def read_brave(
     source: Source, decoder: Decoder, reward: int | None, impressions: int | None, decimals: int
 ) -> list[Order]:
     """A catalog orders no impressions (`totalMax` caps one user), so those must be given."""
-    campaigns = _load(source, decoder).children("campaigns")
+    catalog = _load(source, decoder)
+    campaigns = catalog.children("campaigns")
     if impressions is None:
         raise source.error(
             "a Brave Ads catalog does not say how many impressions are ordered; "
             "pass --default-impressions"
         )
+    for key, newest in _VERSIONS.items():
+        if (catalog.number(key) or 0) > newest:
+            source.note(f"its {key} is newer than {newest}, so some of its fields may not be read")
     orders = OrderList()
-    loose_caps = 0
+    loose_caps, unread = 0, set[str]()
     for campaign in campaigns:
         advertiser = campaign.identifier("advertiserId")
         share = _share(campaign)
@@ -95,19 +109,16 @@ def read_brave(
         for creative_set, creatives in sets:
             price = _price(creative_set, reward, decimals)
             segments = _segments(creative_set)
+            unread |= {k for k in _UNREAD if campaign.fields.get(k) or creative_set.fields.get(k)}
             caps = (campaign_cap, _cap_each(creative_set, "perDay", len(creatives)))
             cap = min((cap for cap in caps if cap is not None), default=None)
             if cap == 0:
                 cap, loose_caps = 1, loose_caps + len(creatives)
             for creative in creatives:
                 ad = creative.identifier("creativeInstanceId")
-                payload = creative.child("payload", creative.fields.get("payload") or {})
-                logo = payload.child("logo", payload.fields.get("logo") or {})
-                title = payload.text("title") or logo.text("companyName")
-                text = payload.text("body", "description") or logo.text("alt")
-                link = payload.text("targetUrl", "feed") or logo.text("destinationUrl")
-                image = _image(payload, logo)
+                words, image = _words(creative), _image(creative)
                 try:
+                    title, text, link = (inspect_text(source, w, is_id=False) for w in words)
                     slot = Slot(
                         ad, advertiser, "view", title, text, link, segments, image, cap, share
                     )
@@ -119,6 +130,8 @@ def read_brave(
             f"{loose_caps:,} creatives outnumber their dailyCap or perDay; each may be shown once "
             "a day, so together they can exceed it"
         )
+    if unread:
+        source.note(f"not read, so they do not restrict the ads: {', '.join(sorted(unread))}")
     return orders.orders
 
 
@@ -151,8 +164,42 @@ def _segments(creative_set: _Node) -> tuple[str, ...]:
     return names[: delivery.MAX_SEGMENTS]
 
 
-def _image(payload: _Node, logo: _Node) -> str:
-    places = (payload, *payload.children("wallpapers", required=False), logo)
+def _words(creative: _Node) -> tuple[str, str, str]:
+    """The title, text and link. Each kind of ad, and each version, keeps them in its own place."""
+    payload = creative.part("payload")
+    places = payload, payload.part("logo"), creative
+    title, text, link = (
+        next(filter(None, (place.text(*keys) for place in places)), "")
+        for keys in (
+            ("title", "companyName"),
+            ("body", "description", "alt"),
+            ("targetUrl", "feed", "destinationUrl"),
+        )
+    )
+    for name, value in (("title", title), ("link", link)):
+        if not value:
+            creative.source.note_once(
+                name,
+                f"no {name} was found in {creative.path}; it and its like are listed without one",
+            )
+    return title, text, link
+
+
+def _image(creative: _Node) -> str:
+    payload, wallpaper = creative.part("payload"), creative.part("wallpaper")
+    if relative := wallpaper.text("relativeUrl"):
+        if wallpaper.text("type") not in ("", "image"):
+            creative.source.note_once(
+                "rich media", f"{wallpaper.path} is not an image; it and its like are left out"
+            )
+            return ""
+        creative.source.note_once(
+            "relative",
+            f"images such as {quote(relative)} are published with these relative addresses; "
+            "write full URLs if wallets are to load them",
+        )
+        return relative
+    places = (payload, *payload.children("wallpapers", required=False), payload.part("logo"))
     return next(filter(None, (place.text("imageUrl") for place in places)), "")
 
 

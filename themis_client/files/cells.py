@@ -77,6 +77,15 @@ def as_text(cell: Cell) -> str:
     return cell.value.zfill(cell.width)
 
 
+def shown(cell: Cell) -> str:
+    """A cell's text, trimmed. Empty if it holds anything else."""
+    return trim(cell) if isinstance(cell, str) else ""
+
+
+def is_event(cell: Cell) -> bool:
+    return fold(shown(cell)) in _EVENTS
+
+
 def parse_event(text: str) -> Event:
     event = _EVENTS.get(fold(text))
     if event is None:

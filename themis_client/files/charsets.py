@@ -35,7 +35,6 @@ class Decoder:
 
     def __init__(self, source: Source, encoding: str | None) -> None:
         self._source = source
-        self._noted = False
         found = _detect(source, encoding)
         self.guessed = found is None
         self.encoding = found or "cp1252"
@@ -55,11 +54,11 @@ class Decoder:
             )
         if re.search("[\ud800-\udfff]", text):
             raise InputError(self.undecodable)
-        if self.guessed and not self._noted:
-            self._noted = True
-            self._source.note(
+        if self.guessed:
+            self._source.note_once(
+                "code page",
                 f"not UTF-8, so read as Windows-1252, which gives {quote(text)}. "
-                "If that is misspelt, name the code page with --encoding"
+                "If that is misspelt, name the code page with --encoding",
             )
 
     @property

@@ -90,10 +90,13 @@ def _add_up(
             if not isinstance(cell, str) or (counts := users.get(cell)) is None:
                 if len(user := table.read(cell)) > MAX_USER_LENGTH:
                     raise InputError(f"longer than the limit of {MAX_USER_LENGTH} characters")
+                table.doubt_summary(number, user)
                 counts = users.setdefault(user, {})
             if slot not in counts and (pairs := pairs + 1) > MAX_PAIRS:
                 raise InputError(f"more than the limit of {MAX_PAIRS:,} (user, slot) pairs")
         except InputError as error:
+            if table.skip_summary((number, cells)):
+                continue
             raise table.error(number, column, error) from None
         counts[slot] = counts.get(slot, 0) + count
     return users

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from themis_client.errors import InputError
@@ -33,12 +33,19 @@ class Source:
     head: bytes
     max_bytes: int
     notify: Notify
+    _noted: set[str] = field(default_factory=set)
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}")
 
     def note(self, message: str) -> None:
         self.notify(f"{self.name}: {message}")
+
+    def note_once(self, kind: str, message: str) -> None:
+        """Only the first note of each kind is given, since a whole column may be alike."""
+        if kind not in self._noted:
+            self._noted.add(kind)
+            self.note(message)
 
 
 @contextmanager

@@ -41,6 +41,7 @@ class Workbook:
 
     def __init__(self, source: Source) -> None:
         self._source = source
+        self.hidden_rows: dict[str, int] = {}  # by sheet, the first that `rows` has met
         try:
             book = next(path for kind, path in self._links("").values() if kind == "officeDocument")
             links = self._links(book)
@@ -61,7 +62,7 @@ class Workbook:
         cells: list[Cell] = []
         cell: dict[str, str] = {}
         value: str | None = None
-        formula = False
+        formula = hidden = False
         try:
             for name, attributes, text in self._tags(self.sheets[sheet], self._source.max_bytes):
                 if attributes is not None:
@@ -69,6 +70,7 @@ class Workbook:
                         cell, value, formula = attributes, None, False
                     elif name == "row":
                         number, cells = int(attributes.get("r", number + 1)), []
+                        hidden = attributes.get("hidden") in ("1", "true")
                 elif name in ("v", "t"):
                     value = (value or "") + text
                     if len(value) > _MAX_TOKEN_BYTES:
@@ -82,6 +84,8 @@ class Workbook:
                     cells.extend([""] * (column - len(cells)))
                     cells.append(self._cell(cell, value, formula))
                 elif name == "row":
+                    if hidden and any(cells):
+                        self.hidden_rows.setdefault(sheet, number)
                     yield number, cells
         except _DAMAGE:
             raise self._source.error(_DAMAGED) from None
