@@ -82,6 +82,7 @@ def deploy(
     )
     from themis_client.contracts.registry import Registry
     from themis_client.contracts.terms import Windows
+    from themis_client.contracts.token import TokenContract
     from themis_client.roles.operator.validator import Validator
 
     options.require_new(deployment, force or append)
@@ -107,6 +108,8 @@ def deploy(
         raise InputError("Two chains have the same id. A deployment lists each chain once.")
     for chain, address in zip(chains, tokens, strict=True):
         Registry.check_chain(chain, address)
+        if address and not TokenContract(chain, address).decimals():
+            note(f"{address} states no decimals, so all amounts are whole numbers of base units")
     account = credentials.find_account(keystore) or _development_account(rpc, chains)
     validators = validator or [account.address]
     if not token:
@@ -154,16 +157,22 @@ def faucet(
         account = _development_account(urls, chains, f"{account.address} has too little gas money")
     elif wei and account.address in addresses:
         note(f"{account.address} is the key that pays, so it gains no gas money")
-    sent = []
+    batches = []
     for vault in system.vaults:
         mints = [vault.token.mint_call(to, amount) for to in addresses if amount]
-        try:
-            for mint in mints[:1]:
-                vault.chain.simulate(mint, account.address)
-        except RevertError:
-            raise InputError("The token is not a test token. Leave out --tokens.") from None
-        calls = mints + [Call(to, b"", wei) for to in addresses if wei]
-        sent += ["0x" + receipt.tx_hash.hex() for receipt in vault.chain.send_all(calls, account)]
+        gifts = [Call(to, b"", wei) for to in addresses if wei]
+        for call in mints[:1] + gifts:
+            try:
+                vault.chain.simulate(call, account.address)
+            except RevertError:
+                raise InputError(
+                    f"{call.to} is a contract that does not accept gas money, so nothing was sent. "
+                    "Pass --gas 0 to give it only tokens."
+                    if call.value
+                    else "The token is not a test token. Leave out --tokens."
+                ) from None
+        batches.append((vault.chain, mints + gifts))
+    sent = ["0x" + r.tx_hash.hex() for on, calls in batches for r in on.send_all(calls, account)]
     result = {"addresses": addresses, "tokens": tokens, "gas": gas}
     show({**result, "from": account.address, "transactions": sent}, as_json)
 

@@ -8,9 +8,11 @@ from themis_client.chain.abi import checksum, created_address
 from themis_client.chain.connection import Chain
 from themis_client.chain.rpc import to_int
 from themis_client.chain.signer import Signer
+from themis_client.chain.suitability import require_suitable
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.registry_view import CLONED, RegistryView
 from themis_client.contracts.terms import Windows
+from themis_client.contracts.token import TokenContract
 from themis_client.errors import InputError, UntrustedError
 
 MAX_VALIDATORS = 32
@@ -63,10 +65,13 @@ class Registry(RegistryView):
     @staticmethod
     def check_chain(chain: Chain, token: str | None = None) -> None:
         """Raises InputError if a deployment there would fail. It costs no gas."""
-        chain.require_cancun()
+        require_suitable(chain)
         chain.confirmed_block()
-        if token is not None and not chain.code(token):
-            raise InputError(f"There is no token at {token} on chain {chain.chain_id}.")
+        if token is not None and not TokenContract(chain, token).is_erc20():
+            raise InputError(
+                f"There is no token at {token} on chain {chain.chain_id}. Give the address of an "
+                "ERC-20 contract there."
+            )
 
     def campaign(self, address: str) -> Campaign:
         """Raises UntrustedError unless this registry created the campaign."""

@@ -1,10 +1,13 @@
 """A typed handle on an ERC-20 token."""
 
+from themis_client.chain import abi
 from themis_client.chain.connection import Chain
 from themis_client.chain.contract import Contract
 from themis_client.chain.records import Call
 from themis_client.common.amounts import format_amount
-from themis_client.errors import RevertError
+from themis_client.errors import ChainError, DecodeError, RevertError
+
+_MAX_DECIMALS = 255
 
 
 class TokenContract(Contract):
@@ -15,10 +18,8 @@ class TokenContract(Contract):
 
     def decimals(self) -> int:
         """ERC-20 makes it optional. A token without it is counted in base units."""
-        try:
-            return int(self.read("decimals"))
-        except RevertError:
-            return 0
+        value = int.from_bytes(self._optional("decimals")[:32])
+        return value if value <= _MAX_DECIMALS else 0
 
     def describe(self, amount: int) -> str:
         """An amount as a message gives it, such as "0.25 tokens"."""
@@ -26,8 +27,20 @@ class TokenContract(Contract):
         return f"{text} token{'s' * (text != '1')}"
 
     def symbol(self) -> str:
-        """The token's short name."""
-        return str(self.read("symbol"))
+        """The token's short name, from a `string` or a `bytes32`. Empty if it has none."""
+        answer = self._optional("symbol")
+        try:
+            (name,) = (answer,) if len(answer) == 32 else abi.decode([{"type": "bytes"}], answer)
+        except DecodeError:
+            return ""
+        return "".join(filter(str.isprintable, name.decode(errors="ignore"))).strip()
+
+    def is_erc20(self) -> bool:
+        """Whether there is a contract that tells balances and allowances."""
+        reads = ("balanceOf", self.address), ("allowance", self.address, self.address)
+        return bool(self.chain.code(self.address)) and all(
+            len(self._optional(*read)) >= 32 for read in reads
+        )
 
     def balance_of(self, owner: str) -> int:
         """What the address holds."""
@@ -44,3 +57,13 @@ class TokenContract(Contract):
     def mint_call(self, recipient: str, amount: int) -> Call:
         """Only the test token takes it."""
         return self.prepare("mint", recipient, amount)
+
+    def _optional(self, function: str, *args: str) -> bytes:
+        """Empty if the token lacks the function: it reverts, or its fallback returns nothing."""
+        try:
+            answer = self.chain.simulate(self.prepare(function, *args))
+        except RevertError:
+            return b""
+        if not answer and not self.chain.code(self.address):
+            raise ChainError(f"There is no token at {self.address}. Check the address and chain.")
+        return answer
