@@ -29,6 +29,8 @@ class Call:
     gas_cap: int = field(default=MAX_TRANSACTION_GAS, compare=False, repr=False)
     # The sender's own note, which the journal keeps with the call.
     label: str = field(default="", compare=False, repr=False)
+    # What the error says if the call reverts without a reason.
+    likely_cause: str = field(default="", compare=False, repr=False)
 
     def same_as(self, other: "Call") -> bool:
         """Whether the two have the same callee, value and calldata."""

@@ -140,7 +140,7 @@ def _print_audit(result: "Report") -> None:
     for c in result.campaigns:
         print_text(f"Campaign {c.address} on chain {c.chain_id}")
         rows = (
-            ("nothing" if check.empty else check.status, check.name, check.detail)
+            (check.label, check.name, check.detail)
             for check in result.checks
             if check.campaign == c.address
         )

@@ -33,6 +33,7 @@ def audit(
         findings.append(finding)
         if not json:
             status = finding.status.upper() if finding.status != "passed" else finding.status
+            status = "warning" if finding.warning else status
             label = f"{'nothing' if finding.empty else status:<10}{finding.name:<20}"
             print_lines(labelled(label, printable(finding.detail), screen_width()))
     bad = [f for f in findings if f.status == "failed" or (strict and f.status == "unchecked")]

@@ -50,6 +50,26 @@ def duties(campaign: Campaign) -> list[Duty]:
     return list(steps[phase]()) if phase in steps else []
 
 
+def waits_for(campaign: Campaign) -> str:
+    """The duties as a sentence, for an error that says why a step is not due."""
+    found = "; ".join(map(str, duties(campaign)))
+    return f"First {found}." if found else "Try again."
+
+
+def why_never_tallied(campaign: Campaign) -> str:
+    """Empty unless its claims have closed with too few of them."""
+    # In this order, since the count is final only once the claims have closed.
+    has_closed = campaign.phase() in (Phase.TALLYING, Phase.FAILED)
+    count, terms = campaign.claim_count(), campaign.terms
+    if not has_closed or count >= terms.min_claims:
+        return ""
+    return (
+        f"Campaign {campaign.address} has too few claims for a tally: {count}, and it needs "
+        f"{terms.min_claims}. It can only fail, after {moment(terms.schedule.settle_by)}. "
+        "Its users can then complain to be paid, and its advertisers get the rest back."
+    )
+
+
 class _Agenda:
     def __init__(self, campaign: Campaign) -> None:
         self._c, self._terms, self._schedule = campaign, campaign.terms, campaign.terms.schedule

@@ -9,6 +9,8 @@ from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Phase, PoolStage
 
 DEFAULT_COLLUDERS = 10
+# Above this chance, wallets refuse a pool by default, and audits and reports warn.
+ACCEPTED_CHANCE = 0.01
 # A draw that was abandoned this long before a campaign's own counts against it.
 LATELY = 30 * 86_400
 

@@ -3,10 +3,12 @@
 from themis_client.chain.records import Call, Receipt
 from themis_client.chain.signer import Signer
 from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.terms import Phase
 from themis_client.crypto.encoding import point_at
-from themis_client.errors import DecodeError, NotYetError, ProofError, RevertError
+from themis_client.errors import DecodeError, NotYetError, ProofError, RevertError, StateError
 from themis_client.proofs import tally
 from themis_client.proofs.claim import CHUNKS
+from themis_client.protocol.agenda import waits_for, why_never_tallied
 
 # The step is early, or someone else was faster.
 _NOT_NOW = {"AlreadyDone", "NotDue", "SettlementIsDue", "TooLate", "WrongPhase", "WrongStage"}
@@ -30,6 +32,12 @@ def compute_tally(campaign: Campaign) -> tuple[list[int], int]:
     """The counts and the key sum S, from the logs. Memory does not grow with the claims."""
     threshold = campaign.terms.threshold
     if (count := campaign.pool.share_count()) < threshold:
+        if reason := why_never_tallied(campaign):
+            raise StateError(reason)
+        if campaign.cannot_open():
+            raise StateError("The campaign never opened, so there is nothing to tally.")
+        if campaign.phase() < Phase.TALLYING:
+            raise NotYetError(f"The tally follows the end of the claims. {waits_for(campaign)}")
         raise NotYetError(f"The tally needs {threshold} pool shares and has {count}.")
     posted = campaign.counted_events(campaign.pool, "SharePosted", threshold)
     shares = {e.args["seat"]: [point_at(xy) for xy in e.args["share"]] for e in posted}

@@ -13,6 +13,7 @@ from themis_client.contracts.listing import Listing
 from themis_client.contracts.terms import Phase
 from themis_client.errors import NotYetError, ThemisError
 from themis_client.planning.catalog import Catalog, Slot
+from themis_client.protocol.agenda import why_never_tallied
 from themis_client.protocol.capture import capture_risk
 from themis_client.report.model import (
     Account,
@@ -76,12 +77,12 @@ def collect_report(
         accounts=accounts,
         timeline=timeline,
         checks=tuple(
-            CheckResult(c.address, finding.name, finding.status, finding.detail, finding.empty)
+            CheckResult(c.address, **vars(finding))
             for c in campaigns
             for finding in Auditor(c.chain).audit(c.address, registry=c.registry.address)
         ),
         decimals=token.decimals(),
-        symbol=token.symbol(),
+        symbol=token.symbol() or "tokens",
         starts=min(
             (e.timestamp for e in timeline if e.label == _ENTERED[Phase.OPEN]), default=None
         ),
@@ -156,6 +157,8 @@ def _period(campaigns: list[Campaign], ads: Sequence[AdRow], account: Account) -
 def _slots(advertiser: Advertiser, campaign: Campaign, catalog: Catalog) -> Iterator[_Delivery]:
     counts = campaign.counts()
     if not counts:
+        if reason := why_never_tallied(campaign):
+            raise NotYetError(reason)
         ended = campaign.phase() in (Phase.CANCELLED, Phase.FAILED)
         hint = (
             "and never will; withdraw your deposit" if ended else "yet; ask again after its tally"

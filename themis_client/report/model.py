@@ -91,13 +91,22 @@ class TimelineEntry:
 
 @dataclass(frozen=True)
 class CheckResult:
-    """One audit check of the campaign at the address `campaign`. `empty`: nothing to check."""
+    """One audit check of the campaign at the address `campaign`.
+
+    `empty` means that there was nothing to check, and `warning` that it passed and shows a risk.
+    """
 
     campaign: str
     name: str
     status: Literal["passed", "failed", "unchecked"]
     detail: str
     empty: bool = False
+    warning: bool = False
+
+    @property
+    def label(self) -> str:
+        """The word that is shown for it: its status, `nothing` or `warning`."""
+        return "nothing" if self.empty else "warning" if self.warning else self.status
 
 
 @dataclass(frozen=True)

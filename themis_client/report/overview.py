@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from themis_client.common.amounts import format_amount
+from themis_client.protocol.capture import ACCEPTED_CHANCE
 from themis_client.report.model import Report
 
 _NONE = "–"
@@ -82,13 +83,18 @@ def caveats(report: Report) -> list[str]:
         found.append("A campaign failed: its cost and refund are final once its complaints close.")
     if phases - {"Settled", "Failed"}:
         found.append("Not settled yet: the refund is still to come, and the cost may change.")
+    if chance := _worrying_capture_chance(report):
+        found.append(
+            f"Users' privacy is at risk: with a chance of {percent(chance)}, ten colluders hold "
+            "enough of a pool's seats to read single claims. Counts and bills are not affected."
+        )
     if unread := report.unread_periods:
         found.append(f"The trend may have gaps: {unread} of the other listings could not be read.")
     return found
 
 
 def verdict(report: Report) -> Verdict:
-    """It is `passed` only if every check that had something to check ran and passed."""
+    """It is `passed` only if each check with something to check passed, and no pool is weak."""
     statuses = Counter(check.status for check in report.checks if not check.empty)
     passed, of = statuses["passed"], f"of {statuses.total()} audit checks"
     if statuses["failed"]:
@@ -97,7 +103,14 @@ def verdict(report: Report) -> Verdict:
         return Verdict("unchecked", f"{passed} {of} passed, {statuses['unchecked']} unchecked")
     if not passed:
         return Verdict("unchecked", "Not audited")
+    if _worrying_capture_chance(report):
+        return Verdict("warning", f"{passed} {of} passed, but the pool can be captured")
     return Verdict("passed", f"{passed} {of} passed")
+
+
+def _worrying_capture_chance(report: Report) -> float | None:
+    chances = (campaign.capture_chance or 0 for campaign in report.campaigns)
+    return max((chance for chance in chances if chance > ACCEPTED_CHANCE), default=None)
 
 
 def total(values: Iterable[int | None]) -> int | None:

@@ -12,7 +12,7 @@ from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Phase
 from themis_client.errors import ChainError, RevertError, ThemisError, UntrustedError
 from themis_client.roles.auditor import bills, claims, code, money, pool, vault
-from themis_client.roles.auditor.record import History, Nothing, PinnedChain
+from themis_client.roles.auditor.record import History, Nothing, PinnedChain, Risky
 
 _CHECKS: dict[str, Callable[[History], str]] = {
     "code": code.check_code,
@@ -37,12 +37,14 @@ class Finding:
     """`unchecked` means that nothing wrong was found, but that something could not be seen.
 
     `empty` marks a check that nothing could fail, such as the tally's before there is one.
+    `warning` marks one that passed and shows a risk: a fair draw of a pool that is easy to capture.
     """
 
     name: str
     status: Literal["passed", "failed", "unchecked"]
     detail: str
     empty: bool = False
+    warning: bool = False
 
 
 class Auditor:
@@ -95,4 +97,5 @@ def _run(name: str, record: History) -> Finding:
     if record.gaps:
         more = f" (and {len(record.gaps) - 1} more)" * (len(record.gaps) > 1)
         return Finding(name, "unchecked", f"could not check: {record.gaps[0]}{more}")
-    return Finding(name, "passed", str(detail), empty=isinstance(detail, Nothing))
+    empty, warning = isinstance(detail, Nothing), isinstance(detail, Risky)
+    return Finding(name, "passed", str(detail), empty, warning)

@@ -10,9 +10,9 @@ from themis_client.proofs import deal, ticket
 from themis_client.proofs.deal import Deal
 from themis_client.proofs.pool import draw_output
 from themis_client.proofs.ticket import TicketKind
-from themis_client.protocol.capture import capture_risk
+from themis_client.protocol.capture import ACCEPTED_CHANCE, capture_risk
 from themis_client.protocol.statements import deal_statement, pool_context
-from themis_client.roles.auditor.record import History, Nothing, expect, expect_logs, item
+from themis_client.roles.auditor.record import History, Nothing, Risky, expect, expect_logs, item
 
 
 def check_registrations(record: History) -> str:
@@ -58,7 +58,8 @@ def check_draw(record: History) -> str:
     lowest = sorted(outputs, key=outputs.__getitem__)[: c.terms.pool_size]
     expect(sorted(lowest) == sorted(c.seats()), "the seats are not the lowest outputs")
     seated, risk = f"the {len(lowest)} lowest of {len(outputs)} outputs are seated", capture_risk(c)
-    return f"{seated}; {risk}" if risk else seated
+    detail = f"{seated}; {risk}" if risk else seated
+    return Risky(detail) if risk and risk.chance > ACCEPTED_CHANCE else detail
 
 
 def check_pool_key(record: History) -> str:

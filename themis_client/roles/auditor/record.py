@@ -28,6 +28,12 @@ class Nothing(str):
     __slots__ = ()
 
 
+class Risky(str):
+    """The detail of a check that passed, and found a risk that the reader must know of."""
+
+    __slots__ = ()
+
+
 def expect(holds: object, problem: str) -> None:
     if not holds:
         raise MismatchError(problem)

@@ -1,14 +1,15 @@
 """Checks of the vault. It is shared, so they cover every campaign's notes in its token."""
 
 from collections import Counter
+from itertools import groupby
+from operator import attrgetter
 
 from themis_client.chain.records import Event
 from themis_client.contracts.note_log import Position, read_notes
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Phase
-from themis_client.proofs import join_split
-from themis_client.proofs.join_split import JoinSplit, Operation
 from themis_client.roles.auditor.record import History, expect, expect_logs, item
+from themis_client.roles.auditor.vault_operations import verify_transaction
 
 _SIGNS = {"FundPaidIn": 1, "Deposited": 1, "Withdrawn": -1}
 
@@ -18,21 +19,8 @@ def check_vault(record: History) -> str:
     contract, first, last = vault.contract, vault.first_block, vault.chain.block_number()
     for _ in read_notes(vault, Position(first - 1, 0, first - 1), last):
         pass  # It raises at a gap.
-    events = list(contract.history(first, last, "NoteSpent", *_SIGNS))
-    operations = {e.tx_hash: e for e in events if e.name in ("NoteSpent", "Deposited")}
-    paid_out = {event.tx_hash for event in events if event.name == "Withdrawn"}
-    for event in operations.values():
-        if (call := record.call(contract, event, "joinSplit")) is None:
-            continue
-        with item(f"vault operation 0x{event.tx_hash.hex()}"):
-            op = Operation.from_struct(call["op"])
-            expect_logs(not op.amount_out or event.tx_hash in paid_out, "some withdrawals")
-            if any(vault.chain.code(note.owner) for note in op.inputs):
-                record.gaps.append(f"a contract approved 0x{event.tx_hash.hex()}")
-                join_split.verify_proof(vault.domain, op, call["proof"])
-            else:
-                join_split.verify(vault.domain, JoinSplit(op, call["proof"], call["signatures"]))
-    expect_logs(paid_out <= set(operations), "some spent notes")
+    events = list(contract.history(first, last, "NoteMinted", "NoteCreated", "NoteSpent", *_SIGNS))
+    operations, unseen = _check_operations(record, events)
     spent = Counter(event.args["id"] for event in events if event.name == "NoteSpent")
     expect(spent.total() == len(spent), "a note was spent twice")
     holdings = vault.holdings()
@@ -40,7 +28,38 @@ def check_vault(record: History) -> str:
         _require_all_movements(record, events, set(spent))
         expect(record.gaps, "its holdings are not what went in and out")
     expect(vault.token.balance_of(vault.address) >= holdings, "it holds less than it owes")
-    return f"{len(operations)} operations; its tokens cover its holdings"
+    summary = f"{operations} operations; its tokens cover its holdings"
+    if unseen:
+        summary += (
+            f"; not verified again: {len(unseen)} that spend no note of this campaign and went "
+            f"through other contracts, such as {unseen[0]}"
+        )
+    return summary
+
+
+def _check_operations(record: History, events: list[Event]) -> tuple[int, list[str]]:
+    """Returns their number, and the transactions that cannot be seen and concern others' notes.
+
+    Those are no gap in this campaign's audit. Otherwise anyone could spoil every later audit, for
+    good, by moving one base unit through a contract.
+    """
+    c, unseen = record.campaign, []
+    notes = {e.args["id"]: e for e in events if e.name in ("NoteMinted", "NoteCreated")}
+    own = {number for number, e in notes.items() if e.args.get("fund") == c.fund.address}
+    logged = (e for e in events if e.name not in ("NoteMinted", "FundPaidIn"))
+    transactions = [list(logs) for _, logs in groupby(logged, key=attrgetter("tx_hash"))]
+    for logs in transactions:
+        name = "0x" + logs[0].tx_hash.hex()
+        expect_logs(any(e.name in ("NoteSpent", "Deposited") for e in logs), "some spent notes")
+        if (transaction := record.transaction(logs[0])) is None:
+            continue
+        with item(f"vault operation {name}"):
+            gap = verify_transaction(c.vault, transaction, logs, notes)
+        if gap and any(e.name == "NoteSpent" and e.args["id"] in own for e in logs):
+            record.gaps.append(f"{name} {gap}")
+        elif gap:
+            unseen.append(name)
+    return len(transactions), unseen
 
 
 def _require_all_movements(record: History, events: list[Event], spent: set[int]) -> None:
