@@ -156,6 +156,11 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
 
         advertiser = open_advertiser(deployment, keystore, account)
         loaded = own_listing(advertiser, listing, due=_awaits_deposit, shown=lambda *_: True)
+        if all(c.phase().name != "SETUP" for c, _ in advertiser.campaigns(loaded)):
+            note(
+                "this period is past its setup. A proposal that is newer than it takes effect "
+                "when the next period is created"
+            )
         system = advertiser.deployment
         orders = _read_orders(
             advertiser, ads, name, default_reward, default_impressions, encoding, decimal_mark

@@ -46,8 +46,17 @@ def own_listing(
             and test(campaign, campaign.account(advertiser.index(campaign)))
         )
 
+    missing = NotYetError(
+        f"No period of this facilitator has ads of {advertiser.address} yet. A proposal takes "
+        "effect when the next period is created: try again then. If that has happened, check the "
+        "key, and ask the facilitator whether it skipped the proposal or left you out."
+    )
     return load_listing(
-        source, advertiser.deployment, due=own(due), shown=own(shown or _is_tallied)
+        source,
+        advertiser.deployment,
+        due=own(due),
+        shown=own(shown or _is_tallied),
+        required=(own(lambda *_: True), missing),
     )
 
 
@@ -70,7 +79,11 @@ def _can_open_bill(campaign: "Campaign", _: "FundAccount") -> bool:
 
 def _bill_to_come(advertiser: "Advertiser", campaign: "Campaign") -> str:
     """Why the chain cannot tell the shortfall yet. Empty if it can."""
+    from themis_client.protocol.agenda import why_never_tallied
+
     account, phase = campaign.account(advertiser.index(campaign)), campaign.phase().name
+    if phase == "TALLYING" and (reason := why_never_tallied(campaign)):
+        return reason
     if phase in ("SETUP", "OPEN", "TALLYING") and not campaign.cannot_open():
         return f"Campaign {campaign.address} has no tally yet, so no bill. See `themis status`."
     if phase == "BILLING" and not account.billed and advertiser.spent(campaign) > account.budget:

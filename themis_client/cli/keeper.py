@@ -23,6 +23,7 @@ def step(
     that has no tally by its deadline, and close complaints.
     """
     from themis_client.contracts.terms import Phase
+    from themis_client.protocol.agenda import why_never_tallied
     from themis_client.roles.keeper import Keeper
 
     found = options.load_deployment(deployment).campaign(campaign, chain_id)
@@ -31,6 +32,8 @@ def step(
     if found.phase() == Phase.SETTLED and keeper.release(found):
         done.append("release")
     show({**options.place(found), "done": done, "phase": found.phase().name.lower()}, as_json)
+    if not done and (reason := why_never_tallied(found)):
+        note(reason)
 
 
 @app.command()

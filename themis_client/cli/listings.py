@@ -74,19 +74,28 @@ def _recent(url: str, deployment: "Deployment") -> list[tuple[int, "Listing", li
 
 
 def load_listing(
-    source: str, deployment: "Deployment", *, due: Test | None = None, shown: Test | None = None
+    source: str,
+    deployment: "Deployment",
+    *,
+    due: Test | None = None,
+    shown: Test | None = None,
+    required: tuple[Test, ThemisError] | None = None,
 ) -> "Listing":
     """A bare URL gives the oldest listing with a campaign in which the step is `due`.
 
     Failing that, it gives the newest with a campaign that can be `shown`, or else the newest.
+    `required` is a test that the listing must pass, and the error for when none does.
     """
     if listing := _named(source):
         return listing
     recent = _recent(source, deployment)
+    several = len(recent) > 1
+    if required and not (recent := [each for each in recent if any(map(required[0], each[2]))]):
+        raise required[1]
     candidates = [(due, each) for each in recent] + [(shown, each) for each in reversed(recent)]
     fitting = (each for test, each in candidates if test and any(map(test, each[2])))
     number, listing, _ = next(fitting, recent[-1])
-    if len(recent) > 1:
+    if several:
         note(f"using listing {number}; to choose another, add #NUMBER to the URL")
     return listing
 

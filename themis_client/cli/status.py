@@ -76,6 +76,8 @@ def _describe(campaign: "Campaign", colluders: int) -> dict[str, Any]:
     if phase == Phase.FAILED:
         deadlines["complain_by"] = moment(campaign.fund.complain_by())
     accounts = [campaign.account(a) for a in range(len(campaign.bookings))]
+    shortfall = sum(account.shortfall - account.top_up for account in accounts)
+    is_billed = all(account.billed for account in accounts)
     return {
         **options.place(campaign),
         "part": terms.part + 1,
@@ -95,7 +97,7 @@ def _describe(campaign: "Campaign", colluders: int) -> dict[str, Any]:
         "deposited": sum(account.deposited for account in accounts),
         "billed": sum(account.billed for account in accounts),
         "budget": format_amount(sum(account.budget for account in accounts), decimals),
-        "shortfall": format_amount(sum(a.shortfall - a.top_up for a in accounts), decimals),
+        "shortfall": format_amount(shortfall, decimals) if shortfall or is_billed else None,
         "worst_case_overrun": format_amount(campaign.worst_case_overrun, decimals),
         "pool": {
             "stage": stage.name.lower(),

@@ -13,7 +13,7 @@ from themis_client.common.nesting import check_nesting
 from themis_client.common.saving import save
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
-from themis_client.errors import UntrustedError
+from themis_client.errors import InputError, UntrustedError
 from themis_client.planning.catalog import Catalog
 
 FORMAT_VERSION = 1
@@ -105,3 +105,18 @@ class Listing:
 def _read_catalog(text: str) -> Catalog:
     check_nesting(text)
     return Catalog.from_bytes(text.encode())
+
+
+def require_listing(listing: object) -> Listing:
+    """For public methods, which are easily handed the `listing` of a report that has none."""
+    if listing is None:
+        raise InputError(
+            "The listing is None. `sync` gives none until a period that the wallet trusts takes "
+            "claims, and its notices say why. Check `report.listing` before you use it."
+        )
+    if not isinstance(listing, Listing):
+        raise InputError(
+            f"Pass a Listing, not a {type(listing).__name__}. Get one from a facilitator, or "
+            "with `Listing.load`."
+        )
+    return listing

@@ -1,17 +1,20 @@
 """An advertiser: proposes prices, checks the campaign, deposits, and gets a bill and a refund."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from eth_account.signers.local import LocalAccount
 
 from themis_client.chain.abi import checksum
+from themis_client.chain.connection import Chain
 from themis_client.chain.logs import missing_logs
 from themis_client.chain.records import Call
 from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.contract_account import seems_unable_to_sign
 from themis_client.contracts.deployment import Deployment
-from themis_client.contracts.listing import Listing
+from themis_client.contracts.listing import Listing, require_listing
 from themis_client.contracts.terms import Phase
 from themis_client.crypto.encoding import point_at
 from themis_client.crypto.generators import commit
@@ -28,6 +31,8 @@ from themis_client.protocol.proposals import Proposal
 from themis_client.protocol.statements import bill_statement
 from themis_client.protocol.steps import attempt
 from themis_client.roles.keeper import Keeper
+
+log = logging.getLogger("themis_client.advertiser")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,14 +84,18 @@ class Advertiser:
         With `pacing`, a programme lowers its ads' shares to keep the bill within the budget.
         """
         key = self.deployment.registries[0].encryption_key(facilitator)
+        self._warn_of_a_lost_refund(vault.chain for vault in self.deployment.vaults)
         return Proposal.seal(self.address, self._key.public, key, orders, pacing=pacing)
 
     def campaigns(self, listing: Listing) -> list[tuple[Campaign, Catalog]]:
         """The parts of a listing that hold this advertiser's ads."""
-        parts = listing.resolve(self.deployment)
+        parts = require_listing(listing).resolve(self.deployment)
         own = [p for p in parts if any(b.account == self.address for b in p[0].bookings)]
         if not own:
-            raise InputError(f"The listing has no ads of {self.address}. Check the key and file.")
+            raise InputError(
+                f"The listing has no ads of {self.address}. If you proposed them after it was "
+                "created, they are in the next period's listing. Otherwise check the key and file."
+            )
         return own
 
     def index(self, campaign: Campaign) -> int:
@@ -130,6 +139,7 @@ class Advertiser:
         if remaining:
             slot = next(iter(remaining))
             raise UntrustedError(f"Do not deposit: the {slot.event} of {slot.ad!r} is not listed.")
+        self._warn_of_a_lost_refund(campaign.chain for campaign, _ in self.campaigns(listing))
 
     def deposit(
         self, listing: Listing, orders: Sequence[Order], limits: AdvertiserLimits | None = None
@@ -213,6 +223,19 @@ class Advertiser:
         """After a failure, open its bill to everyone so as to be charged no more than that."""
         self._require_payer()
         campaign.chain.send(self._insufficient_refund_call(campaign), self._account)
+
+    def _warn_of_a_lost_refund(self, chains: Iterable[Chain]) -> str:
+        """Returns the warning, or nothing if the account can approve the spending of a note."""
+        if self.pays_itself or not any(seems_unable_to_sign(c, self.address) for c in set(chains)):
+            return ""
+        warning = (
+            f"{self.address} is a contract that does not seem to implement ERC-1271. Without it, "
+            "it cannot approve the spending of a refund, which then stays in the vault for ever. "
+            "Add `isValidSignature` to it (in a Safe, set the fallback handler), or pay from "
+            "another account."
+        )
+        log.warning("%s", warning)
+        return warning
 
     def _require_payer(self) -> None:
         if not self.pays_itself:

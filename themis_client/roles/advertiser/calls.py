@@ -102,5 +102,6 @@ class AdvertiserCalls:
             digest = b"" if signature else split.operation.signing_digest(campaign.vault.domain)
         elif signature:
             raise InputError("This key signs for its own account. Leave the signature out.")
-        call = campaign.vault.join_split_call(split)
+        cause = advertiser._warn_of_a_lost_refund([campaign.chain])
+        call = replace(campaign.vault.join_split_call(split), likely_cause=cause)
         return [UnsentCall(campaign.domain.chain_id, "take the refund", call, digest)]

@@ -21,6 +21,7 @@ from themis_client.crypto.transcript import Domain
 from themis_client.errors import NotYetError, StateError
 from themis_client.planning.catalog import Catalog
 from themis_client.planning.limits import trim_counts
+from themis_client.protocol.agenda import waits_for
 from themis_client.protocol.statements import claim_statement
 from themis_client.roles.wallet.counts import Counted, Counts, now_in_milliseconds
 from themis_client.roles.wallet.keys import PayoutKeys, Stamp
@@ -92,7 +93,10 @@ class ClaimBook:
                 "the next one."
             )
         if campaign.confirmed_phase() == Phase.SETUP:
-            raise NotYetError(f"Campaign {campaign.address} has not opened yet. Claim later.")
+            raise NotYetError(
+                f"Campaign {campaign.address} has not opened yet. {waits_for(campaign)} "
+                "The counts are kept; claim later."
+            )
         if campaign.ticketed and "ticket" not in self.entry(campaign):
             raise StateError(f"Campaign {campaign.address} needs a ticket. Get one first.")
 

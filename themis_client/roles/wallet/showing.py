@@ -6,7 +6,7 @@ The record `today` has the `day`, in UTC, and that day's `views` by ad.
 import time
 from collections.abc import Iterable, Mapping
 
-from themis_client.contracts.listing import Listing
+from themis_client.contracts.listing import Listing, require_listing
 from themis_client.crypto.curve import keccak
 from themis_client.crypto.derive import derive_bytes
 from themis_client.planning import choosing, limits
@@ -37,7 +37,7 @@ class Showing:
                 part.max_per_ad or limits.DEFAULT_MAX_PER_AD,
                 part.max_interactions or limits.MAX_INTERACTIONS,
             )
-            for part in listing.parts
+            for part in require_listing(listing).parts
         ]
         today = self._views_today()
         return choosing.choose_ad(

@@ -8,12 +8,11 @@ from themis_client.chain.abi import checksum
 from themis_client.common.amounts import format_amount
 from themis_client.contracts.campaign import Campaign
 from themis_client.errors import InputError, UntrustedError
-from themis_client.protocol.capture import DEFAULT_COLLUDERS, capture_risk
+from themis_client.protocol.capture import ACCEPTED_CHANCE, DEFAULT_COLLUDERS, capture_risk
 
 log = logging.getLogger("themis_client.wallet")
 
 _USUAL_THRESHOLD = 3
-_CAPTURE_CHANCE = 0.01
 _REGISTRATION_WINDOW = 12 * 3_600
 _MAX_CLAIMS = 1_000
 
@@ -111,7 +110,7 @@ class Trust:
         if window and campaign.registration_window < window:
             seconds = campaign.registration_window
             return f"pool members had {seconds:,} seconds to register, and the floor is {window:,}"
-        limit = _CAPTURE_CHANCE if self.max_capture_chance is None else self.max_capture_chance
+        limit = ACCEPTED_CHANCE if self.max_capture_chance is None else self.max_capture_chance
         colluders = floor(self.colluders, DEFAULT_COLLUDERS)
         if self.colluders is None and self.max_capture_chance is not None:
             colluders = DEFAULT_COLLUDERS

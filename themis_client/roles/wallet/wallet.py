@@ -12,7 +12,7 @@ from themis_client.chain.sharing import glance
 from themis_client.chain.signer import Signer
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
-from themis_client.contracts.listing import Listing
+from themis_client.contracts.listing import Listing, require_listing
 from themis_client.contracts.note_log import NewestNotesMissingError
 from themis_client.contracts.terms import Phase
 from themis_client.contracts.vault import Vault
@@ -159,7 +159,7 @@ class Wallet:
 
     def check(self, listing: Listing) -> list[Campaign]:
         """The listing's campaigns. Raises UntrustedError unless the wallet accepts them all."""
-        campaigns = [campaign for campaign, _ in listing.resolve(self.deployment)]
+        campaigns = [c for c, _ in require_listing(listing).resolve(self.deployment)]
         for campaign in campaigns:
             self.trust.check(campaign)
         return campaigns
@@ -180,7 +180,7 @@ class Wallet:
 
     def preview(self, listing: Listing) -> ClaimPreview:
         """What a claim on this listing would take and leave. It changes nothing."""
-        return self._claiming.preview(dict(listing.resolve(self.deployment)))
+        return self._claiming.preview(dict(require_listing(listing).resolve(self.deployment)))
 
     def sync(
         self, facilitator: ListingService, issuer: TicketSource | None, credential: str = ""
