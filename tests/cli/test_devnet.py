@@ -1,13 +1,16 @@
 """`themis devnet`, and the README's sample and the tutorial on top of it."""
 
+import json
+import shlex
 import signal
 import stat
 from pathlib import Path
+from string import Template
 
 import httpx
 import pytest
 
-from support.commands import Processes, error_of, result_of
+from support.commands import Processes, error_of, invoke, result_of
 from support.devnets import ROOT, in_a_shell, samples, start_devnet, variables_of
 from support.waiting import until
 from themis_client import Deployment, FacilitatorClient, Phase, anvil, parse_amount
@@ -63,6 +66,9 @@ def test_the_tutorial(processes, tmp_path):
         if language == "csv":
             (tmp_path / "ads.csv").write_text(text)
             continue
+        if "advertiser follow" in text:
+            follow_in_the_third_period(processes, devnet, shlex.split(text))
+            continue
         output += in_a_shell(preamble + text, tmp_path)
         preamble += "".join(s for s in text.splitlines(True) if not s.startswith("themis "))
         if "advertiser deposit" in text:
@@ -70,13 +76,46 @@ def test_the_tutorial(processes, tmp_path):
     assert " 0.37\n" in output and "green-tea" in (tmp_path / "report.html").read_text()
     env = variables_of(devnet) | {"THEMIS_WALLET_PASSPHRASE": "only-a-tutorial"}
     rewards = [claim["reward"] for claim in result_of("wallet", "collect", **env)["claims"]]
-    assert sorted(rewards) == ["0.1", "0.37"]
+    assert sorted(rewards) == ["0.1", "0.15", "0.37"]
 
-    # The shop stays away from the third period.
-    third = result_of("devnet", "advance")
-    assert (third["was"], third["phase"], len(third["open"])) == ("setup", "cancelled", 1)
+    # Two more periods, as fast as `advance` goes. `follow` is in time for each.
+    assert result_of("devnet", "advance", "--to", "settled")["phase"] == "settled"
+    assert result_of("devnet", "advance", "--by", "16d")["phase"] == "settled"
+    assert result_of("facilitator", "left-out", **env) == {"left_out": []}
+    until(lambda: len(list(tmp_path.glob("periods/*.html"))) == 4)
     process.send_signal(signal.SIGINT)
     assert processes.finish(process) == ""
+
+
+def follow_in_the_third_period(processes, devnet, command):
+    env = variables_of(devnet) | {"THEMIS_WALLET_PASSPHRASE": "only-a-tutorial"}
+    assert "must deposit (1 of 4 have not)" in error_of("wallet", "claim", **env)
+    refusal = error_of("devnet", "advance", "--to", "settled")
+    assert f"waits for the deposit of {env['SPARE']}" in " ".join(refusal.split())
+    assert newest_campaign(devnet).phase() == Phase.SETUP
+    processes.themis(*(Template(word).substitute(env) for word in command[1:]), **env)
+
+
+@pytest.mark.slow
+def test_an_advertiser_that_stays_away_is_named_and_can_be_readmitted(processes, tmp_path):
+    _, devnet = start_devnet(processes)
+    env = variables_of(devnet)
+    (tmp_path / "ads.csv").write_text(ADS)
+    options = "--facilitator", env["FACILITATOR"], "--out", "devnet/proposals/tea.json"
+    result_of("advertiser", "propose", "ads.csv", *options, **env)
+    result_of("devnet", "advance", "--to", "settled")
+    moved = invoke("devnet", "advance", "--json")
+    assert json.loads(moved.stdout)["phase"] == "cancelled"
+    assert f"facilitator readmit {env['SPARE']}" in " ".join(moved.stderr.split())
+    assert len(result_of("facilitator", "left-out", **env)["left_out"]) == 1
+    assert result_of("facilitator", "readmit", env["SPARE"], **env)["left_out"] == []
+    result_of("devnet", "advance")
+    assert env["SPARE"] in [booking.account for booking in newest_campaign(devnet).bookings]
+
+
+def test_advance_refuses_a_bad_duration_before_it_asks_the_devnet():
+    assert "not both" in error_of("devnet", "advance", "--by", "1d", "--to", "settled")
+    assert "to 90 days" in error_of("devnet", "advance", "--by", "91d")
 
 
 @pytest.mark.slow

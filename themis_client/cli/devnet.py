@@ -13,6 +13,7 @@ import typer
 from themis_client.cli import input_options
 from themis_client.cli.output import JsonFlag, note, printable
 from themis_client.cli.results import show
+from themis_client.cli.role_options import duration_option
 from themis_client.cli.serving import until_stopped
 from themis_client.errors import InputError, StateError
 
@@ -23,6 +24,7 @@ app = typer.Typer(invoke_without_command=True, rich_markup_mode=None)
 
 _DEFAULT_FOLDER = Path("devnet")
 _TICK_SECONDS = 0.25
+_MAX_DAYS = 90
 _PHASES = ("setup", "open", "tallying", "billing", "settled")
 _Folder = Annotated[
     Path,
@@ -119,30 +121,44 @@ def advance(
         Literal["tallying", "billing", "settled"] | None,
         typer.Option(help="Go on until the campaign is in this phase."),
     ] = None,
+    by: Annotated[
+        int | None, duration_option("Let this much of the chain's time pass, such as 11d.")
+    ] = None,
     directory: _Folder = _DEFAULT_FOLDER,
     as_json: JsonFlag = False,
 ) -> None:
-    """Move the oldest campaign that is under way to its next phase."""
+    """Move the oldest campaign that is under way to its next phase, or let time pass."""
     from themis_client.localnet.control import order_advance
     from themis_client.localnet.folder import Folder
 
-    first = result = order_advance(Folder(directory))
+    def order(**options: int) -> Any:
+        moved = order_advance(Folder(directory), **options)
+        for consequence in moved.pop("missed", ()):
+            note(consequence)
+        return moved
+
+    if by is not None and to:
+        raise InputError("Pass --by or --to, not both.")
+    if by is not None and not 0 < by <= _MAX_DAYS * 86_400:
+        raise InputError(f"--by is from one second to {_MAX_DAYS} days. Repeat it to go further.")
+    first = result = order(by=by) if by else order(careful=1) if to else order()
     while to and result["phase"] in _PHASES[: _PHASES.index(to)]:
-        result = order_advance(Folder(directory))
+        result = order(careful=1)
     show(result | {"was": first["was"]}, as_json)
     if to and result["phase"] != to:
         raise StateError(f"The campaign is {result['phase']}, not {to}. Advance the next one.")
 
 
-def _advance(director: "Director") -> dict[str, Any]:
+def _advance(director: "Director", by: int = 0, careful: int = 0) -> dict[str, Any]:
     from themis_client.protocol.agenda import moment
 
-    before = director.advance()
+    move = director.advance(by=by, may_cancel=not (by or careful))
     return {
-        "campaigns": [campaign.address for campaign, _ in before],
-        "was": min(phase for _, phase in before).name.lower(),
-        "phase": min(campaign.phase() for campaign, _ in before).name.lower(),
-        "claims": max(campaign.claim_count() for campaign, _ in before),
+        "campaigns": [campaign.address for campaign in move.campaigns],
+        "was": move.was.name.lower(),
+        "phase": min(campaign.phase() for campaign in move.campaigns).name.lower(),
+        "claims": max(campaign.claim_count() for campaign in move.campaigns),
         "time": moment(director.chain.now()),
         "open": [campaign.address for campaign in director.await_opening()],
+        "missed": [absence.consequence() for absence in move.missed],
     }

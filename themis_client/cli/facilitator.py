@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+import os
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -137,8 +138,12 @@ def create(
 
 def _left_out(database: str, readmit: str | None) -> dict[str, Any]:
     """It takes the database alone, so the service's key can stay where it is."""
+    from themis_client.localnet.folder import Folder
     from themis_client.roles.operator.inbox import Inbox
 
+    devnet = os.environ.get("THEMIS_DEVNET")
+    if devnet and database == _DATABASE and not Path(database).exists():
+        database = str(Folder(Path(devnet)).database)
     operating.require_database(database, "Pass the service's --database FILE.")
     with closing(Inbox(database)) as inbox:
         if readmit is not None:

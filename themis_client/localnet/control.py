@@ -22,14 +22,17 @@ _ADVANCE_SECONDS = 900
 
 
 @contextmanager
-def taking_orders(folder: Folder, advance: Callable[[], dict[str, Any]]) -> Iterator[None]:
+def taking_orders(folder: Folder, advance: Callable[..., dict[str, Any]]) -> Iterator[None]:
+    """`advance` gets the options of `order_advance`."""
     token = secrets.token_hex(16)
 
     def handle(request: Request) -> JSONResponse:
         if not hmac.compare_digest(request.headers.get("token", "").encode(), token.encode()):
             return JSONResponse({}, 403)
         try:
-            return JSONResponse(advance() if request.method == "POST" else {"running": True})
+            if request.method != "POST":
+                return JSONResponse({"running": True})
+            return JSONResponse(advance(**{k: int(v) for k, v in request.query_params.items()}))
         except Exception as error:
             return JSONResponse(refusal(StateError, describe(error)), 409)
 
@@ -49,12 +52,12 @@ def is_running(folder: Folder) -> bool:
         return False
 
 
-def order_advance(folder: Folder) -> Any:
+def order_advance(folder: Folder, **options: int) -> Any:
     """It is never repeated, since a repeat would end one more phase."""
-    return _ask(folder, "POST", _ADVANCE_SECONDS)
+    return _ask(folder, "POST", _ADVANCE_SECONDS, **options)
 
 
-def _ask(folder: Folder, method: str, timeout: float) -> Any:
+def _ask(folder: Folder, method: str, timeout: float, **options: int) -> Any:
     absent = ServiceError(
         f"No devnet is running in {folder.path}. Start `themis devnet`, or pass its --dir."
     )
@@ -62,7 +65,7 @@ def _ask(folder: Folder, method: str, timeout: float) -> Any:
         raise absent
     try:
         url, headers = f"{control.url}/advance", {"token": control.token}
-        reply = httpx.request(method, url, headers=headers, timeout=timeout, trust_env=False)
+        reply = httpx.request(method, url, params=options, headers=headers, timeout=timeout, trust_env=False)
         if reply.status_code == httpx.codes.CONFLICT:
             raise decode_error(reply.status_code, reply.content)
         return reply.raise_for_status().json()

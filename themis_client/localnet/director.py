@@ -11,15 +11,28 @@ from themis_client.contracts.listing import Listing
 from themis_client.contracts.terms import Payment, Phase, PoolStage
 from themis_client.devnet.development import DevelopmentChain
 from themis_client.errors import StateError
+from themis_client.localnet.absences import Absence, absences
 from themis_client.protocol.agenda import duties
+from themis_client.roles.operator.programme import Programme
 from themis_client.roles.pool_member import PoolMember
 from themis_client.services.standing_order import StandingOrder
 from themis_client.services.tasks import Tasks
 from themis_client.simulation.cast import Cast
 
 _PATIENCE, _PAUSE = 180.0, 0.05
+# Real seconds for an advertiser from outside to act: a few polls of `advertiser follow`.
+_GRACE = 20.0
 _UNDER_WAY = (Phase.SETUP, Phase.OPEN, Phase.TALLYING, Phase.BILLING)
 _ADS_SEEN = 4
+
+
+@dataclass(frozen=True)
+class Move:
+    """The oldest period that was under way, its phase then, and the deadlines that were missed."""
+
+    campaigns: list[Campaign]
+    was: Phase
+    missed: list[Absence]
 
 
 @dataclass(repr=False)
@@ -30,10 +43,12 @@ class Director:
     chain: DevelopmentChain
     members: Sequence[tuple[PoolMember, str]]
     advertisers: Sequence[StandingOrder]
+    programme: Programme
     tasks: Tasks = field(default_factory=Tasks)
     _lock: threading.RLock = field(default_factory=threading.RLock)
     _seen: tuple[int, int] | None = None
     _crowded: set[str] = field(default_factory=set)
+    _missed: list[Absence] = field(default_factory=list)
 
     def tick(self) -> None:
         """Take the steps that need no order. A failure is logged, and tried again."""
@@ -49,8 +64,7 @@ class Director:
             for campaign in self._campaigns(Phase.SETUP):
                 self._set_up(campaign)
             for campaign in self._campaigns(Phase.TALLYING, Phase.BILLING):
-                schedule = campaign.terms.schedule
-                if self.chain.now() > (schedule.claim_by + schedule.shares_by) // 2:
+                if self.chain.now() > _sharing_time(campaign):
                     self._share(campaign, len(self.members))
             self._seen = state
 
@@ -66,41 +80,89 @@ class Director:
         self._await(is_ready)
         return self._campaigns(Phase.OPEN)
 
-    def advance(self) -> list[tuple[Campaign, Phase]]:
-        """Take the oldest period that is under way into its next phase. Gives the phases before."""
+    def advance(self, *, by: int, may_cancel: bool) -> Move:
+        """Let `by` seconds pass, or with none end the phase of the oldest period that is under way.
+
+        Unless it `may_cancel`, it raises StateError in place of passing a deposit's deadline.
+        """
         with self._lock:
             self.await_opening()
-            listing, parts = next(
-                (listing, live)
+            parts = next(
+                live
                 for listing in self.cast.facilitator.listings()
                 if (live := [c for c in self._parts(listing) if c.phase() in _UNDER_WAY])
             )
-            before = [(campaign, campaign.phase()) for campaign in parts]
-            phase = min(phase for _, phase in before)
-            due = [campaign for campaign, own in before if own == phase]
-            if phase == Phase.OPEN:
-                self._bring_a_crowd(listing, due)
-            for campaign in due:
-                self._leave(campaign, phase)
-            self._await(lambda: all(c.phase() != phase and _is_at_rest(c) for c in due))
+            was = min(campaign.phase() for campaign in parts)
+            if by:
+                self._travel(self.chain.now() + by, may_cancel)
+            else:
+                due = [campaign for campaign in parts if campaign.phase() == was]
+                for campaign in due:
+                    self._leave(campaign, was, may_cancel)
+                self._await(lambda: all(c.phase() != was and _is_at_rest(c) for c in due))
             self.await_opening()
-            return before
+            missed, self._missed = self._missed, []
+            return Move(parts, was, missed)
 
-    def _leave(self, campaign: Campaign, phase: Phase) -> None:
-        schedule = campaign.terms.schedule
-        if phase == Phase.SETUP:
-            self._pass(schedule.open_by)
-        elif phase == Phase.OPEN:
-            self._pass(schedule.claim_by)
-        elif campaign.claim_count() < campaign.terms.min_claims:
-            self._pass(schedule.settle_by)
-        elif phase == Phase.TALLYING:
-            self._share(campaign, campaign.terms.threshold)
-        else:
+    def _leave(self, campaign: Campaign, phase: Phase, may_cancel: bool) -> None:
+        terms = campaign.terms
+        if phase == Phase.TALLYING and campaign.claim_count() >= terms.min_claims:
+            self._share(campaign, terms.threshold)
+            return
+        if phase == Phase.BILLING:
             self._await(lambda: _is_at_rest(campaign))
             self._share(campaign, len(self.members))
-            if campaign.phase() == Phase.BILLING and not campaign.fund.can_settle():
-                self._pass(schedule.top_up_by)
+        self._jump(
+            _next_stop(campaign, phase),
+            may_cancel,
+            unless=lambda: campaign.phase() != phase or _can_settle(campaign),
+        )
+
+    def _travel(self, target: int, may_cancel: bool) -> None:
+        """The clock stops wherever a party has something to do, so that no period is lost."""
+        while True:
+            self._await(self._is_quiet)
+            self.await_opening()
+            if self.chain.now() >= target:
+                return
+            self._jump(min(target - 1, *self._stops()), may_cancel)
+
+    def _stops(self) -> list[int]:
+        """The last second before each thing that time alone brings about."""
+        live = self._campaigns(*_UNDER_WAY)
+        standing = [c.terms.schedule.claim_by for c in live if not c.cannot_open()]
+        creation = self.programme.creation_time(max(standing, default=0)) - 1
+        phases = ((campaign, campaign.phase()) for campaign in live)
+        return [creation, *(_next_stop(c, phase) for c, phase in phases if phase in _UNDER_WAY)]
+
+    def _is_quiet(self) -> bool:
+        """Whether all that is due at the chain's time has been done."""
+        is_done = all(
+            _is_at_rest(c) and not _can_settle(c)
+            for c in self._campaigns(Phase.BILLING, Phase.SETTLED)
+        )
+        return is_done and self.chain.now() <= min(self._stops())
+
+    def _jump(self, past: int, may_cancel: bool, unless: Callable[[], bool] = bool) -> None:
+        """Move the clock, once the advertisers whose deadline it passes have had time to act."""
+
+        def absent() -> list[Absence]:
+            return [a for c in self._campaigns(*_UNDER_WAY) for a in absences(c, past)]
+
+        given_up = time.monotonic() + _GRACE
+        self._await(lambda: unless() or not absent() or time.monotonic() > given_up)
+        self.await_opening()
+        if unless():
+            return
+        missed = absent()
+        if not may_cancel and (deposit := next((a for a in missed if a.is_deposit), None)):
+            raise StateError(deposit.refusal())
+        for listing in self.cast.facilitator.listings():
+            parts = [c for c in self._parts(listing) if c.phase() == Phase.OPEN]
+            if parts and parts[0].terms.schedule.claim_by <= past:
+                self._bring_a_crowd(listing, parts)
+        self._missed += missed
+        self._pass(past)
 
     def _set_up(self, campaign: Campaign) -> None:
         """A pool's window is cut short once our members have acted in it."""
@@ -173,6 +235,27 @@ class Director:
     def _campaigns(self, *phases: Phase) -> list[Campaign]:
         listings = self.cast.facilitator.listings()
         return [c for listing in listings for c in self._parts(listing) if c.phase() in phases]
+
+
+def _sharing_time(campaign: Campaign) -> int:
+    """From then on the members post their shares without an order."""
+    schedule = campaign.terms.schedule
+    return (schedule.claim_by + schedule.shares_by) // 2
+
+
+def _next_stop(campaign: Campaign, phase: Phase) -> int:
+    """The time after which a campaign moves on from a phase in which it rests."""
+    schedule = campaign.terms.schedule
+    if phase in (Phase.SETUP, Phase.OPEN):
+        return schedule.open_by if phase == Phase.SETUP else schedule.claim_by
+    if campaign.claim_count() < campaign.terms.min_claims:
+        return schedule.settle_by
+    has_shared = campaign.pool.share_count() == len(campaign.seats())
+    return schedule.top_up_by if phase == Phase.BILLING and has_shared else _sharing_time(campaign)
+
+
+def _can_settle(campaign: Campaign) -> bool:
+    return campaign.phase() == Phase.BILLING and campaign.fund.can_settle()
 
 
 def _is_at_rest(campaign: Campaign) -> bool:

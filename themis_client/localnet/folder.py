@@ -11,7 +11,8 @@ from themis_client.common.saving import save
 from themis_client.errors import InputError
 
 _MARK, _VERSION = "devnet.json", 1
-_NAMES = (_MARK, "deployment.json", "env.sh", "codes.txt", "keys", "proposals", "reports")
+_FOLDERS = ("keys", "proposals", "reports", "devnet-data")
+_NAMES = (_MARK, "deployment.json", "env.sh", "codes.txt", *_FOLDERS)
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,7 +29,8 @@ class Folder:
         self._mark, self.deployment, self.environment, self.codes, *folders = (
             self.path / name for name in _NAMES
         )
-        self.keys, self.proposals, self.reports = folders
+        self.keys, self.proposals, self.reports, data = folders
+        self.database = data / "facilitator.db"
 
     def prepare(self) -> Path | None:
         """An earlier devnet's files are moved to the folder that is returned."""
@@ -43,8 +45,8 @@ class Folder:
                 (earlier := next(place for place in places if not place.exists())).mkdir()
                 for path in present:
                     path.rename(earlier / path.name)
-            for folder in (self.keys, self.proposals, self.reports):
-                folder.mkdir(parents=True)
+            for folder in _FOLDERS:
+                (self.path / folder).mkdir(parents=True)
         except OSError as error:
             raise InputError(
                 f"Cannot write to {self.path}: {error.strerror}. Pass another --dir."

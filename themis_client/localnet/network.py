@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,6 +15,7 @@ from themis_client.planning.plan import Order
 from themis_client.protocol.settings import CampaignSettings
 from themis_client.report.collect import write_period
 from themis_client.roles.advertiser.advertiser import Advertiser
+from themis_client.roles.operator.facilitator import Facilitator
 from themis_client.roles.operator.programme import Programme
 from themis_client.roles.pool_member import PoolMember
 from themis_client.services.clients import WitnessClient
@@ -43,6 +44,9 @@ def run_network(rpc_url: str, orders: Sequence[Order], folder: Folder) -> Iterat
     """The services run in threads. The caller calls the director's `tick` on a timer."""
     chain = DevelopmentChain.connect(rpc_url)
     cast = Sandbox.deploy(chain)
+    # On a file, so that `themis facilitator readmit` can reach it.
+    cast.facilitator.close()
+    cast.facilitator = Facilitator(cast.deployment, cast.accounts["facilitator"], folder.database)
     (registry,) = cast.deployment.registries
     entry = ChainEntry(chain.chain_id, rpc_url, registry.address, registry.token, 0)
     write_entries(folder.deployment, [entry])
@@ -59,6 +63,7 @@ def run_network(rpc_url: str, orders: Sequence[Order], folder: Folder) -> Iterat
     programme = Programme(period=_PERIOD, proposals=folder.proposals, settings=settings)
     service = ServiceSettings(workers=1, linger=0.5, poll_interval=_POLL)
     with ExitStack() as stack:
+        stack.enter_context(closing(cast.facilitator))
         issuer = stack.enter_context(serve_issuer(cast.issuer, poll_interval=_POLL))
         validator = stack.enter_context(serve_operator(cast.validator, service))
         cast.facilitator.witnesses = [stack.enter_context(WitnessClient(validator))]
@@ -66,7 +71,7 @@ def run_network(rpc_url: str, orders: Sequence[Order], folder: Folder) -> Iterat
             serve_operator(cast.facilitator, service, programme=programme)
         )
         network = Network(
-            Director(cast, chain, members, advertisers), facilitator, issuer, validator
+            Director(cast, chain, members, advertisers, programme), facilitator, issuer, validator
         )
         _write_access(cast, folder, network)
         yield network
