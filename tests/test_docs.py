@@ -27,6 +27,13 @@ def test_each_test_that_holds_a_guarantee_exists():
     assert named - set(re.findall(r"def (test_\w+)", source)) == set()
 
 
+def test_the_testing_page_names_every_member_that_the_examples_use():
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("examples/**/test_*.py"))
+    used = set(re.findall(r"\b(?:themis|run)\.(\w+)", source))
+    named = set(re.findall(r"`(\w+)", (ROOT / "docs/testing.md").read_text("utf-8")))
+    assert "launch" in used and used - named == set()
+
+
 def test_the_straw_man_sample_runs():
     (sample,) = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/protocol.md").read_text("utf-8"), re.S

@@ -109,3 +109,15 @@ def test_the_foundry_example_passes_its_own_tests_and_those_in_python(tmp_path):
     run(forge, "lint", "--deny", "warnings", cwd=project)
     assert "4 passed; 0 failed" in run(forge, "test", cwd=project)
     assert "3 passed" in run(sys.executable, "-m", "pytest", "--themis-chain=anvil", cwd=project)
+
+
+@pytest.mark.slow
+def test_the_foundry_example_builds_on_its_own_as_its_configuration_advises(tmp_path):
+    project = tmp_path / "project"
+    shutil.copytree(ROOT / "examples/foundry", project, ignore=shutil.ignore_patterns("out", "cache"))
+    profile, advice, remapping, _, _, *rest = (project / "foundry.toml").read_text().splitlines()
+    assert "`themis interface > src/IThemis.sol`, and replace the next two lines" in advice
+    (project / "src/IThemis.sol").write_text(invoke("interface").stdout)
+    (project / "foundry.toml").write_text("\n".join([profile, remapping.lstrip("# "), *rest]))
+    forge = next(ROOT.glob("node_modules/@foundry-rs/forge-*/bin/forge"))
+    assert "4 passed; 0 failed" in run(forge, "test", cwd=project)

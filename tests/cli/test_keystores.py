@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from eth_account import Account
 
+from themis_client.common.environment import find_secret
 from support.commands import error_of, invoke, result_of
 
 # Written by ethers 5.8.0 and 6.17.0 under DECOMPOSED, for the first development key.
@@ -69,3 +70,10 @@ def test_a_new_keystore_needs_a_passphrase_that_is_text(tmp_path):
     file = tmp_path / "key.json"
     assert "not UTF-8" in error_of("key", "create", file, **under(os.fsdecode(LATIN_1)))
     assert not file.exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_secret_s_file_may_come_from_windows(tmp_path, monkeypatch, encoding):
+    (tmp_path / "secret").write_bytes("pâte \r\n".encode(encoding))
+    monkeypatch.setenv("THEMIS_SAMPLE_FILE", str(tmp_path / "secret"))
+    assert find_secret("THEMIS_SAMPLE") == "pâte "

@@ -88,6 +88,23 @@ def test_new_tab_page_ad(tmp_path):
     assert order.slot == Slot("n", "shop", "view", "Shop", "Logo", "https://shop.example")
 
 
+def test_schema_version_2_keeps_its_words_on_the_creative(tmp_path):
+    words = {"companyName": "Shop", "alt": "Tea", "targetUrl": "https://shop.example"}
+    wallpaper = {"type": "image", "relativeUrl": "n/a.jpg"}
+    creatives, notes = [{"creativeInstanceId": "n", "wallpaper": wallpaper, **words}], []
+    text = catalog(value="1", creatives=creatives).replace('"version": 1', '"schemaVersion": 2')
+    (order,) = read(tmp_path, text, notify=notes.append)
+    assert order.slot == Slot("n", "shop", "view", *words.values(), image="n/a.jpg")
+    assert "relative addresses" in notes[0] and "totalMax" in notes[1] and len(notes) == 2
+
+
+def test_a_layout_that_is_not_known_is_noted(tmp_path):
+    creatives, notes = [{"creativeInstanceId": "n", "content": {"headline": "Tea"}}], []
+    text = catalog(value="1", creatives=creatives).replace('"version": 1', '"schemaVersion": 3')
+    assert read(tmp_path, text, notify=notes.append)[0].slot == Slot("n", "shop", "view")
+    assert "newer than 2" in notes[0] and "no title" in notes[1] and "no link" in notes[2]
+
+
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [

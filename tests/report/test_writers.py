@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+from dataclasses import replace
 
 import pytest
 
@@ -98,3 +99,11 @@ def test_a_failed_write_keeps_the_old_file(make_report, tmp_path, monkeypatch):
     with pytest.raises(StorageError, match="No space left"):
         write_html(make_report(), path)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+
+
+@pytest.mark.parametrize(("chance", "status"), [(0.01, "passed"), (1.0, "warning")])
+def test_a_pool_that_is_easy_to_capture_is_never_green(make_report, chance, status):
+    (campaign,) = make_report().campaigns
+    page = render_html(make_report(campaigns=(replace(campaign, capture_chance=chance),)))
+    assert f'class="verdict {status}"' in page
+    assert ("privacy is at risk" in page) == (status == "warning")

@@ -1,6 +1,7 @@
 """Secrets in the environment, or in the files that it names."""
 
 import os
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from pathlib import Path
 
 from themis_client.errors import InputError
@@ -15,7 +16,9 @@ def find_secret(variable: str) -> str | None:
     if not (path := os.environ.get(f"{variable}_FILE")):
         return None
     try:
-        return read_small(Path(path)).decode("utf-8-sig").rstrip("\r\n")
+        data = read_small(Path(path))
+        is_utf_16 = data.startswith((BOM_UTF16_LE, BOM_UTF16_BE))  # PowerShell's `>` writes it.
+        return data.decode("utf-16" if is_utf_16 else "utf-8-sig").rstrip("\r\n")
     except (OSError, ValueError):
         # The name is not shown, since the secret itself may have been put there by mistake.
         raise InputError(f"{variable}_FILE does not name a readable text file.") from None

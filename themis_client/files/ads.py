@@ -13,6 +13,7 @@ from themis_client.files.numbers import Numbers
 from themis_client.files.orders import OrderList
 from themis_client.files.source import CHUNK, Notify, log_note, open_source, quote
 from themis_client.files.table import Table, is_workbook, open_table
+from themis_client.files.totals import Totals
 from themis_client.planning.catalog import MAX_LENGTHS, Slot, delivery_fields
 from themis_client.planning.limits import MAX_BUDGET
 from themis_client.planning.plan import Order
@@ -52,10 +53,10 @@ def read_ads(
                 if column not in table.columns and (unread := table.unread_columns()):
                     source.note(f"no column {column}; not read: {', '.join(unread[:8])}")
             numbers = Numbers(table, {"reward": False, "impressions": True}, decimal_mark)
-            found = OrderList()
+            found, totals = OrderList(), Totals(table)
             for row in table.rows():
                 try:
-                    _add_row(found, table, row, numbers, defaults, decimals)
+                    _add_row(found, totals, table, row, numbers, defaults, decimals)
                 except InputError:
                     if not table.skip_summary(row):
                         raise
@@ -93,6 +94,7 @@ def _note_stopped_ads(table: Table) -> None:
 
 def _add_row(
     found: OrderList,
+    totals: Totals,
     table: Table,
     row: Row,
     numbers: Numbers,
@@ -128,12 +130,7 @@ def _add_row(
                 raise InputError("too large; it must be below 2^120 base units")
         column = "ad"
         slot = Slot(event=event, **texts)
-        if table.doubt_summary(row[0], slot.ad) and 0 < values["impressions"] == found.impressions:
-            raise InputError(
-                f"{quote(slot.ad)} has the sum of the impressions above it, so it looks like a "
-                "total; delete the row or, if it is an ad, move it to the top"
-            )
-        table.doubt_summary(row[0], slot.advertiser)
+        totals.check(row, slot, values["impressions"])
         found.add(slot, values["reward"], values["impressions"], f"row {row[0]}")
     except InputError as error:
         raise table.error(row[0], column, error) from None

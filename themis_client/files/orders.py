@@ -16,7 +16,6 @@ class OrderList:
     """Orders in file order. It knows where each came from, so an error can name both places."""
 
     def __init__(self) -> None:
-        self.impressions = 0  # of all orders so far
         self._orders: list[Order] = []
         self._delivery: dict[str, dict[str, tuple[Any, str]]] = {}
         self._places: dict[tuple[str, str], str] = {}
@@ -56,7 +55,6 @@ class OrderList:
             )
         self._places[slot.ad, slot.event] = place
         self._orders.append(Order(slot, reward, impressions))
-        self.impressions += impressions
 
 
 def _meaning(value: object) -> object:
