@@ -114,7 +114,9 @@ def test_the_foundry_example_passes_its_own_tests_and_those_in_python(tmp_path):
 @pytest.mark.slow
 def test_the_foundry_example_builds_on_its_own_as_its_configuration_advises(tmp_path):
     project = tmp_path / "project"
-    shutil.copytree(ROOT / "examples/foundry", project, ignore=shutil.ignore_patterns("out", "cache"))
+    shutil.copytree(
+        ROOT / "examples/foundry", project, ignore=shutil.ignore_patterns("out", "cache")
+    )
     profile, advice, remapping, _, _, *rest = (project / "foundry.toml").read_text().splitlines()
     assert "`themis interface > src/IThemis.sol`, and replace the next two lines" in advice
     (project / "src/IThemis.sol").write_text(invoke("interface").stdout)

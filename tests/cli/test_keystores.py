@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from eth_account import Account
 
-from themis_client.common.environment import find_secret
 from support.commands import error_of, invoke, result_of
+from themis_client.common.environment import find_secret
 
 # Written by ethers 5.8.0 and 6.17.0 under DECOMPOSED, for the first development key.
 FROM_ETHERS = Path(__file__).parent / "keystores"

@@ -8,7 +8,9 @@ from themis_client.files import read_ads, read_interactions
 from themis_client.planning.catalog import Slot
 from themis_client.planning.plan import Order
 
-REPORT = "Ad status,Advertiser,Ad ID,Impressions,event,title\nOn,Shop,11,700,view\nOn,Shop,12,300,view\n"
+REPORT = (
+    "Ad status,Advertiser,Ad ID,Impressions,event,title\nOn,Shop,11,700,view\nOn,Shop,12,300,view\n"
+)
 ORDERS = [Order(Slot("11", "Shop", "view"), 5, 700), Order(Slot("12", "Shop", "view"), 5, 300)]
 LOG = "user,ad,event,count\nann,11,view,2\nbob,12,view,3\n"
 COUNTS = {"ann": {("11", "view"): 2}, "bob": {("12", "view"): 3}}
@@ -152,4 +154,6 @@ def test_a_workbook_s_hidden_rows_and_total_are_noted(tmp_path):
     book.active.row_dimensions[3].hidden = True
     book.save(path := tmp_path / "ads.xlsx")
     assert read_ads(path, default_reward=5, notify=notes.append) == ORDERS
-    assert "row 4, 'Total'" in str(notes) and "filtered rows are read too, such as row 3" in str(notes)
+    assert "row 4, 'Total'" in str(notes) and "filtered rows are read too, such as row 3" in str(
+        notes
+    )

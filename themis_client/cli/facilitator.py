@@ -1,8 +1,8 @@
 """`themis facilitator`."""
 
+import os
 import re
 from collections.abc import Iterator
-import os
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal

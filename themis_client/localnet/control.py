@@ -3,15 +3,18 @@
 import hmac
 import secrets
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from http import HTTPStatus
 from typing import Any
+from urllib.parse import urlencode
 
-import httpx
 from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import JSONResponse
 from starlette.routing import Route
 
+from themis_client.common.http import NO_REPLY, Endpoint
+from themis_client.common.nesting import load_json
 from themis_client.errors import ServiceError, StateError
 from themis_client.localnet.folder import Control, Folder
 from themis_client.services.refusals import decode_error, refusal
@@ -19,6 +22,7 @@ from themis_client.services.server import listening
 from themis_client.services.tasks import describe
 
 _ADVANCE_SECONDS = 900
+_MAX_REPLY_BYTES = 2**20
 
 
 @contextmanager
@@ -47,27 +51,25 @@ def taking_orders(folder: Folder, advance: Callable[..., dict[str, Any]]) -> Ite
 
 def is_running(folder: Folder) -> bool:
     try:
-        return bool(_ask(folder, "GET", 5) == {"running": True})
+        return bool(_ask(folder, None, 5) == {"running": True})
     except ServiceError:
         return False
 
 
 def order_advance(folder: Folder, **options: int) -> Any:
     """It is never repeated, since a repeat would end one more phase."""
-    return _ask(folder, "POST", _ADVANCE_SECONDS, **options)
+    return _ask(folder, b"", _ADVANCE_SECONDS, **options)
 
 
-def _ask(folder: Folder, method: str, timeout: float, **options: int) -> Any:
-    absent = ServiceError(
+def _ask(folder: Folder, content: bytes | None, timeout: float, **options: int) -> Any:
+    if control := folder.control():
+        url, headers = f"{control.url}?{urlencode(options)}", {"token": control.token}
+        with suppress(*NO_REPLY, ValueError), Endpoint(url, headers, direct=True) as devnet:
+            reply = devnet.exchange("advance", content, timeout, _MAX_REPLY_BYTES)
+            if reply.status == HTTPStatus.CONFLICT:
+                raise decode_error(reply.status, reply.body)
+            if reply.status == HTTPStatus.OK:
+                return load_json(reply.body)
+    raise ServiceError(
         f"No devnet is running in {folder.path}. Start `themis devnet`, or pass its --dir."
     )
-    if (control := folder.control()) is None:
-        raise absent
-    try:
-        url, headers = f"{control.url}/advance", {"token": control.token}
-        reply = httpx.request(method, url, params=options, headers=headers, timeout=timeout, trust_env=False)
-        if reply.status_code == httpx.codes.CONFLICT:
-            raise decode_error(reply.status_code, reply.content)
-        return reply.raise_for_status().json()
-    except (httpx.HTTPError, httpx.InvalidURL, ValueError):
-        raise absent from None
