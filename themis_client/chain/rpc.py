@@ -7,12 +7,12 @@ the long extra data of proof-of-authority chains needs no special case.
 import ast
 import contextlib
 import re
-import secrets
 import threading
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from themis_client.chain.request_ids import STRAY, RequestIds, is_stray
 from themis_client.chain.sharing import SharedReads
 from themis_client.common.nesting import load_json
 from themis_client.common.retrying import Tries, asked_pause, may_pass
@@ -43,6 +43,7 @@ _HEX = re.compile(r"0x(?:[0-9a-fA-F]{2})*")
 # In seconds, for one reply.
 TIMEOUT = 60
 _MAX_ERROR_BYTES = 65_536
+_ids = RequestIds()
 
 
 def to_int(value: str | int) -> int:
@@ -51,19 +52,6 @@ def to_int(value: str | int) -> int:
 
 def to_bytes(value: str | bytes) -> bytes:
     return bytes.fromhex(value.removeprefix("0x")) if isinstance(value, str) else bytes(value)
-
-
-class _RequestIds(threading.local):
-    """Random, so that no two processes use the same ones. Each thread knows its last."""
-
-    last: int | None = None
-
-    def __next__(self) -> int:
-        self.last = secrets.randbits(31)
-        return self.last
-
-
-_ids = _RequestIds()
 
 
 class UnreachableError(ChainError):
@@ -221,10 +209,8 @@ class Rpc:
         if not (isinstance(reply, dict) and ("result" in reply or reply.get("error"))):
             return _Failure("not a JSON-RPC reply")
         self._has_answered = True
-        # A node leaves the id out of an error about a request that it has not read.
-        is_general = reply.get("error") and reply.get("id") is None
-        if _ids.last is not None and str(reply.get("id")) != str(_ids.last) and not is_general:
-            return _Failure("a reply with another request's id")
+        if _ids.last is not None and is_stray(reply, [_ids.last]):
+            return _Failure(STRAY)
         if reply.get("error"):
             return self._refusal(reply["error"])
         if reply["result"] is None and method.startswith("eth_") and not _LOOK_UPS.match(method):

@@ -5,6 +5,7 @@ import os
 import ssl
 import time
 from collections.abc import Iterator, Mapping
+from http import HTTPStatus
 from http.cookiejar import DefaultCookiePolicy
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from urllib.parse import urlsplit
 
 import requests
 from requests.adapters import HTTPAdapter
+from requests.exceptions import ProxyError
 from urllib3.exceptions import HTTPError
 
 from themis_client.common.proxies import proxy_for
@@ -67,6 +69,8 @@ class Endpoint(requests.Session):
                 body += chunk
                 if time.monotonic() > deadline:
                     raise TimeoutError
+        if reply.status_code == HTTPStatus.PROXY_AUTHENTICATION_REQUIRED:
+            raise ProxyError(f"The proxy answered {reply.status_code}")
         return Reply(reply.status_code, reply.headers.get("Retry-After", ""), bytes(body))
 
     def resolve_redirects(self, *_: Any, **__: Any) -> Iterator[Any]:

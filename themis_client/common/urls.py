@@ -4,9 +4,13 @@ import re
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
+from themis_client.common.retrying import may_pass
+
 _SHORTEST_SECRET = 6
 _UNVERIFIED = re.compile(r"certificate verify failed: ([a-zA-Z -]+)|CertificateError")
 _PROXY = re.compile(r"ProxyError|SOCKS|Proxy(Scheme|URL)")
+_PROXY_STATUS = re.compile(r"(?:Tunnel connection failed:|The proxy answered) ([0-9]{3})")
+_SOCKS_LOGIN = re.compile(r"SOCKS5 authentication")
 _ABSENT = re.compile(r"[Cc]onnection refused|actively refused|NameResolution|WRONG_VERSION_NUMBER")
 
 
@@ -47,6 +51,10 @@ def silence(error: Exception, *, has_answered: bool) -> Silence:
         return Silence(cause, True, "Mend the certificate, or name its authority in SSL_CERT_FILE.")
     if _PROXY.search(text):
         remedy = "Check the proxy, and the variables HTTPS_PROXY, HTTP_PROXY, ALL_PROXY, NO_PROXY."
+        if found := _PROXY_STATUS.search(text):
+            return Silence(f"the proxy answered HTTP {found[1]}", not may_pass(int(found[1])), remedy)
+        if _SOCKS_LOGIN.search(text):
+            return Silence("the proxy wants another user name or password", True, remedy)
         return Silence("no connection through the proxy", is_absent, remedy)
     if "WRONG_VERSION_NUMBER" in text:
         return Silence("it does not speak TLS", is_absent, "Check whether its URL is http://.")

@@ -14,7 +14,8 @@ _TOTAL = (
     r"|totaa?lt?|eindtotaal|sum|summary|summ[ae]|gesamt(?:summe|ergebnis)?|insgesamt|ergebnis"
     r"|zwischensumme|suma|razem|celkem|toplam|yhteensä|i alt|итого?|общий итог|всего"
     r"|(?:vég)?összesen|végösszeg|spolu|ukupno|skupaj|kokku|kopā|iš viso|genel toplam|σύνολο|разом"
-    r"|усього|общо|jumlah|tổng(?: cộng)?|รวม|कुल|المجموع|الإجمالي|סה[\"״]כ|[合総总總小][計计]|합계|총계)"
+    r"|усього|общо|jumlah|tổng(?: cộng)?|รวม|कुल|المجموع|الإجمالي"
+    r"|סה[\"״]כ|[合総总總小][計计]|합계|총계)"
 )
 # "Total", "Total: Account", "Total (3 ads)", "Total of 3", "Shop Total", and a copyright line.
 _SUMMARY = re.compile(

@@ -1,0 +1,35 @@
+"""The ids of JSON-RPC requests, by which a reply to another request is told apart."""
+
+import os
+import secrets
+import threading
+from typing import Any
+
+STRAY = "a reply with another request's id"
+
+
+class RequestIds(threading.local):
+    """Each thread of each process counts up from a random start, and knows its `last`.
+
+    They must rise, because web3 puts the replies to a batch in the order of their ids.
+    """
+
+    last: int | None = None
+    _process = _count = 0
+
+    def __next__(self) -> int:
+        if self._process != os.getpid() or self._count >= 2**31 - 2**20:  # Some nodes use int32.
+            self._process, self._count = os.getpid(), secrets.randbits(30)
+        self.last = self._count = self._count + 1
+        return self.last
+
+
+def is_stray(reply: Any, ids: list[Any]) -> bool:
+    """Whether a reply, or a batch of them, has other ids than these."""
+    replies = [r for r in (reply if isinstance(reply, list) else [reply]) if isinstance(r, dict)]
+    # A node leaves the id out of an error about a request that it has not read.
+    given = [str(r.get("id")) for r in replies if r.get("id") is not None or not r.get("error")]
+    wanted = set(map(str, ids))
+    if len(given) == len(replies):
+        return sorted(given) != sorted(wanted)
+    return not wanted.issuperset(given)
