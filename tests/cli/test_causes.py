@@ -42,7 +42,7 @@ def test_a_claim_names_the_missing_deposit(themis):
     run = themis.launch(ORDERS, USERS)
     with pytest.raises(NotYetError, match=r"must deposit \(2 of 2 have not\)"):
         run.wallets["first"].claim(run.listing, themis.facilitator)
-    assert result_of("status", run.campaign.address)["shortfall"] is None
+    assert result_of("status", run.campaign.address)["campaigns"][0]["shortfall"] is None
 
 
 def test_a_tally_with_too_few_claims(themis_campaign):
@@ -83,16 +83,18 @@ def test_the_faucet_names_a_contract_that_takes_no_gas_money(themis):
     assert themis.token_balance(contract) == 2 * 10**18
 
 
-def test_an_account_without_erc_1271_is_warned_before_it_deposits(themis, themis_deploy):
+def test_an_account_without_erc_1271_is_warned_before_it_deposits(themis, themis_deploy, caplog):
     account = themis_deploy(Path(__file__).parents[1] / "artifacts/ContractAccount.json").address
     themis.mint(account, 10**20)
     run, chain = themis.launch(ORDERS, USERS, pays_from={"Cycles": account}), themis.chains[0]
     run.listing.save("listing.json")
     deposit = "advertiser", "deposit", "listing.json", "ads.csv", "--account", account
     env = key_of(run.accounts["Cycles"])
-    assert "ERC-1271" not in invoke(*deposit, "--print-call", **env).stderr
+    result_of(*deposit, "--print-call", **env)
+    assert "ERC-1271" not in caplog.text
     chain.rpc.request("anvil_setCode", account, REVERTS)
-    assert "stays in the vault for ever" in one_line(invoke(*deposit, "--print-call", **env).stderr)
+    result_of(*deposit, "--print-call", **env)
+    assert caplog.text.count("stays in the vault for ever") == 1
 
 
 @pytest.mark.slow

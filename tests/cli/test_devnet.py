@@ -12,6 +12,7 @@ import pytest
 
 from support.commands import Processes, error_of, invoke, result_of
 from support.devnets import ROOT, in_a_shell, samples, start_devnet, variables_of
+from support.servers import http_server
 from support.waiting import until
 from themis_client import Deployment, FacilitatorClient, Phase, anvil, parse_amount
 from themis_client.localnet.control import taking_orders
@@ -32,6 +33,15 @@ def processes(tmp_path, monkeypatch):
 def newest_campaign(devnet):
     with FacilitatorClient(devnet["facilitator"]) as client:
         return client.listings()[-1].resolve(Deployment.load(devnet["deployment"]))[0][0]
+
+
+@pytest.mark.slow
+def test_it_and_its_commands_keep_off_a_proxy(processes, tmp_path):
+    with http_server() as proxy:
+        _, devnet = start_devnet(processes, http_proxy=proxy.url, no_proxy="a.example")
+        script = f"export http_proxy={proxy.url}; . devnet/env.sh; themis status"
+        assert devnet["campaigns"][0] in in_a_shell(script, tmp_path)
+    assert (proxy.seen, variables_of(devnet)["no_proxy"]) == ([], "a.example,127.0.0.1")
 
 
 @pytest.mark.slow

@@ -25,7 +25,8 @@ def read(tmp_path):
         notes = []
         if text.startswith("user"):
             return read_interactions(path, ORDERS, notify=notes.append), "\n".join(notes)
-        return read_ads(path, default_reward=5, notify=notes.append), "\n".join(notes)
+        orders = read_ads(path, default_reward=5, notify=notes.append)
+        return orders, "\n".join(note for note in notes if "no column reward" not in note)
 
     return read
 

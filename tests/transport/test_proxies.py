@@ -6,9 +6,9 @@ import socket
 import pytest
 
 from support.servers import NAME, http_server, socks_proxy, write_certificate
-from themis_client.errors import InputError, ThemisError
 from themis_client.common.http import Endpoint
 from themis_client.common.proxies import proxy_for
+from themis_client.errors import InputError, ThemisError
 
 
 @pytest.fixture

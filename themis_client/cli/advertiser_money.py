@@ -231,9 +231,12 @@ def refund(
             sent += own
         rows.append({**options.place(campaign), "phase": phase.name.lower(), "ended": ended})
     if not any(row["ended"] for row in rows):
+        from themis_client.protocol.agenda import why_never_tallied
+
+        causes = (why_never_tallied(campaign) for campaign, _ in advertiser.campaigns(found))
         raise NotYetError(
             "Refunds are due once a campaign has settled, been cancelled, or failed and closed "
-            "its complaints. See `themis status`."
+            f"its complaints. {next(filter(None, causes), 'See `themis status`.')}"
         )
     if digests != len(given):
         raise InputError(

@@ -1,6 +1,7 @@
 """`themis devnet`."""
 
 import json
+import os
 import shlex
 import time
 from contextlib import ExitStack
@@ -64,6 +65,7 @@ def devnet(
         return
     log_progress()
     with until_stopped(), ExitStack() as stack:
+        from themis_client.common.proxies import loopback_exemption
         from themis_client.files.example import read_example
         from themis_client.localnet.control import is_running, taking_orders
         from themis_client.localnet.folder import Folder
@@ -86,6 +88,7 @@ def devnet(
             )
         if earlier := folder.prepare():
             note(f"the files of the last devnet are now in {earlier}")
+        os.environ.update(loopback_exemption())
         url, kind = stack.enter_context(development_node(rpc))
         network = stack.enter_context(run_network(url, orders, folder))
         director = network.director

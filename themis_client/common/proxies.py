@@ -40,6 +40,14 @@ def proxy_for(url: str) -> str | None:
     )
 
 
+def loopback_exemption() -> dict[str, str]:
+    """The variable that keeps servers on 127.0.0.1 off the proxy. Empty if none is set."""
+    if not {"http", "all"} & (proxies := getproxies_environment()).keys():
+        return {}
+    entries = [*proxies.get("no", "").replace(",", " ").split(), "127.0.0.1"]
+    return {"no_proxy": ",".join(dict.fromkeys(entries))}
+
+
 def _exempts(entry: str, host: str, port: int) -> bool:
     """An entry is `*`, a domain, an address or a network, and may end in a port."""
     if entry.count(":") == 1 or "]:" in entry:

@@ -52,7 +52,9 @@ def silence(error: Exception, *, has_answered: bool) -> Silence:
     if _PROXY.search(text):
         remedy = "Check the proxy, and the variables HTTPS_PROXY, HTTP_PROXY, ALL_PROXY, NO_PROXY."
         if found := _PROXY_STATUS.search(text):
-            return Silence(f"the proxy answered HTTP {found[1]}", not may_pass(int(found[1])), remedy)
+            return Silence(
+                f"the proxy answered HTTP {found[1]}", not may_pass(int(found[1])), remedy
+            )
         if _SOCKS_LOGIN.search(text):
             return Silence("the proxy wants another user name or password", True, remedy)
         return Silence("no connection through the proxy", is_absent, remedy)

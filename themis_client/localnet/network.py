@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
+from themis_client.common.proxies import loopback_exemption
 from themis_client.common.saving import save
 from themis_client.contracts.deployment import ChainEntry, write_entries
 from themis_client.devnet.development import DevelopmentChain
@@ -109,5 +110,6 @@ def _write_access(cast: Sandbox, folder: Folder, network: Network) -> None:
             "THEMIS_PRIVATE_KEY_FILE": folder.write_key("spare", spare.key),
             "FACILITATOR": cast.facilitator.address,
             "SPARE": spare.address,
+            **loopback_exemption(),
         }
     )
