@@ -9,19 +9,20 @@ STRAY = "a reply with another request's id"
 
 
 class RequestIds(threading.local):
-    """Each thread of each process counts up from a random start, and knows its `last`.
+    """Each thread of each process counts up from a random start, and knows the last `drawn`.
 
     They must rise, because web3 puts the replies to a batch in the order of their ids.
     """
 
-    last: int | None = None
+    drawn: tuple[int, ...] = ()
     _process = _count = 0
 
     def __next__(self) -> int:
         if self._process != os.getpid() or self._count >= 2**31 - 2**20:  # Some nodes use int32.
             self._process, self._count = os.getpid(), secrets.randbits(30)
-        self.last = self._count = self._count + 1
-        return self.last
+        self._count += 1
+        self.drawn = (*self.drawn[-7:], self._count)  # A provider may make requests of its own.
+        return self._count
 
 
 def is_stray(reply: Any, ids: list[Any]) -> bool:

@@ -118,8 +118,9 @@ class Rpc:
         provider: Any = web3.provider
         self._is_tester = isinstance(provider, EthereumTesterProvider)
         self._send, self._exchange = provider.make_request, getattr(provider, "exchange", None)
-        if isinstance(provider, JSONBaseProvider):
-            provider.request_counter = _ids  # type: ignore[assignment]
+        self._has_ids = isinstance(provider, JSONBaseProvider)
+        if self._has_ids:
+            provider.request_counter = _ids
         if self._is_tester:  # It speaks JSON-RPC only through the middleware that it brings.
             self._send = provider.request_func(web3, NamedElementOnion([]))
         self._lock = (
@@ -190,7 +191,7 @@ class Rpc:
 
     def _try(self, method: str, params: list[Any], timeout: float) -> Any:
         """The result, or a _Failure."""
-        _ids.last = None
+        _ids.drawn = ()
         try:
             if self._exchange:
                 status, retry_after, body = self._exchange(method, params, timeout)
@@ -209,7 +210,7 @@ class Rpc:
         if not (isinstance(reply, dict) and ("result" in reply or reply.get("error"))):
             return _Failure("not a JSON-RPC reply")
         self._has_answered = True
-        if _ids.last is not None and is_stray(reply, [_ids.last]):
+        if self._has_ids and _ids.drawn and all(is_stray(reply, [own]) for own in _ids.drawn):
             return _Failure(STRAY)
         if reply.get("error"):
             return self._refusal(reply["error"])
