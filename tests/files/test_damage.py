@@ -78,6 +78,29 @@ def test_a_total_whose_cells_were_filled_down_is_refused(read, rows):
         read(REPORT + rows)
 
 
+@pytest.mark.parametrize("position", [0, 2])
+def test_a_total_with_an_unknown_label_is_noted(read, position):
+    header, *rows = REPORT.splitlines()
+    rows.insert(position, "On,Shop,All ads,1000,view")
+    orders, notes = read("\n".join([header, *rows]))
+    assert len(orders) == 3 and f"row {position + 2}, 'All ads'" in notes
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (LOG + "Ann,11,view,1", "'ann' and 'Ann' are read as two users"),
+        (LOG + "bob.,11,view,1", "'bob' and 'bob.' are read as two users"),
+        (LOG + "a\tb,11,view,1", "invisible character"),
+        (REPORT + "On,SHOP,13,5,view", "'Shop' and 'SHOP' are read as two advertisers"),
+        (REPORT + "On,Shop,\uff11\uff12,5,view", "are read as two ads"),
+    ],
+)
+def test_ids_that_look_alike_stay_apart_with_a_note(read, text, note):
+    found, notes = read(text)
+    assert len(found) == 3 and note in notes
+
+
 def test_an_ad_or_an_advertiser_may_be_called_total(read):
     orders, notes = read(REPORT + "On,Total,diesel,9,view\nOn,Shop,Total,8,view")
     assert [order.impressions for order in orders] == [700, 300, 9, 8]

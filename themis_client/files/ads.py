@@ -8,6 +8,7 @@ from themis_client.errors import InputError
 from themis_client.files.brave import read_brave
 from themis_client.files.cells import Row, fold, is_blank, parse_event, shown
 from themis_client.files.charsets import Decoder
+from themis_client.files.damage import note_lookalikes
 from themis_client.files.delivery import COLUMNS, add_delivery
 from themis_client.files.numbers import Numbers
 from themis_client.files.orders import OrderList
@@ -60,8 +61,11 @@ def read_ads(
                 except InputError:
                     if not table.skip_summary(row):
                         raise
+            totals.finish()
             _note_stopped_ads(table)
             orders = found.orders
+            note_lookalikes(source, "advertiser", dict.fromkeys(o.slot.advertiser for o in orders))
+            note_lookalikes(source, "ad", dict.fromkeys(o.slot.ad for o in orders))
             if used := [c for c in COLUMNS if any(c in delivery_fields(o.slot) for o in orders)]:
                 source.note(
                     f"published, and used by wallets to show ads: {', '.join(used)}; "

@@ -4,6 +4,8 @@ A value that is certainly lost is refused. One that may be what the user wrote i
 """
 
 import re
+import unicodedata
+from collections.abc import Collection
 from contextlib import suppress
 
 from themis_client.errors import InputError
@@ -54,7 +56,9 @@ _IN_IDS = {
         "may be an id that was formatted as a number; format the column as text"
     ),
     r"^[1-9]\d{14}0+$": "may have lost its last digits in a spreadsheet, which keeps 15",
-    r"[\u200b\u2060\ufeff\xad]": "holds an invisible character, so it is an id of its own",
+    r"[\x01-\x1f\u200b\u200e\u200f\u2060\ufeff\xad]": (
+        "holds an invisible character, so it is an id of its own"
+    ),
     r"^#\s*[^\W\d]": "is not a comment; delete its row to leave it out",
 }
 _DOUBTS = {
@@ -102,6 +106,21 @@ def inspect_text(source: Source, text: str, *, is_id: bool) -> str:
             "encoding; import the original file as UTF-8",
         )
     return text
+
+
+def note_lookalikes(source: Source, kind: str, ids: Collection[str]) -> None:
+    """Notes the first two ids that differ only in case, width, spacing or a final full stop."""
+    changed: dict[str, str] = {}  # Most ids are their own plain form, and take no room here.
+    for own in ids:
+        plain = " ".join(unicodedata.normalize("NFKC", own).casefold().split()).rstrip(".")
+        if plain == own:
+            continue
+        if (other := plain if plain in ids else changed.setdefault(plain, own)) != own:
+            source.note(
+                f"{quote(other)} and {quote(own)} are read as two {kind}s; if they are one, "
+                "spell them alike"
+            )
+            return
 
 
 def _before_misreading(text: str) -> str:

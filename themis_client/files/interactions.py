@@ -8,6 +8,7 @@ from functools import lru_cache
 from themis_client.errors import InputError
 from themis_client.files.cells import Cell, is_blank, parse_event
 from themis_client.files.charsets import Decoder
+from themis_client.files.damage import note_lookalikes
 from themis_client.files.numbers import Numbers
 from themis_client.files.source import Notify, log_note, open_source, quote
 from themis_client.files.table import Table, is_workbook, open_table
@@ -39,7 +40,9 @@ def read_interactions(
             source.note(
                 f"no column count, so each row counts once; not read: {', '.join(unread[:8])}"
             )
-        return _add_up(table, orders, Numbers(table, {"count": True}, decimal_mark), notify)
+        users = _add_up(table, orders, Numbers(table, {"count": True}, decimal_mark), notify)
+        note_lookalikes(source, "user", users)
+        return users
 
 
 def _add_up(

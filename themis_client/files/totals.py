@@ -15,6 +15,9 @@ class Totals:
         self._sum = 0
         self._earlier_sums: set[int] = set()
         self._labels: set[str] = set()
+        self._count = 0
+        # The first and the last row so far: its number, its ad and its impressions.
+        self._ends: list[tuple[int, str, int]] = []
 
     def check(self, row: Row, slot: Slot, impressions: int) -> None:
         """Call it for each row, in order."""
@@ -32,3 +35,15 @@ class Totals:
         self._labels.add(label)
         self._earlier_sums.add(self._sum)
         self._sum += impressions
+        self._count += 1
+        self._ends[1:] = [(row[0], slot.ad, impressions)]
+
+    def finish(self) -> None:
+        """A total with an unknown label still shows by its place and its size."""
+        for number, ad, impressions in self._ends if self._count > 2 else ():
+            if impressions and 2 * impressions == self._sum:
+                self._table.source.note_once(
+                    "doubtful summary",
+                    f"row {number}, {quote(ad)}, is read as an ad, but has as many impressions as "
+                    "all others together; if it is a total, delete the row",
+                )
