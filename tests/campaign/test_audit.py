@@ -188,6 +188,7 @@ def test_the_command_prints_a_line_a_check_and_exits_by_the_result(settled, anvi
     result = run(settled.address, "--strict", "--registry", settled.registry.address)
     assert result.exit_code == 0
     assert [line.split()[0] for line in result.stdout.splitlines()] == ["passed"] * 13
+    assert "shows a risk to users' privacy" in result.stderr
     for address in (settled.fund.address, settled.registry.address, "0x" + "42" * 20):
         result = run(address, "--json")
         assert (result.exit_code, json.loads(result.stdout)["ok"]) == (1, False)

@@ -33,7 +33,6 @@ def audit(
         findings.append(finding)
         if not json:
             status = finding.status.upper() if finding.status != "passed" else finding.status
-            status = "warning" if finding.warning else status
             label = f"{'nothing' if finding.empty else status:<10}{finding.name:<20}"
             print_lines(labelled(label, printable(finding.detail), screen_width()))
     bad = [f for f in findings if f.status == "failed" or (strict and f.status == "unchecked")]
@@ -43,5 +42,8 @@ def audit(
         print_json({"campaign": campaign, "ok": not bad, "complete": complete, "checks": checks})
     if (empty := sum(finding.empty for finding in findings)) and not json:
         note(f"{empty} of the {len(findings)} checks had nothing to check")
+    for finding in findings:
+        if finding.warning and not json:
+            note(f"{finding.name} passed, but shows a risk to users' privacy: {finding.detail}")
     if bad:
         raise ProofError(f"the audit did not pass: {bad[0].name}: {bad[0].detail}")
