@@ -46,8 +46,17 @@ def own_listing(
             and test(campaign, campaign.account(advertiser.index(campaign)))
         )
 
+    missing = NotYetError(
+        f"No period of this facilitator has ads of {advertiser.address} yet. A proposal takes "
+        "effect when the next period is created: try again then. If that has happened, check the "
+        "key, and ask the facilitator whether it skipped the proposal or left you out."
+    )
     return load_listing(
-        source, advertiser.deployment, due=own(due), shown=own(shown or _is_tallied)
+        source,
+        advertiser.deployment,
+        due=own(due),
+        shown=own(shown or _is_tallied),
+        required=(own(lambda *_: True), missing),
     )
 
 
@@ -70,7 +79,11 @@ def _can_open_bill(campaign: "Campaign", _: "FundAccount") -> bool:
 
 def _bill_to_come(advertiser: "Advertiser", campaign: "Campaign") -> str:
     """Why the chain cannot tell the shortfall yet. Empty if it can."""
+    from themis_client.protocol.agenda import why_never_tallied
+
     account, phase = campaign.account(advertiser.index(campaign)), campaign.phase().name
+    if phase == "TALLYING" and (reason := why_never_tallied(campaign)):
+        return reason
     if phase in ("SETUP", "OPEN", "TALLYING") and not campaign.cannot_open():
         return f"Campaign {campaign.address} has no tally yet, so no bill. See `themis status`."
     if phase == "BILLING" and not account.billed and advertiser.spent(campaign) > account.budget:
@@ -218,9 +231,12 @@ def refund(
             sent += own
         rows.append({**options.place(campaign), "phase": phase.name.lower(), "ended": ended})
     if not any(row["ended"] for row in rows):
+        from themis_client.protocol.agenda import why_never_tallied
+
+        causes = (why_never_tallied(campaign) for campaign, _ in advertiser.campaigns(found))
         raise NotYetError(
             "Refunds are due once a campaign has settled, been cancelled, or failed and closed "
-            "its complaints. See `themis status`."
+            f"its complaints. {next(filter(None, causes), 'See `themis status`.')}"
         )
     if digests != len(given):
         raise InputError(

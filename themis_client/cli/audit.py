@@ -42,5 +42,8 @@ def audit(
         print_json({"campaign": campaign, "ok": not bad, "complete": complete, "checks": checks})
     if (empty := sum(finding.empty for finding in findings)) and not json:
         note(f"{empty} of the {len(findings)} checks had nothing to check")
+    for finding in findings:
+        if finding.warning and not json:
+            note(f"{finding.name} passed, but shows a risk to users' privacy: {finding.detail}")
     if bad:
         raise ProofError(f"the audit did not pass: {bad[0].name}: {bad[0].detail}")
