@@ -25,8 +25,10 @@ def find_programs() -> Path | None:
 
 
 class Server:
-    def __init__(self, programs: Path, folder: Path) -> None:
-        self.password = secrets.token_hex(16)
+    """A new one, or a standby of `primary`."""
+
+    def __init__(self, programs: Path, folder: Path, primary: "Server | None" = None) -> None:
+        self.password: str = primary.password if primary else secrets.token_hex(16)
         self._programs, self._folder = programs, folder
         self._as: dict[str, Any] = {"cwd": folder}
         if os.geteuid() == 0:  # It refuses to run as root.
@@ -35,9 +37,13 @@ class Server:
         (folder / "password").write_text(self.password)
         options = "--username=themis --pwfile=password --auth=scram-sha-256 --no-sync --no-locale"
         command = [str(programs / "initdb"), *options.split(), "--encoding=UTF8", "data"]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **self._as)
+        if primary:
+            options = f"-h 127.0.0.1 -p {primary.port} -U themis -D data -R -N -c fast"
+            command = [str(programs / "pg_basebackup"), *options.split()]
+        env = os.environ | {"PGPASSWORD": self.password}
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=env, **self._as)
         with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
+            self.port: int = free.getsockname()[1]
 
     def url(self, database: str) -> str:
         return f"postgresql://themis:{self.password}@127.0.0.1:{self.port}/{database}"
@@ -57,18 +63,18 @@ class Server:
         finally:
             self.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
-    def start(self) -> None:
+    def start(self, *options: str) -> None:
         command = [str(self._programs / "postgres"), "-D", "data", "-h", "127.0.0.1", "-k", ""]
         with (self._folder / "log").open("a") as log:
             self._process = subprocess.Popen(
-                [*command, "-p", str(self.port)], stdout=log, stderr=log, **self._as
+                [*command, *options, "-p", str(self.port)], stdout=log, stderr=log, **self._as
             )
         deadline = time.monotonic() + _PATIENCE
         while self._process.poll() is None and time.monotonic() < deadline:
             # Its own word comes first, so that nothing else on the port is ever spoken to.
             with suppress(OSError, IndexError):
                 lines = (self._folder / "data/postmaster.pid").read_text().splitlines()
-                if (lines[0], lines[7].strip()) == (str(self._process.pid), "ready"):
+                if lines[0] == str(self._process.pid) and lines[7].strip() == "ready":
                     return
             time.sleep(0.02)
         raise RuntimeError(f"PostgreSQL did not start:\n{(self._folder / 'log').read_text()}")
@@ -80,14 +86,14 @@ class Server:
 
 
 @contextmanager
-def throwaway_postgres() -> Iterator[Server]:
+def throwaway_postgres(*options: str, primary: Server | None = None) -> Iterator[Server]:
     programs = find_programs()
     if programs is None:
         raise RuntimeError("PostgreSQL is not installed. On Debian: apt-get install postgresql")
     with tempfile.TemporaryDirectory(prefix="themis-postgres-") as folder:
-        server = Server(programs, Path(folder))
+        server = Server(programs, Path(folder), primary)
         try:
-            server.start()
+            server.start(*options)
             yield server
         finally:
             server.crash()

@@ -24,6 +24,9 @@ def _nothing_connects(monkeypatch):
         (f"postgres://db.invalid/ads?sslmode=require&password={SECRET}", "db.invalid/ads"),
         (f"postgresql://me:{SECRET}%40#@[::1]:1,b.invalid:2/ads", "[::1]:1,b.invalid:2/ads"),
         ("postgresql:///ads", "/ads"),
+        (f"postgresql://me:1?{SECRET}@db.invalid/ads", "db.invalid/ads"),
+        (f"postgresql://db.invalid/ads?user=me@home&password=@{SECRET}", "db.invalid/ads"),
+        (f"postgresql://me:{SECRET}@db.invalid:5432/my@ads", "db.invalid:5432/my@ads"),
     ],
 )
 def test_a_url_is_shown_without_its_secrets(url, expected):
@@ -41,7 +44,10 @@ def test_a_path_is_a_path(path):
         Path(f"postgresql://me:{SECRET}@db.invalid/ads"),
         f"postgresql://me:a@{SECRET}@db.invalid/ads",
         f"postgresql://me:1/{SECRET}@db.invalid/ads",
-        f"postgresql://me:1?{SECRET}@db.invalid/ads",
+        f"postgresql://me:a@b/{SECRET}@db.invalid/ads",
+        f"postgresql://me:a@b?{SECRET}=c@db.invalid/ads",
+        f"postgresql://db.invalid?password=a@{SECRET}",
+        f"postgresql://db.invalid/ads?password=a&{SECRET}=b",
         f"postgresql://me:{SECRET}/ads",
         f"postgresql://me:{SECRET}%zz@db.invalid/ads",
         f"postgresql://db.invalid/ads?password=a&{SECRET}",
@@ -57,6 +63,11 @@ def test_a_bad_url_is_not_quoted_and_makes_no_file(location, tmp_path, monkeypat
         EnrolmentCodes(location)
     assert SECRET not in str(error.value) and error.value.__context__ is None
     assert list(tmp_path.iterdir()) == []
+
+
+def test_an_option_that_libpq_lacks_is_named():
+    with pytest.raises(errors.InputError, match="query parameter: schema"):
+        EnrolmentCodes(f"postgresql://me:{SECRET}@db.invalid/ads?schema=public")
 
 
 def test_a_url_in_the_wrong_place_of_a_command_is_not_quoted():

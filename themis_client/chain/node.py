@@ -1,7 +1,6 @@
 """Reading from one node, through standard eth_ methods only."""
 
 import functools
-import threading
 import weakref
 from collections import deque
 from pathlib import Path
@@ -16,6 +15,7 @@ from themis_client.chain.records import (
 )
 from themis_client.chain.reverts import explain_refusal
 from themis_client.chain.rpc import RefusedError, Rpc, to_bytes, to_int
+from themis_client.common import forks
 from themis_client.common.retrying import Tries
 from themis_client.errors import ChainError, InputError, RevertError
 
@@ -42,6 +42,9 @@ def check_confirmations(value: object) -> Confirmations:
 
 class Node:
     """The settings of a `Chain`, and what it can ask without a key."""
+
+    _accounts = forks.per_process(lambda _: weakref.WeakValueDictionary[str, Any]())
+    _lock = forks.lock()
 
     def __init__(
         self,
@@ -71,8 +74,6 @@ class Node:
         self.refusal_timeout: float = 0 if self.rpc.is_local else refusal_timeout
         self.recent_hashes: deque[bytes] = deque(maxlen=1_024)
         self._journal_path, self._journal = journal, cast(Journal | None, None)
-        self._accounts: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
-        self._lock = threading.Lock()
 
     @functools.cached_property
     def chain_id(self) -> int:

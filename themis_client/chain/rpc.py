@@ -13,7 +13,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from themis_client.chain.providers import unshare_after_forks
 from themis_client.chain.sharing import SharedReads
+from themis_client.common import forks
 from themis_client.common.nesting import load_json
 from themis_client.common.retrying import Tries, asked_pause, may_pass
 from themis_client.common.urls import host_of, private_parts, silence
@@ -123,6 +125,8 @@ class _Failure:
 class Rpc:
     """A thread-safe line to one node."""
 
+    _turn = forks.lock()
+
     def __init__(self, web3: "Web3", attempts: int, backoff: float) -> None:
         from web3 import EthereumTesterProvider, HTTPProvider
         from web3.datastructures import NamedElementOnion
@@ -136,9 +140,9 @@ class Rpc:
             provider.request_counter = _ids
         if self._is_tester:  # It speaks JSON-RPC only through the middleware that it brings.
             self._send = provider.request_func(web3, NamedElementOnion([]))
-        self._lock = (
-            contextlib.nullcontext() if isinstance(provider, HTTPProvider) else threading.Lock()
-        )
+        self._takes_turns = not isinstance(provider, HTTPProvider)
+        if not self._exchange:
+            unshare_after_forks(provider)
         # A chain in this process has no passing faults.
         self.is_local: bool = self._is_tester or getattr(provider, "is_local", False)
         self._attempts, self._backoff = attempts, backoff
@@ -146,7 +150,10 @@ class Rpc:
         url = str(getattr(provider, "endpoint_uri", ""))
         self.label = f"The node at {host_of(url)}" if host_of(url) else "The node"
         self._private = private_parts(url)
-        self.shared = SharedReads(lambda tag: self._request("eth_getBlockByNumber", (tag, False)))
+
+    @forks.per_process
+    def shared(self) -> SharedReads:
+        return SharedReads(lambda tag: self._request("eth_getBlockByNumber", (tag, False)))
 
     def request(
         self, method: str, *params: Any, attempts: int | None = None, optional: bool = False
@@ -205,6 +212,7 @@ class Rpc:
     def _try(self, method: str, params: list[Any], timeout: float) -> Any:
         """The result, or a _Failure."""
         _ids.drawn = ()
+        forks.process()  # A fork that ran no hooks is noticed before the provider is used.
         try:
             if self._exchange:
                 status, retry_after, body = self._exchange(method, params, timeout)
@@ -212,7 +220,7 @@ class Rpc:
                     return self._http_failure(status, retry_after, body)
                 reply = load_json(body)
             else:
-                with self._lock:
+                with self._turn if self._takes_turns else contextlib.nullcontext():
                     reply = self._send(method, params)
         except Exception as error:
             if self._is_tester:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Generic, TypeVar
 
+from themis_client.common import forks
+
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -15,6 +17,8 @@ class Grouping(Generic[_Item, _Result]):
     `serve` gives each item's result, or the error that its call is to raise.
     """
 
+    _lock = forks.lock()
+
     def __init__(
         self,
         serve: Callable[[list[_Item]], Sequence[_Result | Exception]],
@@ -22,8 +26,12 @@ class Grouping(Generic[_Item, _Result]):
         size: int,
         width: int,
     ) -> None:
-        self._serve, self._size, self._free = serve, size, width
-        self._lock = threading.Lock()
+        self._serve, self._size, self._width = serve, size, width
+        self._clear()
+        forks.after_fork(self, Grouping._clear)
+
+    def _clear(self) -> None:
+        self._free = self._width
         self._waiting: list[_Call[_Item, _Result]] = []
 
     def __call__(self, item: _Item) -> _Result:

@@ -3,6 +3,7 @@
 import math
 import os
 import ssl
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from http.cookiejar import DefaultCookiePolicy
@@ -14,6 +15,7 @@ import requests
 from requests.adapters import HTTPAdapter
 from urllib3.exceptions import HTTPError
 
+from themis_client.common import forks
 from themis_client.common.proxies import proxy_for
 from themis_client.errors import InputError
 
@@ -50,6 +52,7 @@ class Endpoint(requests.Session):
         is_secure = any(each.lower().startswith("https:") for each in (url, *self.proxies.values()))
         self.mount(f"{self._url.scheme}://", _Adapter(_trust() if is_secure else None))
         self._blank: tuple[str, requests.PreparedRequest] | None = None
+        forks.after_fork(self, drop_connections)
 
     def exchange(
         self, path: str, content: bytes | None, timeout: float, limit: float = math.inf
@@ -82,15 +85,22 @@ class Endpoint(requests.Session):
         return blank[1].copy()
 
 
+def drop_connections(session: requests.Session) -> None:
+    """Without a word to the server, or a wait for a lock. The session keeps its settings."""
+    vars(session.cookies)["_cookies_lock"] = threading.RLock()
+    for adapter in session.adapters.values():
+        if isinstance(adapter, HTTPAdapter):
+            for manager in (adapter.poolmanager, *adapter.proxy_manager.values()):
+                manager.pools = type(manager.pools)(manager.pools._maxsize)
+
+
 class _Adapter(HTTPAdapter):
     def __init__(self, trust: ssl.SSLContext | None) -> None:
         super().__init__(pool_maxsize=_CONNECTIONS)
-        self._trust, self._process = trust, os.getpid()
+        self._trust = trust
 
     def send(self, *args: Any, **kwargs: Any) -> requests.Response:
-        if self._process != os.getpid():  # Not every forking server runs Python's fork hooks.
-            self.init_poolmanager(1, _CONNECTIONS)
-            self.proxy_manager, self._process = {}, os.getpid()
+        forks.process()  # In case a fork ran no hooks.
         return super().send(*args, **kwargs)
 
     def proxy_manager_for(self, proxy: str, **settings: Any) -> Any:

@@ -1,6 +1,5 @@
 """An in-process development node: a web3 provider that speaks JSON-RPC as real nodes do."""
 
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +12,7 @@ from themis_client.chain.abi import Json
 from themis_client.chain.logs import matches
 from themis_client.chain.records import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS, calldata_floor
 from themis_client.chain.rpc import to_bytes, to_int
+from themis_client.common import forks
 from themis_client.devnet.blocks import EmbeddedBlocks, MinedBlock
 
 DEFAULT_CHAIN_ID = 1337
@@ -39,10 +39,11 @@ class EmbeddedProvider(BaseProvider):
 
     is_local = True
 
+    _lock = forks.lock()
+
     def __init__(self, *, stock_precompiles: bool = False, chain_id: int | None = None) -> None:
         super().__init__()
         blocks = self._blocks = EmbeddedBlocks(chain_id or DEFAULT_CHAIN_ID, stock_precompiles)
-        self._lock = threading.Lock()
         self._methods: dict[str, Callable[..., Any]] = {
             "web3_clientVersion": lambda: "themis-embedded",
             "net_version": lambda: str(blocks.chain_id),

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
+from themis_client.common import forks
 from themis_client.errors import ServiceError
 
 _P = ParamSpec("_P")
@@ -24,8 +25,10 @@ class WorkerPool(Executor):
     Calls that were running when a worker died raise BrokenExecutor. Later ones get new workers.
     """
 
+    _lock = forks.lock()
+
     def __init__(self, size: int) -> None:
-        self._size, self._lock, self._closed = size, threading.Lock(), False
+        self._size, self._process, self._closed = size, forks.process(), False
         self.restarts = 0
         self._pool = self._start()
 
@@ -34,6 +37,8 @@ class WorkerPool(Executor):
         with self._lock:
             if self._closed:
                 raise ServiceError("The service is stopping.")
+            if self._process != forks.process():
+                self._pool, self._process = self._start(), forks.process()
             try:
                 return self._pool.submit(_call, function, args, kwargs)
             except BrokenExecutor:
@@ -45,7 +50,8 @@ class WorkerPool(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         with self._lock:
             self._closed = True
-        self._pool.shutdown(wait, cancel_futures=cancel_futures)
+        if self._process == forks.process():
+            self._pool.shutdown(wait, cancel_futures=cancel_futures)
 
     def _start(self) -> ProcessPoolExecutor:
         # A fork would copy the locks that the service's threads hold.

@@ -76,6 +76,7 @@ class Database:
 def migrate(engine: Engine, schema: Schema, if_missing: ThemisError | None = None) -> None:
     latest, version = len(schema.migrations), engine.version()
     if version == latest:  # So that opening waits for no writer.
+        engine.prepare()
         return
     if if_missing and not version:
         raise if_missing

@@ -11,10 +11,13 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
+from themis_client.common import forks
 from themis_client.errors import StorageError
 from themis_client.storage.database import Database
+from themis_client.storage.engine import forked_inside
 
 log = logging.getLogger("themis_client.services")
 _T = TypeVar("_T")
@@ -29,23 +32,40 @@ class Offer(NamedTuple):
 
 class _Turn(threading.local):
     term: bytes | None = None
+    process = 0
+
+
+@dataclass
+class _Place:
+    """One process's hold on the lead: its term, and how many turns and services need it."""
+
+    term: bytes | None = None
+    users: int = 0
+    keepers: int = 0
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
 
 class Lead:
     """Says which of the replicas on one database sends for an account, on all its chains.
 
     `term` is None unless this one has the lead, and is new each time that it gets it. It takes the
-    lead only while it `is_fit`.
+    lead only while it `is_fit`. A forked process is another replica, which starts without it.
     """
 
+    _place = forks.per_process(lambda _: _Place())
+    _seat = forks.per_process(lambda lead: lead._db.seat(lead._names))
+
     def __init__(self, db: Database, account: str, chain_ids: Iterable[int]) -> None:
-        self.term: bytes | None = None
         self._names = [f"{account} on chain {chain_id}" for chain_id in chain_ids]
-        self._db, self._seat, self._turn = db, db.seat(self._names), _Turn()
-        self._lock, self._users, self._keepers = threading.Lock(), 0, 0
+        self._db, self._turn = db, _Turn()
         self._ended: bytes | None = None
         self._account, self.is_fit, self._aside_until = account, True, 0.0
         db.guard = self._check
+
+    @property
+    def term(self) -> bytes | None:
+        """Names this replica's present hold on the lead, if it has it."""
+        return self._place.term
 
     @contextmanager
     def turn(self) -> Iterator[bool]:
@@ -53,34 +73,37 @@ class Lead:
 
         Once another replica has taken over, a write or a send in the block raises StorageError.
         """
-        if self._turn.term:
+        if self._turn.term and self._turn.process == forks.process():
             yield True
             return
+        place, self._turn.term, self._turn.process = self._place, None, forks.process()
         try:
-            with self._lock:
-                self._users += 1
+            with place.lock:
+                place.users += 1
                 self._turn.term = self._take()
             yield self._turn.term is not None
         finally:
             self._turn.term = None
-            with self._lock:
-                self._users -= 1
-                if not self._users and not self._keepers:
-                    self._leave()
+            if place is self._place:
+                with place.lock:
+                    place.users -= 1
+                    if not place.users and not place.keepers:
+                        self._leave()
 
     @contextmanager
     def kept(self) -> Iterator[None]:
         """For a service: once a turn has taken the lead, it stays until this block ends."""
-        with self._lock:
-            self._keepers += 1
+        with (place := self._place).lock:
+            place.keepers += 1
         try:
             yield
         finally:
-            with self._lock:
-                self._keepers -= 1
-                if not self._keepers:  # A turn that is stuck must not hold up the next replica.
-                    self.is_fit, self._aside_until = True, 0.0
-                    self._leave()
+            if place is self._place:
+                with place.lock:
+                    place.keepers -= 1
+                    if not place.keepers:  # A stuck turn must not hold up the next replica.
+                        self.is_fit, self._aside_until = True, 0.0
+                        self._leave()
 
     def run(self, work: Callable[[], _T]) -> _T | None:
         """Do the work in a turn, if this replica is the sender."""
@@ -89,7 +112,7 @@ class Lead:
 
     def step_aside(self, seconds: float) -> None:
         """Leave the lead now, and to the others for so long."""
-        with self._lock:
+        with self._place.lock:
             self._aside_until = time.monotonic() + seconds
             self._leave()
 
@@ -127,17 +150,19 @@ class Lead:
             except BaseException:
                 self._leave()
                 raise
-            self.term = term
-            if self._keepers:
+            self._place.term = term
+            if self._place.keepers:
                 log.info("this replica is the sender")
         return self.term
 
     def _leave(self) -> None:
-        self.term = None
+        self._place.term = None
         self._seat.leave()
 
     def _check(self) -> None:
         if term := self._turn.term:
+            if self._turn.process != forks.process():
+                raise forked_inside("a turn as the sender")
             ((count,),) = self._db.execute("SELECT count(*) FROM leads WHERE term = ?", term)
             if count < len(self._names):
                 self._ended = term

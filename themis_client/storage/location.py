@@ -7,13 +7,16 @@ from themis_client.errors import InputError
 
 Location = str | Path
 
-# Strict, since a reader that splits a URL elsewhere would quote a part of the password as a host.
-_HOST = r"(?:[^@/?:,\[\]\s]*|\[[^@/?\]]+\])(?::\d+)?"
+# As libpq splits it, but not where it would quote a part of a password as a host or a database.
+_HOST = r"(?:[^@/?:,\[\]]*|\[[^@/?\]]+\])(?::(?:\d|%3\d)*)?"
 _URL = re.compile(
-    rf"postgres(?:ql)?://(?:[^@/?]*@)?(?P<place>{_HOST}(?:,{_HOST})*(?:/[^@/?\s]*)?)(?:\?[^@]*)?"
+    rf"postgres(?:ql)?://(?![^@/]*[?&]\w*password=[^@/]*@)(?P<user>[^@/]*@)?+"
+    rf"(?P<hosts>{_HOST}(?:,{_HOST})*)(?P<name>/[^?]*)?(?:\?(?:[\w%]+=.*)?)?"
 )
 # Any other URL, one that went through `Path`, or libpq's other way to name a database.
-_NOT_A_PATH = re.compile(r"://|postgres(ql)?(\+\w+)?:[/\\]|(^|\s)(password|dbname)\s*=", re.I)
+_NOT_A_PATH = re.compile(
+    r"://|postgres(ql)?(\+\w+)?:[/\\]|(^|\s)(password|dbname|host|service)\s*=", re.I
+)
 _SECRETS = re.compile(r"(?<=:[/\\])([/\\]?[^/\\:\s]*:)\S*(?=@)|(password\s*=\s*)\S+", re.I)
 BAD_URL = (
     "A database is a file, or a URL like postgresql://user@host:5432/name, given as text and not "
@@ -26,17 +29,23 @@ def is_url(location: Location | None) -> bool:
     """Raises InputError, which does not quote it, for what is neither a path nor a good URL."""
     if location is None:
         return False
-    if isinstance(location, str) and _URL.fullmatch(location):
+    if isinstance(location, str) and (url := _URL.fullmatch(location)) and _is_clear(url):
         return True
     if _NOT_A_PATH.search(str(location)):
         raise InputError(BAD_URL)
     return False
 
 
+def _is_clear(url: re.Match[str]) -> bool:
+    """An @ in a database's name can also be the end of a password that has a / in it."""
+    has_port = ":" in url["hosts"].rpartition("]")[2]
+    return "@" not in (url["name"] or "") or has_port == (":" in (url["user"] or ""))
+
+
 def shown(location: Location) -> str:
     """A path as it is, and a URL without its user, password and options."""
     if is_url(location) and (match := _URL.fullmatch(str(location))):
-        return f"postgresql://{match['place']}"
+        return f"postgresql://{match['hosts']}{match['name'] or ''}"
     return str(location)
 
 

@@ -1,132 +1,104 @@
-"""A few connections to PostgreSQL, which threads share and a server's restart does not spoil."""
+"""A few connections to PostgreSQL, which threads share and no restart or switchover spoils."""
 
+import logging
 import os
-import threading
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import psycopg
-from psycopg.conninfo import conninfo_to_dict
-from psycopg.pq import TransactionStatus
+from psycopg_pool import ConnectionPool, PoolTimeout
 
-from themis_client.common.environment import find_secret
-from themis_client.errors import InputError, StorageError
+from themis_client.common import forks
+from themis_client.errors import InputError, StorageError, ThemisError
 from themis_client.storage.engine import BUSY_SECONDS
-from themis_client.storage.location import BAD_URL, shown
+from themis_client.storage.server import Connection, Server
 
-Connection = psycopg.Connection[Any]
+_SIZE, _TRIES, _NAME = 10, 3, "themis-pool"
 
-_SIZE = 10
-# The URL can override these. Without them a server that has vanished would be awaited for hours.
-_DEFAULTS = {
-    "fallback_application_name": "themis",
-    "target_session_attrs": "read-write",
-    "connect_timeout": "10",
-    "keepalives_idle": "10",
-    "keepalives_interval": "5",
-    "keepalives_count": "3",
-    "tcp_user_timeout": "25000",
-}
-_SESSION = {"lock_timeout": f"{BUSY_SECONDS}s", "idle_session_timeout": "5min"}
-_DURABLE = (
-    "SELECT set_config('synchronous_commit', 'on', false) "
-    "WHERE current_setting('synchronous_commit') = 'off'"
-)
+# Its threads would log each failure to connect, which the caller gets as an error.
+logging.getLogger("psycopg.pool").addFilter(lambda r: not str(r.threadName).startswith(_NAME))
+
+
+class _Connections(ConnectionPool[Connection]):
+    """psycopg's pool, but a caller learns at once why it cannot connect. It never sees the URL."""
+
+    def __init__(self, server: Server, size: int) -> None:
+        self._server = server
+        # When the last attempt that failed began, and its error.
+        self._failed: tuple[float, ThemisError] | None = None
+        super().__init__(
+            connection_class=self,  # type: ignore[arg-type]
+            name=_NAME,
+            open=False,
+            min_size=0,
+            max_size=size,
+            max_idle=60,
+            num_workers=1,
+            reconnect_timeout=-1,  # It gives up at once, and the next caller starts afresh.
+        )
+
+    def connect(self, *_: object) -> Connection:
+        began = time.monotonic()
+        try:
+            return self._server.connect()
+        except ThemisError as error:
+            self._failed = began, error
+            raise
+
+    def take(self) -> Connection:
+        self.open()
+        began = time.monotonic()
+        while time.monotonic() < began + BUSY_SECONDS:
+            with suppress(PoolTimeout):
+                return self.getconn(0.1)
+            if (failed := self._failed) and failed[0] >= began:
+                raise type(failed[1])(*failed[1].args)
+        raise StorageError(
+            f"No connection to {self._server.name} came free in time. Try again, or raise "
+            "THEMIS_DATABASE_CONNECTIONS."
+        )
+
+    def __del__(self) -> None:
+        """It would wait for threads that a forked or ending process no longer runs."""
 
 
 class Pool:
-    """It connects in the caller's thread and logs nothing, so each error tells its own cause."""
+    _connections = forks.per_process(lambda pool: _Connections(pool._server, pool._size))
 
-    def __init__(self, url: str, kind: str, settings: Mapping[str, str]) -> None:
-        self.name = f"the {kind} database {shown(url)}"
-        self._parameters = _DEFAULTS | _parse(url)
-        self._settings = _SESSION | dict(settings)
-        self._room = threading.Semaphore(_size())
-        self._idle: list[Connection] = []
-
-    def open(self, **settings: str) -> Connection:
-        """A connection outside the pool."""
-        password = find_secret("THEMIS_DATABASE_PASSWORD")
-        parameters: dict[str, Any] = {"password": password, **self._parameters}
-        try:
-            connection = psycopg.connect(autocommit=True, client_encoding="utf8", **parameters)
-        except (psycopg.Error, UnicodeError) as error:
-            raise self._failure(error) from None
-        wanted = [f"SET {name} = '{value}'" for name, value in (self._settings | settings).items()]
-        try:
-            self.run(connection, "; ".join([*wanted, _DURABLE]))
-        except BaseException:
-            connection.close()
-            raise
-        return connection
-
-    def run(self, connection: Connection, statement: str, values: Sequence[Any] = ()) -> list[Any]:
-        try:
-            if values:
-                cursor = connection.execute(statement.replace("?", "%s"), values, binary=True)
-            else:
-                cursor = connection.execute(statement)
-            return cursor.fetchall() if cursor.rownumber is not None else []
-        except psycopg.Error as error:
-            raise self._failure(error) from None
+    def __init__(self, server: Server) -> None:
+        self._server, self._size = server, _size()
 
     @contextmanager
     def borrowed(
-        self, first: str, values: Sequence[Any] = ()
+        self, first: Callable[[Connection], tuple[list[Any], list[Any]]]
     ) -> Iterator[tuple[Connection, list[Any]]]:
         """A connection that has answered `first`, which must be harmless to repeat; and its rows.
 
-        A transaction that is left open is rolled back.
+        `first` gives a row that begins with `Server.is_unfit`, and then those rows. A transaction
+        that is left open is rolled back.
         """
-        if not self._room.acquire(timeout=BUSY_SECONDS):
-            raise StorageError(
-                f"All connections to {self.name} are busy. Try again, or raise "
-                "THEMIS_DATABASE_CONNECTIONS."
-            )
-        connection = None
-        try:
-            while True:
+        connections, failure = self._connections, None
+        for _ in range(_TRIES):
+            connection = connections.take()
+            try:
                 try:
-                    connection, is_new = self._idle.pop(), False
-                except IndexError:
-                    connection, is_new = self.open(), True
-                try:
-                    rows = self.run(connection, first, values)
-                    break
-                except StorageError:
-                    if is_new or not connection.closed:  # Otherwise it ended while it was idle.
+                    ((is_unfit, *_),), rows = first(connection)
+                except StorageError as error:
+                    if not connection.closed:  # Otherwise it may have ended while it was idle.
                         raise
-                    connection.close()
-            yield connection, rows
-        finally:
-            if connection:
-                self._put_back(connection)
-            self._room.release()
-
-    def _put_back(self, connection: Connection) -> None:
-        with suppress(psycopg.Error):
-            connection.rollback()
-        if connection.pgconn.transaction_status == TransactionStatus.IDLE:
-            self._idle.append(connection)
-        else:
-            connection.close()
-
-    def _failure(self, error: Exception) -> StorageError:
-        """Only the first line: the rest can quote the values of a row."""
-        cause = " ".join(str(error).partition("\n")[0].split()).rstrip(".")
-        if isinstance(error, UnicodeError):
-            cause = "its URL or password is not valid text"
-        return StorageError(
-            f"Cannot use {self.name}: {cause}. Check the URL, the password, and that PostgreSQL "
-            "14 or later runs there."
-        )
-
-
-def _parse(url: str) -> dict[str, Any]:
-    with suppress(psycopg.Error, UnicodeError):  # Its message can quote the whole URL.
-        return conninfo_to_dict(url)
-    raise InputError(BAD_URL)
+                    is_unfit, failure = True, error
+                if not is_unfit:
+                    yield connection, rows
+                    return
+                connections.drain()  # The others lead to the same server.
+            finally:
+                if connections is self._connections:
+                    with suppress(psycopg.Error):
+                        connection.rollback()
+                    connections.putconn(connection)
+        raise failure or self._server.failure("it is read-only")
 
 
 def _size() -> int:

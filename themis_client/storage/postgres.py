@@ -1,7 +1,6 @@
 """PostgreSQL, through psycopg. Each kind of database is a schema, so one URL can serve them all."""
 
 import hashlib
-import os
 import re
 import threading
 import weakref
@@ -11,10 +10,13 @@ from typing import Any
 
 from psycopg.pq import TransactionStatus
 
+from themis_client.common import forks
 from themis_client.errors import StorageError
-from themis_client.storage.engine import BUSY_SECONDS
-from themis_client.storage.pool import Connection, Pool
+from themis_client.storage.engine import BUSY_SECONDS, forked_inside
+from themis_client.storage.pool import Pool
+from themis_client.storage.replication import UNPREPARED, preparation
 from themis_client.storage.schemas import Schema, SqliteOnly
+from themis_client.storage.server import Connection, Server
 
 # The server takes its seat from a holder that is silent for so many seconds.
 SEAT_SECONDS = 15.0
@@ -27,12 +29,23 @@ _TRANSLATIONS = [
     (r" WITHOUT ROWID$", ""),
 ]
 
+_BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED"
+# From PostgreSQL 17 on, a server can limit how long any transaction lasts.
+_UNLIMITED = (
+    "SELECT set_config('transaction_timeout', '0', true) "
+    "WHERE current_setting('transaction_timeout', true) != '0'"
+)
+_DURABLE = (
+    "CASE current_setting('synchronous_commit') "
+    "WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END"
+)
+
 _engines: dict[object, "Postgres"] = {}
 
 
 def connect(url: str, schema: Schema) -> "Postgres":
     """All in this process share one pool, which outlives them so that the next opens at once."""
-    key = os.getpid(), url, schema
+    key = url, schema
     return _engines.get(key) or _engines.setdefault(key, Postgres(url, schema))
 
 
@@ -44,21 +57,28 @@ class _Current(threading.local):
 class Postgres:
     """The transactions of one scope take turns under a lock, as all of SQLite's do."""
 
+    _current = forks.per_process(lambda _: _Current())
+    _turns = forks.per_process(lambda _: weakref.WeakValueDictionary[str, Any]())
+    _lock = forks.lock()
+
     def __init__(self, url: str, schema: Schema) -> None:
         self._space = "themis_" + schema.kind.replace("-", "_")
+        self._server = Server(url, schema.kind)
+        self._pool, self.name, self._is_prepared = Pool(self._server), self._server.name, False
         settings = {
             "search_path": self._space,
+            "lock_timeout": f"{BUSY_SECONDS}s",
             "idle_in_transaction_session_timeout": f"{schema.longest_pause}s",
         }
-        self._pool, self._current = Pool(url, schema.kind, settings), _Current()
-        self.name = self._pool.name
-        self._turns: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
-        self._lock = threading.Lock()
+        local = ", ".join(f"set_config('{key}', '{text}', true)" for key, text in settings.items())
+        # Each transaction begins with this, even that of a single read.
+        self._opening = f"SELECT {self._server.is_unfit}, {local}, {_DURABLE}"
 
     def execute(self, statement: str, values: Sequence[object] = ()) -> list[Any]:
+        query = self._server.query
         if connection := self._current.connection:
-            return self._pool.run(connection, statement, values)
-        with self._pool.borrowed(statement, values) as (_, rows):
+            return query(connection, statement, values)[1]
+        with self._pool.borrowed(lambda c: query(c, statement, values, self._opening)) as (_, rows):
             return rows
 
     @contextmanager
@@ -70,14 +90,19 @@ class Postgres:
                 current.scopes |= {scope}
             yield False
             return
-        begin = f"BEGIN ISOLATION LEVEL READ COMMITTED; {self._locking(scope)}"
+
+        def begin(connection: Connection) -> tuple[list[Any], list[Any]]:
+            return self._server.run(connection, _BEGIN, self._opening, self._locking(scope)), []
+
         with self._turn(scope), self._pool.borrowed(begin) as (connection, _):
             current.connection, current.scopes = connection, frozenset([scope])
             try:
                 yield True
+                if current is not self._current:
+                    raise forked_inside("a transaction")
                 if connection.pgconn.transaction_status == TransactionStatus.INERROR:
                     self.execute("SELECT 1")  # This raises, where COMMIT would quietly roll back.
-                self.execute("COMMIT")
+                self._server.run(connection, "COMMIT")
             finally:
                 current.connection = None
 
@@ -107,7 +132,27 @@ class Postgres:
             raise StorageError(
                 f"Cannot use {self.name}: its schema {self._space} holds other data. Check the URL."
             )
-        return int(self.execute("SELECT number FROM version")[0][0]) if tables else 0
+        if not tables:
+            return 0
+        ((number,),) = self.execute("SELECT max(number) FROM version")
+        if number is None:
+            raise StorageError(
+                f"Cannot use {self.name}: its tables are there, but not their rows. Wait until the "
+                "subscription or restore has copied them."
+            )
+        return int(number)
+
+    def prepare(self) -> None:
+        """Each table in a transaction of its own, so that none deadlocks with a running writer."""
+        while not self._is_prepared and self.execute(UNPREPARED, [self._space]):
+            with self.transaction(""):
+                self._prepare(self.execute(f"{UNPREPARED} LIMIT 1", [self._space]))
+        self._is_prepared = True
+
+    def _prepare(self, tables: list[Any]) -> None:
+        for table in tables:
+            for statement in preparation(self._space, *table):
+                self.execute(statement)
 
     def upgrade(self, statements: Sequence[str], version: int) -> None:
         # A user who may not create schemas can be given one.
@@ -117,34 +162,49 @@ class Postgres:
             if not isinstance(statement, SqliteOnly):
                 self.execute(_translate(statement))
         self.execute("CREATE TABLE IF NOT EXISTS version (number BIGINT NOT NULL)")
+        self._prepare(self.execute(UNPREPARED, [self._space]))
         self.execute("DELETE FROM version")
         self.execute("INSERT INTO version VALUES (?)", [version])
 
     def seat(self, names: Sequence[str]) -> "_Seat":
-        return _Seat(self._pool, sorted(self._key("seat", name) for name in names))
+        return _Seat(self, self._server, sorted(self._key("seat", name) for name in names))
 
     def release(self) -> None:
-        """The server closes the connections that stay idle."""
+        """The pool closes the connections that stay idle."""
 
 
 class _Seat:
-    """Advisory locks of a connection of its own, which a thread keeps from falling silent."""
+    """Advisory locks of a transaction that stays open, which a thread keeps from falling silent.
 
-    def __init__(self, pool: Pool, keys: Sequence[int]) -> None:
-        self._pool, self._keys = pool, keys
+    A pooler keeps a transaction on one session, as it would not keep a session's locks. This one
+    writes nothing and holds no snapshot, so it does not hold up vacuuming.
+    """
+
+    def __init__(self, engine: Postgres, server: Server, keys: Sequence[int]) -> None:
+        self._engine, self._server, self._keys = engine, server, keys
         self._connection: Connection | None = None
         self._held = ExitStack()
 
     def take(self) -> bool:
-        if not self.is_held():
+        locks = " AND ".join(["true", *(f"pg_try_advisory_xact_lock({k})" for k in self._keys)])
+        if not (self._connection and self._is_fit()):
             self.leave()
-            self._connection = self._pool.open(idle_session_timeout=f"{SEAT_SECONDS}s")
+            self._connection = self._server.connect()
             self._held.callback(self._connection.close)
-        connection, run = self._connection, self._pool.run
-        assert connection is not None
-        if not all(run(connection, f"SELECT pg_try_advisory_lock({k})")[0][0] for k in self._keys):
-            run(connection, "SELECT pg_advisory_unlock_all()")
-            return False
+        connection, run = self._connection, self._server.run
+        with ExitStack() as failing:
+            failing.callback(self._unlock, connection)
+            silence = f"SET LOCAL idle_in_transaction_session_timeout = '{SEAT_SECONDS}s'"
+            if not run(connection, _BEGIN, silence, f"SELECT {locks}", _UNLIMITED)[0][0]:
+                return False
+            # If the seat has a pooler's only connection, this waits until the server ends the seat.
+            self._engine.execute("SELECT 1")
+            if not self.is_held():
+                raise self._server.failure(
+                    "the lead was lost while a second connection was awaited. Behind a pooler, "
+                    "allow at least two connections to the server"
+                )
+            failing.pop_all()
         left = threading.Event()
         beat = threading.Thread(target=self._beat, args=(left,), name="seat", daemon=True)
         beat.start()
@@ -154,19 +214,24 @@ class _Seat:
         return True
 
     def is_held(self) -> bool:
-        """The locks last as long as the connection."""
-        with suppress(StorageError):
-            return bool(self._connection and self._pool.run(self._connection, "SELECT 1"))
-        return False
+        """The locks last as long as the transaction, and count only on a writable server."""
+        # The rollback frees the catalogs that the question has read.
+        return self._is_fit("SAVEPOINT asking; {}; ROLLBACK TO asking; RELEASE asking")
 
     def leave(self) -> None:
         self._held.close()
         self._connection = None
 
+    def _is_fit(self, template: str = "{}") -> bool:
+        question = template.format(f"SELECT NOT ({self._server.is_unfit})")
+        with suppress(StorageError):
+            return bool(self._connection and self._server.run(self._connection, question)[0][0])
+        return False
+
     def _unlock(self, connection: Connection) -> None:
         """To close it would free them too, but only a moment after `leave` has returned."""
         with suppress(StorageError):
-            self._pool.run(connection, "SELECT pg_advisory_unlock_all()")
+            self._server.run(connection, "ROLLBACK")
 
     def _beat(self, left: threading.Event) -> None:
         while not left.wait(SEAT_SECONDS / 5) and self.is_held():

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from themis_client.common import forks
 from themis_client.contracts.campaign import Campaign
 from themis_client.errors import InputError, LimitError, ProofError, StateError
 from themis_client.protocol.messages import Kind
@@ -46,10 +47,11 @@ class RelayLimits:
 class Allowances:
     """Kept in the operator's database, so a restart resets nothing."""
 
+    _turns = forks.per_process(lambda _: weakref.WeakValueDictionary[object, threading.Semaphore]())
+    _lock = forks.lock()
+
     def __init__(self, db: Database) -> None:
         self._db, self.limits = db, RelayLimits()
-        self._turns: weakref.WeakValueDictionary[object, threading.Semaphore]
-        self._turns, self._lock = weakref.WeakValueDictionary(), threading.Lock()
 
     def charge_vault_gas(self, chain_id: int, gas: int) -> None:
         budget, now = self.limits.vault_gas_per_hour, int(time.time())

@@ -15,6 +15,7 @@ from eth_account.signers.local import LocalAccount
 from themis_client.chain.abi import checksum
 from themis_client.chain.journal import JournalledSigner
 from themis_client.chain.logs import USUAL_SPAN
+from themis_client.common import forks
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.listing import Listing
@@ -82,7 +83,10 @@ class Operator(ABC):
         self._prune_at: dict[Registry, float] = {}
         self._terms: dict[Registry, bytes | None] = {}
         self._has_more: dict[Registry, bool] = {}
-        self._sending = {registry: threading.Lock() for registry in deployment.registries}
+
+    @forks.per_process
+    def _sending(self) -> dict[Registry, threading.Lock]:
+        return {registry: threading.Lock() for registry in self.deployment.registries}
 
     @abstractmethod
     def _unlock(self, campaign: Campaign, advertiser: int, entry: SealedEntry) -> bytes:

@@ -4,13 +4,13 @@ A request that repeats an earlier one finds the stored operation, and sends the 
 reference it finds it for ever. Without one it finds it until a caller has received the receipt.
 """
 
-import threading
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 from themis_client.chain.signer import Signer
+from themis_client.common import forks
 from themis_client.contracts.vault import Vault
 from themis_client.errors import InputError, RevertError, StateError
 from themis_client.protocol.messages import Relay
@@ -69,14 +69,15 @@ class PendingPayment:
 class Payments:
     """Makes a wallet's payments. `sync` brings the purse up to date with one vault."""
 
+    _lock = forks.reentrant_lock()
+    # By payment id, the callers of this object that have yet to receive a receipt.
+    _callers = forks.per_process(lambda _: weakref.WeakValueDictionary[str, Caller]())
+
     def __init__(
         self, book: PaymentBook, purse: Purse, own: VaultAddress, sync: Callable[[Vault], None]
     ) -> None:
         self._book, self._purse, self._sync = book, purse, sync
         self._spender = Spender(book, purse, own, sync)
-        self._lock = threading.RLock()
-        # By payment id, the callers of this object that have yet to receive a receipt.
-        self._callers = weakref.WeakValueDictionary[str, Caller]()
 
     def pending(self, vault: Vault) -> list[PendingPayment]:
         """As of the last `sync`. Merges that have ended are removed."""
