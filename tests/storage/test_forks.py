@@ -80,7 +80,7 @@ def meanwhile(work):
 
 
 def add(db, id_):
-    db.execute("INSERT INTO journal VALUES (?, ?)", id_, b"")
+    db.execute("INSERT INTO journal (id, record) VALUES (?, ?)", id_, b"")
 
 
 def ids(db):
@@ -180,7 +180,7 @@ with mine.kept():
     term = mine.term
     try:
         with db.transaction():
-            db.execute("INSERT INTO journal VALUES ('a', ?)", b"")
+            db.execute("INSERT INTO journal (id, record) VALUES ('a', ?)", b"")
             if child := fork():
                 os.waitpid(child, 0)
     except errors.StorageError as error:
