@@ -27,7 +27,7 @@ test-slow: setup
 test-all: setup
 	$(BIN)/pytest -n 2
 
-# Needs PostgreSQL's programs, as in Debian's package `postgresql`. It starts servers of its own.
+# Needs the programs of Debian's `postgresql` and `pgbouncer`. It starts servers of its own.
 test-postgres: setup
 	$(BIN)/pytest -n 2 -m postgres
 

@@ -287,6 +287,8 @@ def test_databases(reader, themis, anvil_node, postgres_url):
     reader.env["DATABASE_URL"] = url
     for section in sorted(DATABASES):
         reader.follow(*section)
+    new_key = asyncio.run(reader.names["on_sign_up"]("bob"))
+    assert Wallet.open(url, new_key, themis.deployment, name="bob").unclaimed() == {}
     asyncio.run(reader.names["on_view"]("alice", key, "tea"))
     assert Wallet.open(url, key, themis.deployment, name="alice").unclaimed() == {
         ("tea", "view"): 2

@@ -15,7 +15,8 @@ UNPREPARED = """SELECT relname, is_keyless, is_counted FROM pg_class t, LATERAL 
             WHERE attrelid = t.oid AND attname = 'rowid' AND attidentity != '')
     ) AS lacks (is_keyless, is_counted)
     WHERE relnamespace = to_regnamespace(?) AND relkind = 'r' AND (is_keyless OR is_counted)
-    AND pg_has_role(relowner, 'USAGE') AND NOT current_setting('transaction_read_only')::bool"""
+    AND pg_has_role(relowner, 'USAGE') AND has_schema_privilege(relnamespace, 'CREATE')
+    AND NOT current_setting('transaction_read_only')::bool"""
 
 
 def preparation(space: str, name: str, is_keyless: bool, is_counted: bool) -> list[str]:
