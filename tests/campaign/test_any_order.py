@@ -34,7 +34,7 @@ from themis_client.protocol.notes import spend
 from themis_client.protocol.statements import domain_of
 from themis_client.protocol.steps import compute_tally
 from themis_client.protocol.summaries import split_claim
-from themis_client.roles.wallet.reward import FoldedReward
+from themis_client.roles.wallet.claims.reward import FoldedReward
 
 GREEDY = {name: {("tea", "view"): 15, ("map", "view"): 15} for name in ("c1", "c2")}
 DEADLINES = ["register_by", "open_by", "claim_by", "shares_by", "top_up_by", "settle_by"]

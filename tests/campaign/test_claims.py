@@ -20,7 +20,7 @@ from themis_client.proofs.payment import PaymentRequest
 from themis_client.proofs.signed_claim import SignedClaim
 from themis_client.protocol.statements import claim_statement
 from themis_client.protocol.steps import compute_tally
-from themis_client.roles.wallet.proving import build_claim
+from themis_client.roles.wallet.claims.proving import build_claim
 
 
 def evaluated(s):

@@ -23,7 +23,7 @@ from themis_client import (
     serve_issuer,
     serve_operator,
 )
-from themis_client.roles.wallet import store
+from themis_client.roles.wallet.state import store
 from themis_client.services.joining import follow_registries
 from themis_client.services.membership import Membership
 from themis_client.services.standing_order import SpendingLimits, StandingOrder

@@ -8,8 +8,8 @@ import pytest
 from support.campaigns import UNIT, USERS, Outbox, order, orders
 from support.periods import DAY
 from themis_client import AsyncWallet, ClaimState, Listing, Order, Phase, Slot, Wallet, errors
-from themis_client.roles.wallet import showing
-from themis_client.roles.wallet.syncing import draw_claim_time
+from themis_client.roles.wallet import ads as showing
+from themis_client.roles.wallet.sync import draw_claim_time
 
 TEA, MAP = ("tea", "view"), ("map", "view")
 

@@ -176,7 +176,7 @@ WALLET = """
 import os, signal, sys
 from pathlib import Path
 from themis_client import Deployment, Listing, Trust, Wallet
-from themis_client.roles.wallet.store import Store
+from themis_client.roles.wallet.state.store import Store
 
 def die(*_):
     os.kill(os.getpid(), signal.SIGKILL)

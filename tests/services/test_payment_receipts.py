@@ -11,7 +11,7 @@ from support.campaigns import Outbox
 from support.commands import key_of, result_of
 from support.roles import write_deployment
 from themis_client import AsyncWallet, Wallet, errors
-from themis_client.roles.wallet import store
+from themis_client.roles.wallet.state import store
 
 YEAR = 365 * 86_400
 

@@ -15,7 +15,7 @@ from themis_client import ClaimState, Facilitator, Phase, errors
 from themis_client.contracts.terms import Payment
 from themis_client.devnet.anvil import anvil
 from themis_client.devnet.development import DevelopmentChain
-from themis_client.roles.wallet import claims
+from themis_client.roles.wallet.claims import book as claims
 from themis_client.simulation.sandbox import Sandbox
 
 # 1% of the budgets of 35 and 25 tokens.

@@ -9,7 +9,8 @@ from support.commands import invoke
 from support.roles import write_deployment
 from themis_client import ClaimState, Deployment, Phase, Registry, Wallet, errors
 from themis_client.chain import sharing
-from themis_client.roles.wallet import keys, store
+from themis_client.roles.wallet import keys
+from themis_client.roles.wallet.state import store
 from themis_client.simulation.sandbox import Sandbox
 from themis_client.simulation.scenario import _ANY_CAMPAIGN
 

@@ -80,7 +80,7 @@ def test_a_deposit_that_was_cut_short_is_in_its_own_wallets_journal(themis, plac
 
 COUNTER = """
 import os
-from themis_client.roles.wallet.store import Store
+from themis_client.roles.wallet.state.store import Store
 store = Store.open(os.environ["PLACE"], bytes.fromhex(os.environ["KEY"]), "alice")
 print(flush=True)
 for _ in range(40):

@@ -14,7 +14,7 @@ from web3.providers import BaseProvider
 from themis_client import Chain
 from themis_client.chain import following
 from themis_client.common import retrying
-from themis_client.roles.wallet import spending
+from themis_client.roles.wallet.notes import spending
 
 GWEI = 10**9
 SEND = "eth_sendRawTransaction"

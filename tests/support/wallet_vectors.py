@@ -23,7 +23,7 @@ from themis_client.protocol import notes
 from themis_client.protocol.messages import Release, Withdrawal
 from themis_client.protocol.tickets import obtain_ticket
 from themis_client.roles.wallet import keys
-from themis_client.roles.wallet.showing import Showing
+from themis_client.roles.wallet.ads import Showing
 
 MNEMONIC = "abandon " * 23 + "art"
 SEED = keys.seed_of(MNEMONIC)

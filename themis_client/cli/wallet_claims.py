@@ -15,7 +15,7 @@ from themis_client.cli.results import show
 from themis_client.errors import InputError, ThemisError
 
 if TYPE_CHECKING:
-    from themis_client.roles.wallet.status import ClaimStatus
+    from themis_client.roles.wallet.claims.status import ClaimStatus
     from themis_client.roles.wallet.wallet import Wallet
 
 
@@ -106,7 +106,7 @@ def preview(
     as_json: JsonFlag = False,
 ) -> None:
     """Show what the next claim would take and leave."""
-    from themis_client.roles.wallet.syncing import unknown_ads_message
+    from themis_client.roles.wallet.sync import unknown_ads_message
 
     with own.open_wallet(file, deployment) as wallet:
         found = own.find_listing(
@@ -175,7 +175,7 @@ def claim(
     as_json: JsonFlag = False,
 ) -> None:
     """Claim the counts, once a listing. A repeat is harmless."""
-    from themis_client.roles.wallet.syncing import unknown_ads_message
+    from themis_client.roles.wallet.sync import unknown_ads_message
 
     with (
         own.open_wallet(file, deployment) as wallet,

@@ -15,10 +15,10 @@ from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.common.amounts import parse_amount
 from themis_client.errors import ChainError, InputError, StateError
-from themis_client.roles.wallet.callers import Caller
+from themis_client.roles.wallet.notes.callers import Caller
 
 if TYPE_CHECKING:
-    from themis_client.roles.wallet.payments import PaymentReceipt
+    from themis_client.roles.wallet.notes.payments import PaymentReceipt
     from themis_client.roles.wallet.wallet import Wallet
 
 _Amount = Annotated[str, typer.Argument(metavar="TOKENS", help="An amount, such as 0.25.")]

@@ -11,7 +11,7 @@ from themis_client.planning.plan import Order
 from themis_client.protocol.settings import CampaignSettings
 from themis_client.roles.advertiser.advertiser import Advertiser, AdvertiserLimits
 from themis_client.roles.pool_member import PoolMember
-from themis_client.roles.wallet.status import ClaimStatus
+from themis_client.roles.wallet.claims.status import ClaimStatus
 from themis_client.roles.wallet.trust import Trust
 from themis_client.simulation.cast import Cast
 from themis_client.simulation.crowd import claim_as_a_crowd, new_wallets

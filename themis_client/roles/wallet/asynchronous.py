@@ -5,7 +5,7 @@ from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
-from themis_client.roles.wallet.callers import Caller
+from themis_client.roles.wallet.notes.callers import Caller
 from themis_client.roles.wallet.wallet import Wallet
 
 _P = ParamSpec("_P")

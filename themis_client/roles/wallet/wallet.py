@@ -24,17 +24,17 @@ from themis_client.protocol.messages import ListingService, Relay, submit_now
 from themis_client.protocol.notes import Note, NoteKeys, VaultAddress
 from themis_client.protocol.tickets import TicketSource
 from themis_client.roles.wallet import keys
-from themis_client.roles.wallet.claiming import Claiming, ClaimPreview, Parts
-from themis_client.roles.wallet.claims import ClaimBook
-from themis_client.roles.wallet.copies import Copies
-from themis_client.roles.wallet.earning import Earnings, log
-from themis_client.roles.wallet.payment_book import PaymentBook, PaymentKind, Request, pending_ids
-from themis_client.roles.wallet.payments import PaymentReceipt, Payments, PendingPayment
-from themis_client.roles.wallet.purse import Purse
-from themis_client.roles.wallet.showing import Showing
-from themis_client.roles.wallet.status import ClaimStatus
-from themis_client.roles.wallet.store import Store
-from themis_client.roles.wallet.syncing import Sync, SyncReport
+from themis_client.roles.wallet.claims.submitting import Claiming, ClaimPreview, Parts
+from themis_client.roles.wallet.claims.book import ClaimBook
+from themis_client.roles.wallet.claims.backups import Copies
+from themis_client.roles.wallet.collecting import Earnings, log
+from themis_client.roles.wallet.notes.payment_book import PaymentBook, PaymentKind, Request, pending_ids
+from themis_client.roles.wallet.notes.payments import PaymentReceipt, Payments, PendingPayment
+from themis_client.roles.wallet.notes.finding import Purse
+from themis_client.roles.wallet.ads import Showing
+from themis_client.roles.wallet.claims.status import ClaimStatus
+from themis_client.roles.wallet.state.store import Store
+from themis_client.roles.wallet.sync import Sync, SyncReport
 from themis_client.roles.wallet.trust import Trust
 
 _MAX_COUNT = 2**63 - 1

@@ -14,11 +14,11 @@ from themis_client.errors import IdentityError, InputError, ThemisError, Untrust
 from themis_client.protocol.agenda import moment
 from themis_client.protocol.messages import ListingService, listing_loaders
 from themis_client.protocol.tickets import TicketSource
-from themis_client.roles.wallet.claiming import Claiming, Parts, unknown_counts
-from themis_client.roles.wallet.claims import ClaimBook, is_closed
-from themis_client.roles.wallet.earning import Earnings
-from themis_client.roles.wallet.payments import Payments
-from themis_client.roles.wallet.status import ClaimState, ClaimStatus
+from themis_client.roles.wallet.claims.submitting import Claiming, Parts, unknown_counts
+from themis_client.roles.wallet.claims.book import ClaimBook, is_closed
+from themis_client.roles.wallet.collecting import Earnings
+from themis_client.roles.wallet.notes.payments import Payments
+from themis_client.roles.wallet.claims.status import ClaimState, ClaimStatus
 from themis_client.roles.wallet.trust import Trust
 
 NoticeKind = Literal["complain", "withdraw", "payment", "enrol", "untrusted", "unknown-ad", "error"]

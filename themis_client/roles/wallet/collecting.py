@@ -17,18 +17,18 @@ from themis_client.errors import NotYetError, ServiceError, StateError, ThemisEr
 from themis_client.planning.catalog import Catalog
 from themis_client.protocol.messages import Envelope, Kind, Relay, hand_over
 from themis_client.protocol.notes import Note
-from themis_client.roles.wallet.claims import ClaimBook, is_closed, salt_of
-from themis_client.roles.wallet.copies import Copies, catalogs_of
+from themis_client.roles.wallet.claims.book import ClaimBook, is_closed, salt_of
+from themis_client.roles.wallet.claims.backups import Copies, catalogs_of
 from themis_client.roles.wallet.keys import PayoutKeys
-from themis_client.roles.wallet.purse import Opener, Purse
-from themis_client.roles.wallet.reward import (
+from themis_client.roles.wallet.notes.finding import Opener, Purse
+from themis_client.roles.wallet.claims.reward import (
     DirectReward,
     FoldedReward,
     Reward,
     logged_claim,
 )
-from themis_client.roles.wallet.status import ClaimState, ClaimStatus
-from themis_client.roles.wallet.store import Record
+from themis_client.roles.wallet.claims.status import ClaimState, ClaimStatus
+from themis_client.roles.wallet.state.store import Record
 
 log = logging.getLogger("themis_client.wallet")
 

@@ -13,9 +13,9 @@ from themis_client.planning.catalog import Catalog
 from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.messages import Envelope, Kind, Relay, hand_over
 from themis_client.protocol.tickets import TicketSource, obtain_ticket
-from themis_client.roles.wallet.claims import ClaimBook, counts_for, is_closed, named_counts
-from themis_client.roles.wallet.copies import Copies, catalogs_of
-from themis_client.roles.wallet.earning import Earnings
+from themis_client.roles.wallet.claims.book import ClaimBook, counts_for, is_closed, named_counts
+from themis_client.roles.wallet.claims.backups import Copies, catalogs_of
+from themis_client.roles.wallet.collecting import Earnings
 
 _T = TypeVar("_T")
 # A listing's campaigns, in order, each with its catalog.

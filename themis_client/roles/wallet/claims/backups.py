@@ -16,10 +16,10 @@ from themis_client.planning.catalog import Catalog
 from themis_client.proofs import tally
 from themis_client.proofs.claim import CHUNKS
 from themis_client.protocol.messages import listing_loaders
-from themis_client.roles.wallet.claims import ClaimBook, name_of, named_counts
+from themis_client.roles.wallet.claims.book import ClaimBook, name_of, named_counts
 from themis_client.roles.wallet.keys import PayoutKeys
-from themis_client.roles.wallet.reward import logged_claim
-from themis_client.roles.wallet.store import Store
+from themis_client.roles.wallet.claims.reward import logged_claim
+from themis_client.roles.wallet.state.store import Store
 
 
 class Copies:

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from themis_client.roles.wallet.store import Record, Store
+from themis_client.roles.wallet.state.store import Record, Store
 
 Counted = tuple[str, str, int]  # ad, event, count
 Batches = dict[int, Counter[tuple[str, str]]]

@@ -11,8 +11,8 @@ from themis_client.chain.records import Receipt
 from themis_client.chain.signer import Signer
 from themis_client.contracts.vault import Vault
 from themis_client.errors import NotYetError, RevertError, StateError
-from themis_client.roles.wallet.payment_book import PaymentBook, StoredPayment
-from themis_client.roles.wallet.purse import Inclusion
+from themis_client.roles.wallet.notes.payment_book import PaymentBook, StoredPayment
+from themis_client.roles.wallet.notes.finding import Inclusion
 
 _TRIES = 3
 

@@ -23,10 +23,10 @@ from themis_client.planning.catalog import Catalog
 from themis_client.planning.limits import trim_counts
 from themis_client.protocol.agenda import waits_for
 from themis_client.protocol.statements import claim_statement
-from themis_client.roles.wallet.counts import Counted, Counts, now_in_milliseconds
+from themis_client.roles.wallet.state.counts import Counted, Counts, now_in_milliseconds
 from themis_client.roles.wallet.keys import PayoutKeys, Stamp
-from themis_client.roles.wallet.proving import build_claim, fold_offer
-from themis_client.roles.wallet.store import Record, Store
+from themis_client.roles.wallet.claims.proving import build_claim, fold_offer
+from themis_client.roles.wallet.state.store import Record, Store
 
 _FOREVER = 2**63
 

@@ -15,18 +15,18 @@ from themis_client.contracts.vault import Vault
 from themis_client.errors import InputError, RevertError, StateError
 from themis_client.protocol.messages import Relay
 from themis_client.protocol.notes import VaultAddress
-from themis_client.roles.wallet.callers import Caller, current_caller
-from themis_client.roles.wallet.claims import domain_named
-from themis_client.roles.wallet.deposits import Deposit
-from themis_client.roles.wallet.payment_book import (
+from themis_client.roles.wallet.notes.callers import Caller, current_caller
+from themis_client.roles.wallet.claims.book import domain_named
+from themis_client.roles.wallet.notes.deposits import Deposit
+from themis_client.roles.wallet.notes.payment_book import (
     PaymentBook,
     PaymentKind,
     PaymentState,
     Request,
     StoredPayment,
 )
-from themis_client.roles.wallet.purse import Purse
-from themis_client.roles.wallet.spending import Spender
+from themis_client.roles.wallet.notes.finding import Purse
+from themis_client.roles.wallet.notes.spending import Spender
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,15 @@ from themis_client.errors import MissingLogsError, NotYetError, RevertError, Sta
 from themis_client.proofs.join_split import MAX_INPUTS
 from themis_client.protocol.messages import Envelope, Kind, Relay, submit_now
 from themis_client.protocol.notes import Note, VaultAddress, spend
-from themis_client.roles.wallet.callers import Caller
-from themis_client.roles.wallet.claims import name_of
-from themis_client.roles.wallet.payment_book import (
+from themis_client.roles.wallet.notes.callers import Caller
+from themis_client.roles.wallet.claims.book import name_of
+from themis_client.roles.wallet.notes.payment_book import (
     PaymentBook,
     PaymentState,
     Request,
     StoredPayment,
 )
-from themis_client.roles.wallet.purse import Purse, mark_of
+from themis_client.roles.wallet.notes.finding import Purse, mark_of
 
 
 class Spender:

@@ -11,7 +11,7 @@ from themis_client.crypto.curve import keccak
 from themis_client.crypto.derive import derive_bytes
 from themis_client.planning import choosing, limits
 from themis_client.planning.catalog import Slot
-from themis_client.roles.wallet.store import Store
+from themis_client.roles.wallet.state.store import Store
 
 _DAY = 86_400
 

@@ -20,9 +20,9 @@ from themis_client.crypto.curve import keccak
 from themis_client.crypto.derive import derive_bytes
 from themis_client.errors import StorageError
 from themis_client.proofs.join_split import JoinSplit
-from themis_client.roles.wallet.claims import name_of
-from themis_client.roles.wallet.purse import Inclusion, Purse
-from themis_client.roles.wallet.store import Record, Store
+from themis_client.roles.wallet.claims.book import name_of
+from themis_client.roles.wallet.notes.finding import Inclusion, Purse
+from themis_client.roles.wallet.state.store import Record, Store
 
 PaymentKind = Literal["transfer", "withdrawal", "deposit", "merge"]
 PaymentState = Literal["waiting", "confirmed", "void"]

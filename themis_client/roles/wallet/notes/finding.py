@@ -21,8 +21,8 @@ from themis_client.crypto.curve import Point
 from themis_client.crypto.encoding import coordinates, point_at
 from themis_client.errors import ChainError, MissingLogsError
 from themis_client.protocol.notes import Note, NoteKeys
-from themis_client.roles.wallet.claims import name_of
-from themis_client.roles.wallet.store import Record, Store
+from themis_client.roles.wallet.claims.book import name_of
+from themis_client.roles.wallet.state.store import Record, Store
 
 _BLOCKS_BETWEEN_EARLIER_STATES = 256
 _STRETCHES_BETWEEN_SAVES = 64

@@ -1,0 +1,1 @@
+"""From recorded counts to a claim on chain, and the reward that it holds."""

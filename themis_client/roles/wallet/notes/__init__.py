@@ -1,0 +1,1 @@
+"""The wallet's money: finding its notes in a vault, and paying with them."""
