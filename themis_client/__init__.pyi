@@ -78,11 +78,11 @@ from .roles.operator.validator import Validator as Validator
 from .roles.pool_member import PoolMember as PoolMember
 from .roles.relayer import Relayer as Relayer
 from .roles.wallet.asynchronous import AsyncWallet as AsyncWallet
+from .roles.wallet.claims.status import ClaimState as ClaimState
+from .roles.wallet.claims.status import ClaimStatus as ClaimStatus
 from .roles.wallet.claims.submitting import ClaimPreview as ClaimPreview
 from .roles.wallet.notes.payments import PaymentReceipt as PaymentReceipt
 from .roles.wallet.notes.payments import PendingPayment as PendingPayment
-from .roles.wallet.claims.status import ClaimState as ClaimState
-from .roles.wallet.claims.status import ClaimStatus as ClaimStatus
 from .roles.wallet.sync import Notice as Notice
 from .roles.wallet.sync import SyncReport as SyncReport
 from .roles.wallet.trust import Trust as Trust

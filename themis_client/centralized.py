@@ -33,9 +33,9 @@ from themis_client.proofs.claim import ClaimStatement
 from themis_client.proofs.decryption import Complaint
 from themis_client.proofs.payment import Aggregate, RewardStatement
 from themis_client.proofs.signed_claim import SignedClaim
-from themis_client.roles.wallet.claims.book import salt_of
-from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.roles.wallet.claims.proving import build_claim
+from themis_client.roles.wallet.keys import PayoutKeys
+from themis_client.roles.wallet.state.claims import salt_of
 from themis_client.storage.database import Database
 from themis_client.storage.schemas import MANAGER
 

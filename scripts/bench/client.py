@@ -17,8 +17,8 @@ from themis_client.crypto.sealing import SealingKey
 from themis_client.proofs import payment
 from themis_client.proofs.payment import Aggregate, RewardStatement
 from themis_client.proofs.summary import FoldStatement, encrypt_prices
-from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.roles.wallet.claims.proving import FoldOffer
+from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.services.workers import WorkerPool
 
 

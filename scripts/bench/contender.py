@@ -23,15 +23,14 @@ from themis_client.proofs import signed_claim, tally, ticket
 from themis_client.proofs.claim import CHUNKS, ClaimStatement
 from themis_client.proofs.sigma import Batch
 from themis_client.proofs.signed_claim import SignedClaim
-
-# Release 1 has it only there.
-from themis_client.roles.wallet.claims import build_claim  # type: ignore[attr-defined]
 from themis_client.roles.wallet.keys import PayoutKeys
 
 DOMAIN = Domain(1, "0x" + "11" * 20)
 BATCH = 32
 _IS_RELEASE_1 = find_spec("themis_client.crypto.backend") is None
 _EVALUATION = "themis_client.roles" + (".evaluation" if _IS_RELEASE_1 else ".operator.evaluation")
+_PROVING = "themis_client.roles.wallet.claims" + ("" if _IS_RELEASE_1 else ".proving")
+build_claim: Callable[..., bytes] = import_module(_PROVING).build_claim
 
 
 class Parties:

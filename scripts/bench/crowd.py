@@ -24,8 +24,8 @@ from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.messages import Kind
 from themis_client.protocol.statements import claim_statement
 from themis_client.protocol.tickets import obtain_ticket
-from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.roles.wallet.claims.proving import FoldOffer, build_claim, fold_offer
+from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.services.workers import WorkerPool
 from themis_client.simulation.scenario import Scenario
 

@@ -144,7 +144,7 @@ class Side:
             policy = self.sandbox.facilitator._pricing.policies(c)[0]
             yield bills.bill_call(c, 0, replace(policy, prices=[0] * len(policy.prices)))
         with suppress(StateError):
-            reward, keys = wallet._earnings.reward(c), wallet._earnings.keys(c)
+            reward, keys = wallet._rewards.reward(c), wallet._keyring.payout(c)
             if isinstance(reward, FoldedReward):
                 raise StateError
             inflated = commit(reward.units + 1, reward._blinding)
@@ -162,8 +162,8 @@ class Side:
         for batch in batches(c) if c.folds else ():
             yield c.policy.admit_folded_call(**batch)
         with suppress(StateError):
-            earnings = self.s.wallets["c1"]._earnings
-            reward, signer = earnings.reward(c), earnings.keys(c).signer
+            wallet = self.s.wallets["c1"]
+            reward, signer = wallet._rewards.reward(c), wallet._keyring.payout(c).signer
             more = reward.units + 1, reward._blinding
             for note in (commit(*more), commit(reward.units, reward._blinding)):
                 complaint = opening.complain(domain_of(c.fund), c.parameters, note, more, signer)

@@ -34,7 +34,7 @@ def submit(s, submissions):
 def another_claim(s, user, counts, ticket_of):
     statement = claim_statement(s.campaign)
     ticket = SignedClaim.from_bytes(ticket_of.payload, statement).ticket
-    keys = s.wallets[user]._earnings.keys(s.campaign)
+    keys = s.wallets[user]._keyring.payout(s.campaign)
     return replace(ticket_of, payload=build_claim(statement, keys, counts, ticket))
 
 

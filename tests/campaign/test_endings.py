@@ -225,7 +225,7 @@ def test_a_complaint_is_true_signed_and_paid_once(play):
     s.claim()
     s.pass_deadline("settle_by")
     c, anyone, wallet = s.campaign, s.sandbox.new_account(), s.wallets["u1"]
-    keys, reward = wallet._earnings.keys(c), wallet._earnings.reward(c)
+    keys, reward = wallet._keyring.payout(c), wallet._rewards.reward(c)
     statement = reward_statement(c, keys.address, c.fund)
 
     def complain(units, signer=keys.signer):
@@ -240,14 +240,14 @@ def test_a_complaint_is_true_signed_and_paid_once(play):
     with reverts("InvalidProof"):
         complain(114)
     with reverts("InvalidSignature"):
-        complain(113, s.wallets["u2"]._earnings.keys(c).signer)
+        complain(113, s.wallets["u2"]._keyring.payout(c).signer)
     complain(113)
     with reverts("AlreadyDone"):
         complain(113)
     assert c.owed(keys.address) == 0
     s.pass_complaint_window()
     with reverts("TooLate"):
-        s.sandbox.relayer.submit(s.wallets["u2"]._earnings.reward(c).complaint())
+        s.sandbox.relayer.submit(s.wallets["u2"]._rewards.reward(c).complaint())
     s.sandbox.keeper.close_complaints(c)
 
     w = Withdrawal.sign(domain_of(c.fund), keys.signer, s.accounts["teas"].address)

@@ -70,7 +70,7 @@ def test_complaints_of_both_lanes_share_one_flag(play):
     c, relayer, outbox = s.campaign, s.sandbox.relayer, Outbox()
     restored = Wallet.restore(None, "", s.sandbox.deployment, s.wallets["u1"].mnemonic())
     restored.complain(c, outbox)
-    honest, keys = FoldedComplaint.from_bytes(outbox[0].payload), restored._earnings.keys(c)
+    honest, keys = FoldedComplaint.from_bytes(outbox[0].payload), restored._keyring.payout(c)
 
     def complain(signer, reward, blinding):
         opened = commit(reward, blinding), (reward, blinding), signer
@@ -84,11 +84,11 @@ def test_complaints_of_both_lanes_share_one_flag(play):
     with reverts("AlreadyDone"):
         c.chain.send(c.fund.raise_folded_complaint_call(honest), s.sandbox.accounts["relayer"])
 
-    direct = s.wallets["u2"]._earnings
+    direct = s.wallets["u2"]
     s.wallets["u2"].complain(c, relayer)
     with reverts("AlreadyDone"):  # Its payment is queued too, so the other form would verify.
-        own = direct.keys(c)
-        complain(own.signer, UNITS["u2"], own.note_blinding(direct.reward(c).salt))
+        own = direct._keyring.payout(c)
+        complain(own.signer, UNITS["u2"], own.note_blinding(direct._rewards.reward(c).salt))
     s.pass_complaint_window()
     s.sandbox.keeper.step(c)
     paid = pay_everyone_out(s)
@@ -105,7 +105,7 @@ def test_the_contract_takes_a_batch_whole_or_not_at_all(play):
     payout = s.wallets["u1"].payout_address(c)
     with reverts("NoAggregate"):
         c.policy.aggregate(payout)
-    reward = s.wallets["u1"]._earnings.reward(c)
+    reward = s.wallets["u1"]._rewards.reward(c)
     with pytest.raises(errors.NotYetError):
         reward.payment_request()
     direct = without_summary(s, claims[0]).payload
@@ -219,7 +219,7 @@ def test_a_summary_shares_no_blinding_with_a_payment_request(play):
     (queued,) = c.events(c.fund, "PaymentQueued", payout=wallet.payout_address(c))
     m = summary_of(s, direct).head.commitments
     opened = m.reward - m.count_commitment * fold_keys(s).price_secret
-    assert opened == commit(UNITS["u2"], wallet._earnings.keys(c).summary_blinding(m.salt))
+    assert opened == commit(UNITS["u2"], wallet._keyring.payout(c).summary_blinding(m.salt))
     assert opened != point_at(queued.args["commitment"])
 
 
@@ -251,7 +251,7 @@ def test_false_sums_fail_the_campaign_and_go_on_the_record(play, monkeypatch, ar
     assert c.lanes()["folded"] == 3
     with pytest.raises(errors.ProofError, match="signed false sums"):
         s.tally()
-    keys = [w._earnings.keys(c).claim_key(w._earnings.reward(c).salt) for w in s.wallets.values()]
+    keys = [w._keyring.payout(c).claim_key(w._rewards.reward(c).salt) for w in s.wallets.values()]
     with reverts("InvalidProof"):
         call = c.fund.store_counts_call([12, 1, 10], sum(keys) % ORDER)
         c.chain.send(call, s.sandbox.accounts["relayer"])

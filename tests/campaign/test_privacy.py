@@ -114,7 +114,7 @@ def test_the_sum_of_the_bills_does_not_follow_from_public_data(themis_campaign, 
     assert G * total not in tries
     # The same search finds it once the shifts, which only the facilitator knows, are taken out.
     pairs = zip(s.wallets.values(), heads, strict=True)
-    shifts = sum(wallet._earnings.keys(c).summary_shift(m.salt) for wallet, m in pairs)
+    shifts = sum(wallet._keyring.payout(c).summary_shift(m.salt) for wallet, m in pairs)
     assert commit(total, shifts) in tries
 
 

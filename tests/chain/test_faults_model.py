@@ -13,8 +13,8 @@ from themis_client.chain.records import Call
 from themis_client.devnet.anvil import anvil
 from themis_client.devnet.development import DevelopmentChain
 from themis_client.errors import ServiceError
-from themis_client.roles.wallet.state import store
 from themis_client.roles.wallet.notes.callers import Caller
+from themis_client.roles.wallet.state import store
 from themis_client.simulation.sandbox import Sandbox
 
 DEPTH = 2

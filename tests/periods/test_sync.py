@@ -8,7 +8,7 @@ import pytest
 from support.campaigns import UNIT, USERS, Outbox, order, orders
 from support.periods import DAY
 from themis_client import AsyncWallet, ClaimState, Listing, Order, Phase, Slot, Wallet, errors
-from themis_client.roles.wallet import ads as showing
+from themis_client.roles.wallet import ads
 from themis_client.roles.wallet.sync import draw_claim_time
 
 TEA, MAP = ("tea", "view"), ("map", "view")
@@ -143,7 +143,7 @@ def test_ads_are_chosen_without_a_request_and_within_their_caps(themis, view, mo
 def test_a_share_is_the_chance_that_a_wallet_shows_the_ad_at_all(themis):
     listing = themis.launch([Order(Slot("tea", "teas", "view", share=0.25), UNIT, 9)]).listing
     wallet = themis.new_wallet()
-    draws = [showing.Showing(wallet._store, bytes([n, m])) for n in range(40) for m in range(25)]
+    draws = [ads.AdChooser(wallet._store, bytes([n, m])) for n in range(40) for m in range(25)]
     shown = [[bool(each.choose(listing, [], {})) for each in draws] for _ in range(2)]
     assert shown[0] == shown[1]
     assert 200 <= sum(shown[0]) <= 300

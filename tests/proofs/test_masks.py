@@ -24,8 +24,8 @@ from themis_client.crypto.transcript import Domain
 from themis_client.proofs.signed_claim import claim_bytes
 from themis_client.protocol.summaries import Summary
 from themis_client.roles.operator.evaluation import Evaluator
-from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.roles.wallet.claims.proving import FoldOffer, build_claim
+from themis_client.roles.wallet.keys import PayoutKeys
 
 # A tally is a public opening, and a ticket a signature: neither has a challenge.
 PROOFS = [name for name in HONEST if name not in ("tally", "ticket")]

@@ -112,7 +112,7 @@ def test_false_proofs_count_against_their_own_ticket_only(themis, database, monk
         return isinstance(caught.value, errors.ProofError)
 
     def false_claim(tau):
-        key = liar._earnings.keys(run.campaign).signer
+        key = liar._keyring.payout(run.campaign).signer
         forged = signed_claim.sign(s, replace(signed.proof, tau=tau), signed.ticket, key)
         return replace(own, payload=forged.to_bytes())
 
@@ -124,7 +124,7 @@ def test_false_proofs_count_against_their_own_ticket_only(themis, database, monk
     facilitator.submit(good)
     facilitator.flush()
 
-    reward, keys = victim._earnings.reward(run.campaign), victim._earnings.keys(run.campaign)
+    reward, keys = victim._rewards.reward(run.campaign), victim._keyring.payout(run.campaign)
     proof = payment.prove(reward._statement, G, 1, 1, 1)
     request = payment.sign(reward._statement, proof, keys.signer).to_bytes()
     false_request = replace(good, kind=Kind.PAYMENT_REQUEST, payload=request)

@@ -10,6 +10,7 @@ from support.roles import write_deployment
 from themis_client import ClaimState, Deployment, Phase, Registry, Wallet, errors
 from themis_client.chain import sharing
 from themis_client.roles.wallet import keys
+from themis_client.roles.wallet.claims import book
 from themis_client.roles.wallet.state import store
 from themis_client.simulation.sandbox import Sandbox
 from themis_client.simulation.scenario import _ANY_CAMPAIGN
@@ -166,7 +167,7 @@ def test_a_backup_does_not_claim_the_same_events_again(themis, files, monkeypatc
     original = files.create({TEA: 20, MAP: 1})
     if version_1:  # Its salts were plain random bytes.
         monkeypatch.setattr(keys.PayoutKeys, "stamp_of", lambda *_: None)
-        monkeypatch.setattr(store.Store, "began_as_version_1", True)
+        monkeypatch.setattr(book, "began_as_version_1", lambda _: True)
     files.back_up()
     original.record({MAP: 4})
     claim(original, first := opened(themis))

@@ -5,6 +5,7 @@ import pytest
 from support.ageing import YEAR, block_of
 from support.campaigns import UNIT, USERS, Outbox, orders
 from themis_client import ClaimState, Phase, Wallet, errors
+from themis_client.roles.wallet.state.upgrades import upgraded
 
 
 def through(view, themis, wallet):
@@ -66,6 +67,7 @@ def test_a_reward_that_was_passed_over_is_looked_for_again(themis):
             "unspent": [],
             "rewards": {},
         }
+    upgraded(wallet._store)
     assert wallet.balance() == 0
     assert [status.state for status in wallet.collect(Outbox())] == [ClaimState.PAID]
     assert wallet.balance() == 113 * UNIT

@@ -11,6 +11,7 @@ from themis_client import EnrolmentCodes, Envelope, Lead, Wallet, copy_database,
 from themis_client.crypto.transcript import Domain
 from themis_client.protocol.messages import Kind
 from themis_client.roles.operator.inbox import Inbox
+from themis_client.roles.wallet.state.upgrades import began_as_version_1
 from themis_client.storage import copying
 from themis_client.storage.database import Database
 from themis_client.storage.location import shown
@@ -46,7 +47,7 @@ def test_wallet_files_gather_in_one_database(themis, database, tmp_path):
     result_of("database", "copy", tmp_path / "new.db", target, "--wallet-name", "new")
     first = Wallet.open(target, "passphrase", themis.deployment, name="old")
     assert first.address == json.loads((V1 / "expected.json").read_bytes())["address"]
-    assert first.unclaimed() == {("tea", "view"): 3} and first._store.began_as_version_1
+    assert first.unclaimed() == {("tea", "view"): 3} and began_as_version_1(first._store)
     second = Wallet.open(target, KEY, themis.deployment, name="new")
     assert second.unclaimed() == {("map", "click"): 1}
     assert second._store.file_id == new._store.file_id

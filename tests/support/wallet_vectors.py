@@ -23,7 +23,7 @@ from themis_client.protocol import notes
 from themis_client.protocol.messages import Release, Withdrawal
 from themis_client.protocol.tickets import obtain_ticket
 from themis_client.roles.wallet import keys
-from themis_client.roles.wallet.ads import Showing
+from themis_client.roles.wallet.ads import AdChooser
 
 MNEMONIC = "abandon " * 23 + "art"
 SEED = keys.seed_of(MNEMONIC)
@@ -145,7 +145,7 @@ def _messages():
 
 
 def _choices():
-    draw = Showing(None, SEED)._draw
+    draw = AdChooser(None, SEED)._draw
 
     def case(interests, unclaimed=(), today=()):
         shelf, found = choosing.Shelf(TARGETED, 3, 5), []

@@ -1,9 +1,5 @@
-"""Which ad a wallet shows. Nothing here asks anyone anything.
+"""Which ad a wallet shows. Choosing one makes no request."""
 
-The record `today` has the `day`, in UTC, and that day's `views` by ad.
-"""
-
-import time
 from collections.abc import Iterable, Mapping
 
 from themis_client.contracts.listing import Listing, require_listing
@@ -12,21 +8,17 @@ from themis_client.crypto.derive import derive_bytes
 from themis_client.planning import choosing, limits
 from themis_client.planning.catalog import Slot
 from themis_client.roles.wallet.state.store import Store
+from themis_client.roles.wallet.state.views import add_views, views_today
 
-_DAY = 86_400
 
+class AdChooser:
+    """Applies the rules of `planning.choosing` to one wallet's counts and secret draws."""
 
-class Showing:
     def __init__(self, store: Store, seed: bytes) -> None:
         self._store, self._key = store, derive_bytes(seed, "ad-draw")
 
     def count_views(self, counts: Mapping[tuple[str, str], int]) -> None:
-        with self._store.edit("today") as record:
-            views = self._views_today()
-            for (ad, event), count in counts.items():
-                if event == "view" and count:
-                    views[ad] = views.get(ad, 0) + count
-            record.update(day=int(time.time()) // _DAY, views=views)
+        add_views(self._store, {ad: n for (ad, event), n in counts.items() if event == "view"})
 
     def choose(
         self, listing: Listing, interests: Iterable[str], unclaimed: Mapping[tuple[str, str], int]
@@ -39,7 +31,7 @@ class Showing:
             )
             for part in require_listing(listing).parts
         ]
-        today = self._views_today()
+        today = views_today(self._store)
         return choosing.choose_ad(
             shelves, interests, unclaimed=unclaimed, viewed_today=today, draw=self._draw
         )
@@ -47,7 +39,3 @@ class Showing:
     def _draw(self, ad: str) -> float:
         """The same in every period, so that a new `share` moves only the wallets at its edge."""
         return int.from_bytes(keccak(self._key + ad.encode())[:6]) / 2**48
-
-    def _views_today(self) -> dict[str, int]:
-        record = self._store.read("today")
-        return dict(record["views"]) if record.get("day") == int(time.time()) // _DAY else {}

@@ -1,16 +1,18 @@
 """Everything that a wallet derives from its mnemonic. Stored wallets depend on these labels."""
 
 import secrets
-from functools import cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from eth_account.hdaccount.mnemonic import Mnemonic
 from eth_account.types import Language
 
+from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.derive import derive_bytes, derive_scalar
 from themis_client.crypto.signing import SECP256K1_ORDER, SigningKey
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import InputError
+from themis_client.protocol.notes import NoteKeys
 
 
 @cache
@@ -78,3 +80,16 @@ class PayoutKeys:
     def summary_shift(self, salt: bytes) -> int:
         """η."""
         return derive_scalar(self.secret.to_bytes(32), "summary-shift", self._campaign, salt)
+
+
+class Keyring:
+    """All the keys of one wallet."""
+
+    def __init__(self, mnemonic: str) -> None:
+        self.seed = seed_of(mnemonic)
+        self.notes = NoteKeys(self.seed)
+        # Deriving them takes a multiplication on secp256k1.
+        self._payout = lru_cache(maxsize=8)(partial(PayoutKeys, self.seed))
+
+    def payout(self, campaign: Campaign) -> PayoutKeys:
+        return self._payout(campaign.domain)

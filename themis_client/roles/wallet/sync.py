@@ -14,11 +14,11 @@ from themis_client.errors import IdentityError, InputError, ThemisError, Untrust
 from themis_client.protocol.agenda import moment
 from themis_client.protocol.messages import ListingService, listing_loaders
 from themis_client.protocol.tickets import TicketSource
-from themis_client.roles.wallet.claims.submitting import Claiming, Parts, unknown_counts
 from themis_client.roles.wallet.claims.book import ClaimBook, is_closed
-from themis_client.roles.wallet.collecting import Earnings
-from themis_client.roles.wallet.notes.payments import Payments
 from themis_client.roles.wallet.claims.status import ClaimState, ClaimStatus
+from themis_client.roles.wallet.claims.submitting import ClaimSubmitter, Parts, unknown_counts
+from themis_client.roles.wallet.collecting import RewardCollector
+from themis_client.roles.wallet.notes.payments import Payments
 from themis_client.roles.wallet.trust import Trust
 
 NoticeKind = Literal["complain", "withdraw", "payment", "enrol", "untrusted", "unknown-ad", "error"]
@@ -64,8 +64,8 @@ class Sync:
     deployment: Deployment
     trust: Trust
     book: ClaimBook
-    claiming: Claiming
-    earnings: Earnings
+    submitter: ClaimSubmitter
+    collector: RewardCollector
     payments: Payments
     notices: list[Notice] = field(default_factory=list)
 
@@ -88,7 +88,7 @@ class Sync:
             with self._noting(next(iter(parts))):
                 self._take_part(parts, facilitator, issuer, credential)
         with self._noting():
-            claims = self.earnings.collect(facilitator)
+            claims = self.collector.collect(facilitator)
             self.notices += _notices_of(claims)
         for registry in self.deployment.registries:
             with self._noting():
@@ -111,12 +111,12 @@ class Sync:
         self, parts: Parts, relay: ListingService, issuer: TicketSource | None, credential: str
     ) -> None:
         due = [campaign for campaign in parts if not self.book.has_claim(campaign)]
-        lacking = [c for c in due if c.ticketed and "ticket" not in self.book.entry(c)]
+        lacking = [c for c in due if c.ticketed and not self.book.record(c).ticket]
         if lacking and issuer is None:
             raise InputError("This campaign needs a ticket. Name its issuer's service.")
         ready = [campaign for campaign in lacking if campaign.policy.has_ticket_keys()]
         if ready and issuer is not None:
-            self.claiming.get_tickets(ready, issuer, credential)
+            self.submitter.get_tickets(ready, issuer, credential)
         if not due or lacking != ready:
             return
         now, claim_at = max(campaign.chain.now() for campaign in due), self._claim_time(parts)
@@ -125,16 +125,17 @@ class Sync:
             window = max(s.open_by for s in schedules), min(s.claim_by for s in schedules)
             claim_at = draw_claim_time(*window, now)
             for campaign in due:
-                self.book.update(campaign, claim_at=claim_at)
+                with self.book.edit(campaign) as record:
+                    record.claim_at = claim_at
         elif now >= claim_at:
             for campaign in due:
                 # Only once it is open are its seats final, and with them the chance of a capture.
                 self.book.require_claimable(campaign)
                 self.trust.check(campaign, strict=True)
-            self.claiming.claim(parts, relay)
+            self.submitter.claim(parts, relay)
 
     def _claim_time(self, parts: Parts) -> int | None:
-        times = [self.book.entry(campaign).get("claim_at") for campaign in parts]
+        times = [self.book.record(campaign).claim_at for campaign in parts]
         return min(filter(None, times), default=None)
 
     def _note_payments(self, vault: Vault) -> None:

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, suppress
-from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -21,19 +20,22 @@ from themis_client.errors import ChainError, InputError, NotYetError, StateError
 from themis_client.planning.catalog import EVENTS, MAX_LENGTHS, Slot
 from themis_client.proofs.join_split import MAX_VALUE
 from themis_client.protocol.messages import ListingService, Relay, submit_now
-from themis_client.protocol.notes import Note, NoteKeys, VaultAddress
+from themis_client.protocol.notes import Note, VaultAddress
 from themis_client.protocol.tickets import TicketSource
 from themis_client.roles.wallet import keys
-from themis_client.roles.wallet.claims.submitting import Claiming, ClaimPreview, Parts
+from themis_client.roles.wallet.ads import AdChooser
+from themis_client.roles.wallet.claims.backups import BackupDetector
 from themis_client.roles.wallet.claims.book import ClaimBook
-from themis_client.roles.wallet.claims.backups import Copies
-from themis_client.roles.wallet.collecting import Earnings, log
-from themis_client.roles.wallet.notes.payment_book import PaymentBook, PaymentKind, Request, pending_ids
-from themis_client.roles.wallet.notes.payments import PaymentReceipt, Payments, PendingPayment
-from themis_client.roles.wallet.notes.finding import Purse
-from themis_client.roles.wallet.ads import Showing
+from themis_client.roles.wallet.claims.reward_finder import RewardFinder
 from themis_client.roles.wallet.claims.status import ClaimStatus
+from themis_client.roles.wallet.claims.submitting import ClaimPreview, ClaimSubmitter, Parts
+from themis_client.roles.wallet.collecting import RewardCollector, log
+from themis_client.roles.wallet.notes.finding import NoteFinder
+from themis_client.roles.wallet.notes.payment_book import PaymentBook
+from themis_client.roles.wallet.notes.payments import PaymentReceipt, Payments, PendingPayment
+from themis_client.roles.wallet.state.payments import PaymentKind, Request
 from themis_client.roles.wallet.state.store import Store
+from themis_client.roles.wallet.state.upgrades import upgraded
 from themis_client.roles.wallet.sync import Sync, SyncReport
 from themis_client.roles.wallet.trust import Trust
 
@@ -52,16 +54,17 @@ class Wallet:
     def __init__(self, store: Store, deployment: Deployment, trust: Trust | None) -> None:
         self.deployment, self.trust = deployment, trust or Trust()
         self._store = store
-        self._seed = keys.seed_of(self.mnemonic())
-        self._note_keys = NoteKeys(self._seed)
-        self._book = ClaimBook(store)
-        self._purse = Purse(store, self._note_keys, partial(pending_ids, store))
-        self._copies = Copies(store, self._seed, self._book)
-        self._earnings = Earnings(deployment, self._book, self._purse, self._copies)
-        self._claiming = Claiming(deployment, self._seed, self._book, self._earnings, self._copies)
-        self._showing = Showing(store, self._seed)
-        payments, own = PaymentBook(store, self._seed, self._purse), self._note_keys.address
-        self._payments = Payments(payments, self._purse, own, self._earnings.sync)
+        # Each part calls only those above it.
+        self._keyring = keyring = keys.Keyring(self.mnemonic())
+        self._book = book = ClaimBook(store)
+        self._backups = backups = BackupDetector(deployment, store, keyring, book)
+        self._submitter = ClaimSubmitter(deployment, keyring, book, backups)
+        self._rewards = rewards = RewardFinder(deployment, keyring, book, backups)
+        self._notes = notes = NoteFinder(store, keyring.notes, rewards)
+        self._collector = RewardCollector(deployment, keyring, book, backups, rewards, notes)
+        payment_book = PaymentBook(store, keyring.seed, notes)
+        self._payments = Payments(payment_book, notes, keyring.notes.address)
+        self._ads = AdChooser(store, keyring.seed)
 
     @classmethod
     def create(
@@ -82,7 +85,7 @@ class Wallet:
         wallet = cls(store, deployment, trust)
         for registry in deployment.registries if deployment.is_connected else ():
             with suppress(ChainError, NotYetError):  # Then it reads the vault from its start.
-                wallet._purse.begin(registry.vault())
+                wallet._notes.begin(registry.vault())
         return wallet
 
     @classmethod
@@ -96,7 +99,7 @@ class Wallet:
         name: str = "",
     ) -> Self:
         """Raises MissingWalletError if there is none, or StorageError for a wrong passphrase."""
-        return cls(Store.open(path, passphrase, name), deployment, trust)
+        return cls(upgraded(Store.open(path, passphrase, name)), deployment, trust)
 
     @classmethod
     def restore(
@@ -120,7 +123,7 @@ class Wallet:
     @property
     def address(self) -> str:
         """The vault address that others transfer to. It never appears on chain."""
-        return str(self._note_keys.address)
+        return str(self._keyring.notes.address)
 
     def mnemonic(self) -> str:
         """The words that restore this wallet. Whoever has them has its money."""
@@ -128,11 +131,11 @@ class Wallet:
 
     def payout_address(self, campaign: Campaign) -> str:
         """The one-time address under which it claims in that campaign."""
-        return self._earnings.keys(campaign).address
+        return self._keyring.payout(campaign).address
 
     def has_ticket(self, campaign: Campaign) -> bool:
         """Whether the wallet holds the issuer's ticket for that campaign."""
-        return "ticket" in self._book.entry(campaign)
+        return self._book.record(campaign).ticket is not None
 
     def has_claim(self, campaign: Campaign) -> bool:
         """Whether the wallet has made a claim there, or knows that a copy of it has."""
@@ -155,7 +158,7 @@ class Wallet:
                 raise InputError("A count is a whole number, zero or more.")
         with self._store.transaction():
             self._book.count((ad, event, count) for (ad, event), count in counts.items())
-            self._showing.count_views(counts)
+            self._ads.count_views(counts)
 
     def unclaimed(self) -> dict[tuple[str, str], int]:
         """What no claim has taken yet, including what was over a campaign's limits."""
@@ -171,7 +174,7 @@ class Wallet:
     def get_tickets(self, listing: Listing, issuer: TicketSource, credential: str = "") -> None:
         """One ticket for each part. Do this well before claiming, or the timing links the two."""
         with self._glance("tickets"):
-            self._claiming.get_tickets(self.check(listing), issuer, credential)
+            self._submitter.get_tickets(self.check(listing), issuer, credential)
 
     def claim(self, listing: Listing, relay: Relay) -> None:
         """Claim on every part that takes claims, empty ones too. A repeat sends the same again.
@@ -180,11 +183,11 @@ class Wallet:
         once the rest have been sent.
         """
         with self._glance("claim"):
-            self._claiming.claim(self._parts(listing), relay)
+            self._submitter.claim(self._parts(listing), relay)
 
     def preview(self, listing: Listing) -> ClaimPreview:
         """What a claim on this listing would take and leave. It changes nothing."""
-        return self._claiming.preview(dict(require_listing(listing).resolve(self.deployment)))
+        return self._submitter.preview(dict(require_listing(listing).resolve(self.deployment)))
 
     def sync(
         self, facilitator: ListingService, issuer: TicketSource | None, credential: str = ""
@@ -194,13 +197,13 @@ class Wallet:
         It gets tickets early, claims at a random later time, and collects. It enforces all of the
         wallet's `Trust`. What fails, or needs the user, is a notice in the report and not an error.
         """
-        parts = self._book, self._claiming, self._earnings, self._payments
+        parts = self._book, self._submitter, self._collector, self._payments
         with self._glance("collect", patient=True), impatient():
             return Sync(self.deployment, self.trust, *parts).run(facilitator, issuer, credential)
 
     def choose_ad(self, listing: Listing, interests: Iterable[str] = ()) -> Slot | None:
         """An ad to show, or None. It makes no request and records nothing: call `record_view`."""
-        return self._showing.choose(listing, interests, self.unclaimed())
+        return self._ads.choose(listing, interests, self.unclaimed())
 
     def collect(self, relay: Relay) -> list[ClaimStatus]:
         """Move each claim one step toward its note, without waiting. Call it on a timer.
@@ -209,7 +212,7 @@ class Wallet:
         a reward of zero too. It never complains: that shows the amount.
         """
         with self._glance("collect", patient=True), impatient():
-            return self._earnings.collect(relay)
+            return self._collector.collect(relay)
 
     def complain(self, campaign: Campaign, relay: Relay) -> None:
         """After a failure, show the reward to everyone so as to be paid in plain tokens."""
@@ -219,7 +222,7 @@ class Wallet:
             )
         if campaign.chain.now() > campaign.fund.complain_by():
             raise StateError("The campaign's complaint window has closed.")
-        relay.submit(self._earnings.reward(campaign).complaint())
+        relay.submit(self._rewards.reward(campaign).complaint())
 
     def withdraw_compensation(
         self, campaign: Campaign, recipient: str, relay: Relay, *, timeout: float = 300
@@ -228,7 +231,7 @@ class Wallet:
         payout, recipient = self.payout_address(campaign), checksum(recipient)
         amount = campaign.owed(payout)
         if amount:
-            submit_now(relay, self._earnings.reward(campaign).withdrawal(recipient))
+            submit_now(relay, self._rewards.reward(campaign).withdrawal(recipient))
             _wait(lambda: not campaign.owed(payout), campaign.vault, timeout)
         elif campaign.phase() == Phase.FAILED and not campaign.fund.complaints_closed():
             raise NotYetError("Complaints are not closed yet. Withdraw after their window.")
@@ -236,11 +239,11 @@ class Wallet:
 
     def rescan(self) -> None:
         """Search all the deployment's campaigns and notes again."""
-        self._book.forget_readings(self._book.entries())
+        self._book.forget_readings()
         for registry in self.deployment.registries:
-            self._copies.notice(registry, anew=True)
-            self._purse.reread(registry.vault())
-        self._earnings.account_for_copies(list)
+            self._backups.scan(registry, anew=True)
+            self._notes.reread(registry.vault())
+        self._backups.deduct(list)
         self.balance()
 
     def notes(self, vault: Vault | None = None) -> list[Note]:
@@ -248,7 +251,7 @@ class Wallet:
 
         While a node's newest logs lag, these are the notes of a few blocks ago.
         """
-        return [note for each in self._synced(vault) for note in self._purse.notes(each)]
+        return [note for each in self._synced(vault) for note in self._notes.found(each).unspent]
 
     def balance(self, vault: Vault | None = None) -> int:
         """The value of `notes`. A payment that is still waiting has not lowered it."""
@@ -314,7 +317,7 @@ class Wallet:
 
     def _glance(self, purpose: str, *, patient: bool = False) -> AbstractContextManager[None]:
         """The wallets of a process share what they read. Calls on a timer may lag by a second."""
-        return glance((self._note_keys.address, purpose), patient=patient)
+        return glance((self._keyring.notes.address, purpose), patient=patient)
 
     def _parts(self, listing: Listing) -> Parts:
         return dict(zip(self.check(listing), (part.catalog for part in listing.parts), strict=True))
@@ -326,9 +329,9 @@ class Wallet:
         for each in self._vaults(vault):
             try:
                 with self._glance("notes"):
-                    self._earnings.sync(each)
+                    self._notes.sync(each)
             except NewestNotesMissingError as error:
-                if not self._purse.only_lags(each):
+                if not self._notes.only_lags(each):
                     raise
                 log.warning("The balance is that of a few blocks ago. %s", error)
         return self._vaults(vault)

@@ -1,14 +1,14 @@
-"""Claims that another copy of the wallet made, such as the one that a backup was taken from.
+"""Finding claims that another copy of the wallet made, and not claiming their events again.
 
-The record `campaigns` maps a registry to the `mark` up to which its campaigns have been looked at,
-and to those among them that could still get a claim, as `open`.
+Such a copy is, for example, the wallet that a backup was taken from.
 """
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache, lru_cache, partial
+from functools import cache
 
 from themis_client.contracts.campaign import Campaign
+from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.registry import Registry
 from themis_client.crypto.transcript import Domain
 from themis_client.errors import ThemisError
@@ -16,45 +16,65 @@ from themis_client.planning.catalog import Catalog
 from themis_client.proofs import tally
 from themis_client.proofs.claim import CHUNKS
 from themis_client.protocol.messages import listing_loaders
-from themis_client.roles.wallet.claims.book import ClaimBook, name_of, named_counts
-from themis_client.roles.wallet.keys import PayoutKeys
+from themis_client.roles.wallet.claims.book import ClaimBook, named_counts
 from themis_client.roles.wallet.claims.reward import logged_claim
+from themis_client.roles.wallet.keys import Keyring
+from themis_client.roles.wallet.state.claims import RegistryScan, registry_scans
 from themis_client.roles.wallet.state.store import Store
+from themis_client.roles.wallet.state.table import key_of
 
 
-class Copies:
-    def __init__(self, store: Store, seed: bytes, book: ClaimBook) -> None:
-        self._store, self._book = store, book
-        # Deriving them takes a multiplication on secp256k1.
-        self.keys = lru_cache(maxsize=8)(partial(PayoutKeys, seed))
+class BackupDetector:
+    """Adopts the claims that the chain has under this seed, and deducts what they took."""
 
-    def notice(self, registry: Registry, *, anew: bool = False) -> None:
+    def __init__(
+        self, deployment: Deployment, store: Store, keyring: Keyring, book: ClaimBook
+    ) -> None:
+        self._deployment, self._scans = deployment, registry_scans(store)
+        self._keyring, self._book = keyring, book
+
+    def adopt(self, campaign: Campaign) -> bool:
+        """Whether the chain has a claim under this seed. The wallet follows it from now on."""
+        if claimed := campaign.has_claimed(self._keyring.payout(campaign).address):
+            self._book.adopt(campaign)
+        return claimed
+
+    def scan(self, registry: Registry, *, anew: bool = False) -> None:
         """Adopt every claim under this seed. A campaign that has closed is looked at only once."""
-        chain = registry.chain
-        name, block = name_of(Domain(chain.chain_id, registry.address)), chain.confirmed_block()
-        old = {} if anew else self._store.read("campaigns").get(name, {})
-        created, mark = registry.campaigns_since(old.get("mark", 0), block)
-        known = {d for d, e in self._book.entries().items() if "claim" in e or e.get("accepted")}
+        chain, key = registry.chain, key_of(Domain(registry.chain.chain_id, registry.address))
+        block = chain.confirmed_block()
+        old = (None if anew else self._scans.get(key)) or RegistryScan()
+        created, cursor = registry.campaigns_since(old.cursor, block)
+        known = {domain for domain, record in self._book.records().items() if record.has_claim}
         now, still_open = cache(lambda: chain.block_time(block)), []
-        for campaign in [*map(registry.campaign, old.get("open", [])), *created]:
+        for campaign in [*map(registry.campaign, old.open_campaigns), *created]:
             if campaign.domain in known:
                 continue
             closed = campaign.terms.schedule.claim_by < now()
-            payout = self.keys(campaign.domain).address
+            payout = self._keyring.payout(campaign).address
             if campaign.has_claimed(payout, block if closed else "latest"):
                 self._book.adopt(campaign)
             elif not closed:
                 still_open.append(campaign.address)
-        with self._store.edit("campaigns") as record:
-            record[name] = {"mark": mark, "open": still_open}
+        self._scans.put(key, RegistryScan(cursor, tuple(still_open)))
 
-    def account_for(self, campaign: Campaign, catalogs: Callable[[], Iterable[Catalog]]) -> None:
-        """Take the events of a copy's claim out of the counts, if its catalog is among these."""
-        keys = self.keys(campaign.domain)
+    def deduct(self, catalogs: Callable[[], Iterable[Catalog]]) -> None:
+        """Take the events of copies' claims out of the counts, if these catalogs name them.
+
+        Counts that cannot be accounted for now stay held back, which is safe.
+        """
+        catalogs = cache(catalogs)
+        for campaign, record in self._book.claimed_in(self._deployment):
+            if record.held_until is not None:
+                with suppress(ThemisError):
+                    self._deduct(campaign, catalogs)
+
+    def _deduct(self, campaign: Campaign, catalogs: Callable[[], Iterable[Catalog]]) -> None:
+        keys = self._keyring.payout(campaign)
         if not campaign.has_claimed(keys.address, campaign.chain.confirmed_block()):
             return
         logged = logged_claim(campaign, keys.address).args
-        if not self._book.date_claim(campaign, logged["salt"], keys.stamp_of(logged["salt"])):
+        if not self._book.date_copy(campaign, logged["salt"], keys.stamp_of(logged["salt"])):
             return
         catalog = next((c for c in catalogs() if c.hash == campaign.terms.catalog_hash), None)
         if catalog is None:

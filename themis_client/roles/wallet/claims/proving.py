@@ -10,8 +10,8 @@ from themis_client.proofs import claim, signed_claim, summary
 from themis_client.proofs.claim import ClaimCommitments, ClaimStatement, ClaimWitness
 from themis_client.proofs.summary import FoldStatement
 from themis_client.protocol.summaries import Summary, read_price_key
-from themis_client.roles.wallet.state.counts import now_in_milliseconds
 from themis_client.roles.wallet.keys import PayoutKeys, Stamp
+from themis_client.roles.wallet.state.counts import now_in_milliseconds
 
 
 class FoldOffer(NamedTuple):

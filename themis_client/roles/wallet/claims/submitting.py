@@ -13,9 +13,9 @@ from themis_client.planning.catalog import Catalog
 from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.messages import Envelope, Kind, Relay, hand_over
 from themis_client.protocol.tickets import TicketSource, obtain_ticket
+from themis_client.roles.wallet.claims.backups import BackupDetector, catalogs_of
 from themis_client.roles.wallet.claims.book import ClaimBook, counts_for, is_closed, named_counts
-from themis_client.roles.wallet.claims.backups import Copies, catalogs_of
-from themis_client.roles.wallet.collecting import Earnings
+from themis_client.roles.wallet.keys import Keyring
 
 _T = TypeVar("_T")
 # A listing's campaigns, in order, each with its catalog.
@@ -34,43 +34,41 @@ class ClaimPreview:
     unknown: dict[tuple[str, str], int] = field(repr=False)
 
 
-class Claiming:
+class ClaimSubmitter:
+    """Gets a listing's tickets, and builds and sends its claims."""
+
     def __init__(
-        self,
-        deployment: Deployment,
-        seed: bytes,
-        book: ClaimBook,
-        earnings: Earnings,
-        copies: Copies,
+        self, deployment: Deployment, keyring: Keyring, book: ClaimBook, backups: BackupDetector
     ) -> None:
-        self._deployment, self._seed = deployment, seed
-        self._book, self._earnings, self._copies = book, earnings, copies
+        self._deployment, self._keyring = deployment, keyring
+        self._book, self._backups = book, backups
 
     def get_tickets(
         self, campaigns: Iterable[Campaign], issuer: TicketSource, credential: str
     ) -> None:
         def obtain(campaign: Campaign) -> None:
-            payout = self._earnings.keys(campaign).address
+            payout = self._keyring.payout(campaign).address
             ticket = obtain_ticket(
-                self._seed, campaign, TicketKind.CLAIM, payout, issuer, credential
+                self._keyring.seed, campaign, TicketKind.CLAIM, payout, issuer, credential
             )
-            self._book.update(campaign, ticket=ticket.to_bytes().hex())
+            with self._book.edit(campaign) as record:
+                record.ticket = ticket.to_bytes()
 
         ticketed = [campaign for campaign in campaigns if campaign.ticketed]
         live = [c for c in ticketed if c.phase() != Phase.CANCELLED] or ticketed
-        _raise_first(_each([c for c in live if "ticket" not in self._book.entry(c)], obtain))
+        _raise_first(_each([c for c in live if not self._book.record(c).ticket], obtain))
 
     def claim(self, parts: Parts, relay: Relay) -> None:
-        due = [campaign for campaign in parts if not self._earnings.adopt(campaign)]
+        due = [campaign for campaign in parts if not self._backups.adopt(campaign)]
         closed = [campaign for campaign in due if is_closed(campaign)]
         if len(closed) < len(parts):
             due = [campaign for campaign in due if campaign not in closed]
-        self._notice_copies(parts, relay)
+        self._check_for_copies(parts, relay)
         claims: list[Envelope] = []
 
         def build(campaign: Campaign) -> None:
             self._book.require_claimable(campaign)
-            claim = self._book.prepare(campaign, parts[campaign], self._earnings.keys(campaign))
+            claim = self._book.prepare(campaign, parts[campaign], self._keyring.payout(campaign))
             claims.append(Envelope.to(campaign.domain, Kind.CLAIM, claim))
 
         # All are built before any is sent, so the pauses between them do not depend on counts.
@@ -86,15 +84,15 @@ class Claiming:
         left = {slot: count for slot, count in left.items() if count}
         return ClaimPreview(taken, left, unknown_counts(left, parts.values()))
 
-    def _notice_copies(self, parts: Parts, relay: Relay) -> None:
+    def _check_for_copies(self, parts: Parts, relay: Relay) -> None:
         """A chain that is down does not hold up a claim on the others."""
         for registry in self._deployment.registries:
             try:
-                self._copies.notice(registry)
+                self._backups.scan(registry)
             except ChainError:
                 if any(campaign.registry is registry for campaign in parts):
                     raise
-        self._earnings.account_for_copies(lambda: [*parts.values(), *catalogs_of(relay)])
+        self._backups.deduct(lambda: [*parts.values(), *catalogs_of(relay)])
 
 
 def unknown_counts(

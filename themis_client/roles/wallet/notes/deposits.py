@@ -11,8 +11,9 @@ from themis_client.chain.records import Receipt
 from themis_client.chain.signer import Signer
 from themis_client.contracts.vault import Vault
 from themis_client.errors import NotYetError, RevertError, StateError
-from themis_client.roles.wallet.notes.payment_book import PaymentBook, StoredPayment
-from themis_client.roles.wallet.notes.finding import Inclusion
+from themis_client.roles.wallet.notes.payment_book import PaymentBook
+from themis_client.roles.wallet.state.notes import Inclusion
+from themis_client.roles.wallet.state.payments import PaymentRecord
 
 _TRIES = 3
 
@@ -23,7 +24,7 @@ class Deposit:
 
     book: PaymentBook
     vault: Vault
-    payment: StoredPayment
+    payment: PaymentRecord
 
     def __post_init__(self) -> None:
         self._call = self.payment.call(self.vault)

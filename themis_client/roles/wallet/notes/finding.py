@@ -1,101 +1,66 @@
-"""A wallet's notes: found in the vault's logs, and chosen for spending.
-
-The record `notes` maps a vault to a state: the position of `chain.note_log`, the `hash` of the
-furthest block that it rests on (`anchor`), the `unspent` notes, the value of the `rewards` by
-payout address, and by mark the inclusions of the pending payments that were `seen`. It is `whole`
-once it has been up to date. A few `earlier` states spare a reorg the reading of everything.
-"""
+"""Reading a vault's logs for the notes of one wallet, through reorgs and nodes that lag."""
 
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import asdict, astuple
+from dataclasses import replace
 from functools import cache, partial
-from typing import NamedTuple, Protocol
 
-from themis_client.chain.records import Event, Receipt
 from themis_client.chain.rpc import RefusedError
 from themis_client.chain.sharing import glance, look_again
 from themis_client.contracts.note_log import Position, Stretch, read_notes
 from themis_client.contracts.vault import Vault
 from themis_client.crypto.curve import Point
-from themis_client.crypto.encoding import coordinates, point_at
+from themis_client.crypto.encoding import point_at
 from themis_client.errors import ChainError, MissingLogsError
 from themis_client.protocol.notes import Note, NoteKeys
-from themis_client.roles.wallet.claims.book import name_of
-from themis_client.roles.wallet.state.store import Record, Store
+from themis_client.roles.wallet.claims.reward_finder import Opener, RewardFinder
+from themis_client.roles.wallet.state.notes import Inclusion, ScanStage, VaultScan, vault_scans
+from themis_client.roles.wallet.state.payments import payment_id, pending_payments
+from themis_client.roles.wallet.state.store import Store
+from themis_client.roles.wallet.state.table import key_of
 
-_BLOCKS_BETWEEN_EARLIER_STATES = 256
 _STRETCHES_BETWEEN_SAVES = 64
-# So far may a node's logs trail its state, and still count as lagging and not as pruned.
+# So many blocks may a node's logs trail its state, and still count as lagging and not as pruned.
 _LAG = 64
 
 
-class Opener(Protocol):
-    def __call__(self, note_id: int, commitment: Point, block: int) -> Note | None:
-        """The note minted for one payout address. `block` is one that the node must have."""
+class NoteFinder:
+    """Keeps the stored scan of each vault up to date."""
 
+    def __init__(self, store: Store, keys: NoteKeys, rewards: RewardFinder) -> None:
+        self._scans, self._payments = vault_scans(store), pending_payments(store)
+        self._keys, self._rewards = keys, rewards
 
-class Inclusion(NamedTuple):
-    """The transaction that carried an operation, and its block. Hashes are in hexadecimal."""
-
-    tx_hash: str
-    block_number: int
-    block_hash: str
-
-    @classmethod
-    def of(cls, mined: Event | Receipt) -> "Inclusion":
-        return cls("0x" + mined.tx_hash.hex(), mined.block_number, mined.block_hash.hex())
-
-
-def mark_of(commitment: Point) -> str:
-    """Names a payment by its change. Only who can open a commitment can put it in a note."""
-    return f"{coordinates(commitment)[0]:064x}"
-
-
-class Purse:
-    """`awaited` gives the marks of the payments that are under way."""
-
-    def __init__(
-        self, store: Store, keys: NoteKeys, awaited: Callable[[], Collection[str]]
-    ) -> None:
-        self._store, self._keys, self._awaited = store, keys, awaited
-
-    def notes(self, vault: Vault) -> list[Note]:
+    def found(self, vault: Vault) -> VaultScan:
         """As of the last `sync`."""
-        return [Note(*fields) for fields in self._state(vault).get("unspent", [])]
+        return self._scans.get(key_of(vault.domain)) or VaultScan.before(vault.first_block)
 
-    def rewards(self, vault: Vault) -> dict[str, int]:
-        return dict(self._state(vault).get("rewards", {}))
-
-    def block(self, vault: Vault) -> int:
-        return int(self._state(vault).get("block", 0))
-
-    def holdings(self, vault: Vault) -> tuple[set[int], dict[str, Inclusion | None]]:
-        """The ids of the unspent notes and the marks that were seen, at one moment."""
-        state = self._state(vault)
-        return {fields[0] for fields in state.get("unspent", [])}, _seen(state)
+    def sync(self, vault: Vault) -> None:
+        """Read the confirmed blocks since the last call. Even an error keeps what was read."""
+        while not self._read(vault, cache(partial(self._rewards.openers, vault))):
+            pass
 
     def begin(self, vault: Vault) -> None:
         """For a seed that has just been drawn, and so has no note in any block so far."""
         with glance(object()):
             last = vault.chain.confirmed_block()
-            block_hash = vault.chain.block_hash(last).hex()
+            block_hash = vault.chain.block_hash(last)
             position = Position(last, vault.note_count(last), last)
-        state = {**asdict(position), "anchor": last, "hash": block_hash, "whole": True}
-        self._save(vault, {}, _blank(vault) | state)
+        scan = VaultScan(position, anchor=last, anchor_hash=block_hash).caught_up()
+        self._save(vault, VaultScan.before(vault.first_block), scan)
 
     def reread(self, vault: Vault, first: int | None = None) -> None:
-        """Have `sync` start at that block, by default the vault's first. No note is forgotten."""
+        """Have `sync` start at that block, by default the vault's first."""
         look_again()
-        start = _start(vault) if first is None else Position(first - 1, None, first - 1)
-        with self._store.edit("notes") as record:
-            state = record.setdefault(name_of(vault.domain), _blank(vault))
-            state.setdefault("anchor", state["block"])
-            state.update(asdict(start), whole=False, earlier=[], seen=state.get("seen", {}))
+        start = VaultScan.before(vault.first_block).position
+        start = start if first is None else Position(first - 1, None, first - 1)
+        with self._scans.transaction():
+            self._scans.put(key_of(vault.domain), self.found(vault).restarted(start))
 
     def drop_spent(self, vault: Vault, note_ids: Collection[int]) -> None:
         """Ask the vault itself about notes that a relay has found to be spent."""
-        old = self._state(vault)
+        old = self.found(vault)
+        block, count = old.position.block, old.position.count
 
         def is_unspent(note: Note) -> bool:
             """A node can answer for its head with the next block's state, for a moment.
@@ -104,144 +69,100 @@ class Purse:
             has more notes too, and if the moment has ended, the second answer is right.
             """
             held = note.as_input()
-            holds = partial(vault.holds, held.id, held.owner, held.commitment, old["block"])
-            return holds() or vault.note_count(old["block"]) != old["count"] or holds()
+            holds = partial(vault.holds, held.id, held.owner, held.commitment, block)
+            return holds() or vault.note_count(block) != count or holds()
 
-        unspent = [astuple(n) for n in self.notes(vault) if n.id not in note_ids or is_unspent(n)]
-        self._save(vault, old, {**old, "unspent": unspent})
+        spent = [note.id for note in old.unspent if note.id in note_ids and not is_unspent(note)]
+        self._save(vault, old, old.without(spent))
 
     def only_lags(self, vault: Vault) -> bool:
         """Whether all that the last `sync` could not see is in the newest few blocks."""
-        state = self._state(vault)
-        recently = vault.chain.confirmed_block() - _LAG
-        return bool(state.get("whole")) and vault.note_count(recently) <= (state["count"] or 0)
-
-    def sync(self, vault: Vault, openers: Callable[[], Mapping[str, Opener]]) -> None:
-        """Read the confirmed blocks since the last call. What was read is kept, also on an error.
-
-        `openers`, by payout address, is called only if a note was minted.
-        """
-        while not self._read(vault, cache(openers)):
-            pass
+        scan, recently = self.found(vault), vault.chain.confirmed_block() - _LAG
+        seen = scan.position.count or 0
+        return scan.stage == ScanStage.CAUGHT_UP and vault.note_count(recently) <= seen
 
     def _read(self, vault: Vault, openers: Callable[[], Mapping[str, Opener]]) -> bool:
-        """False if it must start over: after a reorganisation, or another thread's work."""
-        chain, stored = vault.chain, self._state(vault)
+        """False if it must start over: after a reorg, or another thread's work."""
+        chain, stored = vault.chain, self.found(vault)
         last = chain.confirmed_block()
         block_hash = chain.block_hash(last)
-        if (stored.get("block"), stored.get("hash")) == (last, block_hash.hex()):
+        if (stored.position.block, stored.anchor_hash) == (last, block_hash):
             return True
-        valid = _valid_state(vault, stored)
-        if valid is None or valid["anchor"] > last:  # The node is behind what was read before.
+        scan = _still_valid(vault, stored)
+        if scan is None or scan.anchor > last:  # The node is behind what was read before.
             return True
-        state = valid
-        awaited = self._awaited()  # A payment that is stored from now on is in a later block.
-        position = Position(state["block"], state["count"], state["sure"])
+        pending = self._payments.ids()  # A payment that is stored from now on is in a later block.
 
-        def save(position: Position, **fields: object) -> bool:
+        def save(new: VaultScan) -> bool:
             nonlocal stored
-            new = {**state, **asdict(position), **fields}
-            new["hash"] = (
-                block_hash if new["anchor"] == last else chain.block_hash(new["anchor"])
-            ).hex()
+            anchor_hash = block_hash if new.anchor == last else chain.block_hash(new.anchor)
+            new = replace(new, anchor_hash=anchor_hash)
             saved = chain.has_block(last, block_hash) and self._save(vault, stored, new)
-            stored = self._state(vault)
+            stored = self.found(vault)
             return saved
 
         try:
-            for number, stretch in enumerate(read_notes(vault, position, last), 1):
-                state = self._apply(vault, state, stretch, last, openers, awaited)
-                position = stretch.position
-                if number % _STRETCHES_BETWEEN_SAVES == 0 and not save(position):
+            for number, stretch in enumerate(read_notes(vault, scan.position, last), 1):
+                scan = self._apply(vault, scan, stretch, last, openers, pending)
+                if number % _STRETCHES_BETWEEN_SAVES == 0 and not save(scan):
                     return False
         except ChainError as error:
             # At `last` itself it would pass for up to date.
-            unsure = isinstance(error, MissingLogsError) or position.block == last
+            unsure = isinstance(error, MissingLogsError) or scan.position.block == last
             with suppress(ChainError):
-                save(position.rewound() if unsure else position)
+                save(replace(scan, position=scan.position.rewound()) if unsure else scan)
             raise
-        return save(position, whole=True)
+        return save(scan.caught_up())
 
     def _apply(
         self,
         vault: Vault,
-        state: Record,
+        scan: VaultScan,
         stretch: Stretch,
         last: int,
         openers: Callable[[], Mapping[str, Opener]],
-        awaited: Collection[str],
-    ) -> Record:
-        """Reading a block twice changes nothing."""
-        notes = {fields[0]: Note(*fields) for fields in state["unspent"]}
-        rewards, seen = dict(state["rewards"]), _seen(state)
+        pending: Collection[str],
+    ) -> VaultScan:
+        """`openers` is called only if a note was minted, since it asks the node."""
+        notes, rewards, seen = list[Note](), dict[str, int](), dict(scan.payments)
         for payout in openers() if stretch.minted else ():
             for log in stretch.minted.get(bytes.fromhex(payout[2:]), ()):
                 note_id, commitment = int.from_bytes(log.data[:32]), Point.from_bytes(log.data[32:])
                 if note := openers()[payout](note_id, commitment, last):
-                    notes[note.id] = note
+                    notes.append(note)
                     rewards.setdefault(payout, note.value)
         for event in stretch.created:
             a = event.args
             commitment = point_at(a["commitment"])
             if note := self._keys.open(vault.domain, a["id"], a["owner"], commitment, a["memo"]):
-                notes[note.id] = note
-                seen[mark_of(commitment)] = seen.get(mark_of(commitment)) or Inclusion.of(event)
-        for note_id in stretch.spent:
-            notes.pop(note_id, None)
-        return {
-            **state,
-            "anchor": max(state["anchor"], stretch.position.block),
-            "unspent": [astuple(note) for note in notes.values() if note.value],
-            "rewards": rewards,
-            "seen": {mark: seen[mark] for mark in awaited if mark in seen},
-        }
+                notes.append(note)
+                id_ = payment_id(commitment)
+                seen[id_] = seen.get(id_) or Inclusion.of(event)
+        payments = {id_: seen[id_] for id_ in pending if id_ in seen}
+        return scan.with_findings(stretch.position, notes, stretch.spent, rewards, payments)
 
-    def _save(self, vault: Vault, old: Record, new: Record) -> bool:
-        """False if another thread or process has changed the state meanwhile."""
-        with self._store.edit("notes") as record:
-            if record.get(name_of(vault.domain), {}) != old:
-                return False
-            record[name_of(vault.domain)] = new
-            return True
-
-    def _state(self, vault: Vault) -> Record:
-        state: Record = self._store.read("notes").get(name_of(vault.domain), {})
-        return state
+    def _save(self, vault: Vault, old: VaultScan, new: VaultScan) -> bool:
+        """False if another thread or process has changed the scan meanwhile."""
+        with self._scans.transaction():
+            if is_unchanged := self.found(vault) == old:
+                self._scans.put(key_of(vault.domain), new)
+            return is_unchanged
 
 
-def _seen(state: Record) -> dict[str, Inclusion | None]:
-    """Version 2 kept only the marks."""
-    seen = state.get("seen", {})
-    found = seen if isinstance(seen, dict) else dict.fromkeys(seen)
-    return {mark: fields and Inclusion(*fields) for mark, fields in found.items()}
-
-
-def _start(vault: Vault) -> Position:
-    return Position(vault.first_block - 1, 0, vault.first_block - 1)
-
-
-def _blank(vault: Vault) -> Record:
-    contents: Record = {"unspent": [], "rewards": {}, "seen": {}, "earlier": []}
-    return {**asdict(_start(vault)), "anchor": 0, "hash": "", **contents}
-
-
-def _valid_state(vault: Vault, stored: Record) -> Record | None:
-    """The newest state whose block is still on the chain. None while the node cannot tell."""
-    if stored and "count" not in stored:  # Version 1 did not count the notes.
-        stored = {**_blank(vault), **stored, "count": None, "whole": True}
-        stored["sure"] = stored["anchor"] = stored["block"]
-        with suppress(RefusedError):
-            stored["count"] = vault.note_count(stored["block"])
-    states = [*stored.get("earlier", []), stored] if stored else []
-    while states:
-        state = {**states.pop(), "earlier": []}
-        if not state["hash"]:
-            return state
-        verdict = vault.chain.check_block(state["anchor"], bytes.fromhex(state["hash"]))
+def _still_valid(vault: Vault, stored: VaultScan) -> VaultScan | None:
+    """The scan, or after a reorg its newest valid checkpoint. None if the node cannot tell."""
+    position = stored.position
+    if position.count is None and stored.stage == ScanStage.CAUGHT_UP:
+        with suppress(RefusedError):  # Without a count, a missing log goes unnoticed.
+            position = replace(position, count=vault.note_count(position.block))
+    scans = [*stored.checkpoints, replace(stored, position=position)]
+    while scans:
+        scan = scans.pop()
+        if not scan.anchor_hash:
+            return replace(scan, checkpoints=())
+        verdict = vault.chain.check_block(scan.anchor, scan.anchor_hash)
         if verdict == "unknown":
             return None
         if verdict == "kept":
-            if not states or state["block"] - states[-1]["block"] >= _BLOCKS_BETWEEN_EARLIER_STATES:
-                states.append(state)
-            return {**state, "earlier": states[-2:]}
-    return _blank(vault)
+            return scan.checkpointed(scans)
+    return VaultScan.before(vault.first_block)

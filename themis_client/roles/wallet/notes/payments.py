@@ -5,8 +5,8 @@ reference it finds it for ever. Without one it finds it until a caller has recei
 """
 
 import weakref
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 from themis_client.chain.signer import Signer
@@ -16,17 +16,17 @@ from themis_client.errors import InputError, RevertError, StateError
 from themis_client.protocol.messages import Relay
 from themis_client.protocol.notes import VaultAddress
 from themis_client.roles.wallet.notes.callers import Caller, current_caller
-from themis_client.roles.wallet.claims.book import domain_named
 from themis_client.roles.wallet.notes.deposits import Deposit
-from themis_client.roles.wallet.notes.payment_book import (
-    PaymentBook,
+from themis_client.roles.wallet.notes.finding import NoteFinder
+from themis_client.roles.wallet.notes.payment_book import PaymentBook
+from themis_client.roles.wallet.notes.spending import Spender
+from themis_client.roles.wallet.state.payments import (
     PaymentKind,
+    PaymentRecord,
     PaymentState,
     Request,
-    StoredPayment,
 )
-from themis_client.roles.wallet.notes.finding import Purse
-from themis_client.roles.wallet.notes.spending import Spender
+from themis_client.roles.wallet.state.table import contract_at
 
 
 @dataclass(frozen=True)
@@ -67,17 +67,14 @@ class PendingPayment:
 
 
 class Payments:
-    """Makes a wallet's payments. `sync` brings the purse up to date with one vault."""
+    """Makes a wallet's payments. It decides whether a call repeats an earlier one."""
 
     _lock = forks.reentrant_lock()
     # By payment id, the callers of this object that have yet to receive a receipt.
     _callers = forks.per_process(lambda _: weakref.WeakValueDictionary[str, Caller]())
 
-    def __init__(
-        self, book: PaymentBook, purse: Purse, own: VaultAddress, sync: Callable[[Vault], None]
-    ) -> None:
-        self._book, self._purse, self._sync = book, purse, sync
-        self._spender = Spender(book, purse, own, sync)
+    def __init__(self, book: PaymentBook, notes: NoteFinder, own: VaultAddress) -> None:
+        self._book, self._notes, self._spender = book, notes, Spender(book, notes, own)
 
     def pending(self, vault: Vault) -> list[PendingPayment]:
         """As of the last `sync`. Merges that have ended are removed."""
@@ -138,7 +135,7 @@ class Payments:
 
     def merge(self, vault: Vault, relay: Relay, timeout: float) -> None:
         with self._lock:
-            self._sync(vault)
+            self._notes.sync(vault)
             while len(notes := self._spender.free_notes(vault)) > 1:
                 self._spender.merge(vault, notes, relay, timeout)
 
@@ -147,13 +144,13 @@ class Payments:
         vault = pending.vault
         request = Request(pending.kind, pending.party, pending.amount, pending.reference)
         with self._lock:
-            self._sync(vault)
+            self._notes.sync(vault)
             if (payment := self._book.pending().get(pending.id)) is None:
                 if self._book.completed(request, pending.id):
                     return False
                 raise StateError("That payment is no longer pending. Check the balance.")
             if payment.inputs and self._book.state(vault, payment) == "waiting":
-                notes = [note for note in self._purse.notes(vault) if note.id in payment.inputs]
+                notes = [n for n in self._notes.found(vault).unspent if n.id in payment.inputs]
                 self._spender.merge(vault, notes, relay, timeout)
             with self._book.transaction():
                 went_through = self._book.state(vault, payment) == "confirmed"
@@ -169,13 +166,13 @@ class Payments:
         equal = [p.id for p in self._book.pending().values() if p.request == request]
         completed = [done for id_ in ["", *equal] if (done := self._book.completed(request, id_))]
         for vault in vaults:
-            self._sync(vault)
+            self._notes.sync(vault)
             if [done for done in completed if self._book.reopen_if_undone(vault, done)]:
-                self._sync(vault)
+                self._notes.sync(vault)
 
     def _earlier(
         self, request: Request, vaults: Sequence[Vault], caller: Caller
-    ) -> tuple[Vault, StoredPayment] | None:
+    ) -> tuple[Vault, PaymentRecord] | None:
         """The pending payment that the request repeats. Raises InputError at a used reference."""
         if caller.has_left:  # Its repeat may have come and gone already.
             raise StateError("The call was cancelled before its payment was made.")
@@ -206,7 +203,7 @@ class Payments:
     def _conclude(
         self,
         vault: Vault,
-        payment: StoredPayment,
+        payment: PaymentRecord,
         state: PaymentState,
         caller: Caller,
         *,
@@ -221,11 +218,11 @@ class Payments:
             "balance and the pending payments before trying again."
         )
 
-    def _receipt(self, done: StoredPayment, caller: Caller, *, repeat: bool) -> PaymentReceipt:
+    def _receipt(self, done: PaymentRecord, caller: Caller, *, repeat: bool) -> PaymentReceipt:
         """The payment stays pending until the caller has this."""
         caller.acknowledge = partial(self._book.remove_pending, done.id)
-        caller.restore = partial(self._book.add_pending, replace(done, inclusion=None, intent=""))
+        caller.restore = partial(self._book.add_pending, done.reopened())
         self._callers[done.id] = caller
         own = [done.inclusion.tx_hash] if done.inclusion else []
-        chain_id, transactions = domain_named(done.vault).chain_id, (*done.preparations, *own)
+        chain_id, transactions = contract_at(done.vault).chain_id, (*done.preparations, *own)
         return PaymentReceipt(done.id, *done.request, chain_id, transactions, repeat)

@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from themis_client.chain.trail import add_to_trail
@@ -13,32 +13,31 @@ from themis_client.proofs.join_split import MAX_INPUTS
 from themis_client.protocol.messages import Envelope, Kind, Relay, submit_now
 from themis_client.protocol.notes import Note, VaultAddress, spend
 from themis_client.roles.wallet.notes.callers import Caller
-from themis_client.roles.wallet.claims.book import name_of
-from themis_client.roles.wallet.notes.payment_book import (
-    PaymentBook,
+from themis_client.roles.wallet.notes.finding import NoteFinder
+from themis_client.roles.wallet.notes.payment_book import PaymentBook
+from themis_client.roles.wallet.state.payments import (
+    PaymentRecord,
     PaymentState,
     Request,
-    StoredPayment,
+    payment_id,
 )
-from themis_client.roles.wallet.notes.finding import Purse, mark_of
+from themis_client.roles.wallet.state.table import key_of
 
 
 class Spender:
-    """Makes and relays one wallet's vault operations. `sync` brings the purse up to date."""
+    """Makes and relays one wallet's vault operations."""
 
-    def __init__(
-        self, book: PaymentBook, purse: Purse, own: VaultAddress, sync: Callable[[Vault], None]
-    ) -> None:
-        self._book, self._purse, self._own, self._sync = book, purse, own, sync
+    def __init__(self, book: PaymentBook, notes: NoteFinder, own: VaultAddress) -> None:
+        self._book, self._notes, self._own = book, notes, own
 
     def prepare(
         self, request: Request, vaults: Sequence[Vault], merges: list[str]
-    ) -> tuple[Vault, StoredPayment]:
+    ) -> tuple[Vault, PaymentRecord]:
         """Store the payment, or a merge if it would take too many notes.
 
         The notes of a waiting payment are used last. Then only one of the two goes through.
         """
-        for notes_of in (self.free_notes, self._purse.notes):
+        for notes_of in (self.free_notes, self._all_notes):
             for vault in vaults:
                 notes = select_notes(notes_of(vault), request.amount)
                 if sum(note.value for note in notes) < request.amount:
@@ -56,7 +55,7 @@ class Spender:
         reserved = {
             i for p in payments if self._book.state(vault, p) == "waiting" for i in p.inputs
         }
-        return [note for note in self._purse.notes(vault) if note.id not in reserved]
+        return [note for note in self._all_notes(vault) if note.id not in reserved]
 
     def merge(self, vault: Vault, notes: list[Note], relay: Relay, timeout: float) -> None:
         payment = self._add_merge(vault, notes)
@@ -65,17 +64,17 @@ class Spender:
         for tx_hash in self.end_merge(vault, payment):
             add_to_trail(bytes.fromhex(tx_hash[2:]))
 
-    def end_merge(self, vault: Vault, merge: StoredPayment) -> list[str]:
+    def end_merge(self, vault: Vault, merge: PaymentRecord) -> list[str]:
         """Its transaction, unless another operation spent the notes first."""
-        inclusion = self._purse.holdings(vault)[1].get(merge.id)
+        inclusion = self._notes.found(vault).payments.get(merge.id)
         self._book.remove_pending(merge.id)
         return [inclusion.tx_hash] if inclusion else []
 
     def relay(
-        self, vault: Vault, payment: StoredPayment, relay: Relay, timeout: float, caller: Caller
+        self, vault: Vault, payment: PaymentRecord, relay: Relay, timeout: float, caller: Caller
     ) -> PaymentState:
         """Hand the same bytes over now and then, until the chain shows what came of them."""
-        envelope = Envelope.to(vault.domain, Kind.JOIN_SPLIT, bytes.fromhex(payment.operation))
+        envelope = Envelope.to(vault.domain, Kind.JOIN_SPLIT, payment.operation)
         deadline, sent_at = time.monotonic() + timeout, None
         while (state := self._book.state(vault, payment)) == "waiting":
             found_spent = False
@@ -89,14 +88,14 @@ class Spender:
             else:
                 time.sleep(vault.chain.poll_interval)
             with suppress(MissingLogsError):
-                self._sync(vault)
+                self._notes.sync(vault)
                 if found_spent:
-                    self._purse.drop_spent(vault, payment.inputs)
+                    self._notes.drop_spent(vault, payment.inputs)
         return state
 
     def add(
         self, vault: Vault, request: Request, notes: list[Note], merges: Sequence[str] = ()
-    ) -> StoredPayment:
+    ) -> PaymentRecord:
         """Sign the operation, and store it as pending."""
         kind, party, amount, _ = request
         amount_in, amount_out = amount * (kind == "deposit"), amount * (kind == "withdrawal")
@@ -110,18 +109,21 @@ class Spender:
         split = spend(
             vault.domain, notes, outputs, amount_in=amount_in, amount_out=amount_out, party=public
         )
-        payment = StoredPayment(
-            id=mark_of(split.operation.outputs[own].commitment),
-            vault=name_of(vault.domain),
+        payment = PaymentRecord(
+            id=payment_id(split.operation.outputs[own].commitment),
+            vault=key_of(vault.domain),
             request=request,
             inputs=[note.id for note in notes],
-            operation=split.to_bytes().hex(),
+            operation=split.to_bytes(),
             preparations=list(merges),
         )
         self._book.add_pending(payment)
         return payment
 
-    def _add_merge(self, vault: Vault, notes: list[Note]) -> StoredPayment:
+    def _all_notes(self, vault: Vault) -> list[Note]:
+        return list(self._notes.found(vault).unspent)
+
+    def _add_merge(self, vault: Vault, notes: list[Note]) -> PaymentRecord:
         return self.add(vault, Request("merge", str(self._own), 0, ""), notes[:MAX_INPUTS])
 
 

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from themis_client.roles.wallet.state.store import Record, Store
+from themis_client.roles.wallet.state.store import Json, Store
 
 Counted = tuple[str, str, int]  # ad, event, count
 Batches = dict[int, Counter[tuple[str, str]]]
@@ -21,6 +21,8 @@ def now_in_milliseconds() -> int:
 
 
 class Counts:
+    """The unclaimed counts, in batches by the time at which they were recorded."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         self.opened_at = now_in_milliseconds()
@@ -56,16 +58,15 @@ class Counts:
             record["batches"] = [(since, _nested(batch)) for since, batch in kept]
 
 
-def _read(record: Record) -> Batches:
-    """Version 1 had one batch, without a time."""
+def _read(record: Json) -> Batches:
     return {
         since: Counter({(ad, event): n for event, ads in counts.items() for ad, n in ads.items()})
-        for since, counts in record.get("batches", [(0, record)])
+        for since, counts in record.get("batches", ())
     }
 
 
-def _nested(batch: Counter[tuple[str, str]]) -> Record:
-    counts: Record = {}
+def _nested(batch: Counter[tuple[str, str]]) -> Json:
+    counts: Json = {}
     for (ad, event), count in batch.items():
         counts.setdefault(event, {})[ad] = count
     return counts

@@ -25,10 +25,13 @@ _DAMAGED = "The stored wallet is damaged. Restore it from its mnemonic."
 # Records grow in steps, so that the file's size says little about what was seen.
 _PADDING = 4_096
 
-Record = dict[str, Any]
+# A record as it is stored. Outside this package, use the typed records.
+Json = dict[str, Any]
 
 
 class _EncryptedJournal(Journal):
+    """The journal of a wallet's deposits, which would otherwise show who paid them."""
+
     def __init__(self, db: Database, owner: str, key: bytes) -> None:
         super().__init__(db, owner)
         self._key = key
@@ -53,13 +56,9 @@ class Store:
         # The same in all copies of a wallet, and another in one that a mnemonic restored.
         self.file_id = int.from_bytes(salt[:6])
 
-    @property
-    def began_as_version_1(self) -> bool:
-        return "first_version" not in self.read("seed")
-
     @classmethod
     def create(
-        cls, path: Location | None, secret: str | bytes, seed: Record, owner: str = ""
+        cls, path: Location | None, secret: str | bytes, seed: Json, owner: str = ""
     ) -> "Store":
         salt, cost = os.urandom(16), (_SCRYPT_N, _SCRYPT_R) if isinstance(secret, str) else _NO_COST
         if path is not None and not secret:
@@ -97,18 +96,23 @@ class Store:
             failing.pop_all()
         return store
 
-    def read(self, name: str) -> Record:
-        record: Record = json.loads(self._text(name))
+    def read(self, name: str) -> Json:
+        record: Json = json.loads(self._text(name))
         return record
 
     @contextmanager
-    def edit(self, name: str) -> Iterator[Record]:
+    def edit(self, name: str) -> Iterator[Json]:
         """Changes are on disk when the outermost block ends, or not at all."""
         with self._db.transaction():
             record = json.loads(before := self._text(name))
             yield record
             if (after := json.dumps(record)) != before:
                 self._write(name, after)
+
+    def write(self, name: str, fields: Json) -> None:
+        with self.edit(name) as record:
+            record.clear()
+            record.update(fields)
 
     def close(self) -> None:
         self._db.close()
