@@ -9,6 +9,7 @@ from support.campaigns import UNIT, USERS, Outbox, order, orders
 from support.periods import DAY
 from themis_client import AsyncWallet, ClaimState, Listing, Order, Phase, Slot, Wallet, errors
 from themis_client.roles.wallet import ads
+from themis_client.roles.wallet.state import views
 from themis_client.roles.wallet.sync import draw_claim_time
 
 TEA, MAP = ("tea", "view"), ("map", "view")
@@ -132,7 +133,7 @@ def test_ads_are_chosen_without_a_request_and_within_their_caps(themis, view, mo
 
     with view.counting() as requests:
         assert browse() == ["tea", "tea", "map", "map", "map"]
-        monkeypatch.setattr(showing, "_DAY", 3)  # Another day.
+        monkeypatch.setattr(views, "_DAY", 3)  # Another day.
         assert browse() == ["tea"]
     assert requests == []
     (part,) = listing.parts

@@ -131,7 +131,7 @@ class Rpc:
             unshare_after_forks(provider)
         # A chain in this process has no passing faults.
         self.is_local: bool = self._is_tester or getattr(provider, "is_local", False)
-        self._attempts, self._backoff = attempts, backoff
+        self.attempts, self.backoff = attempts, backoff
         self._has_answered = False
         url = str(getattr(provider, "endpoint_uri", ""))
         self.label = f"The node at {host_of(url)}" if host_of(url) else "The node"
@@ -171,15 +171,13 @@ class Rpc:
         attempts: int | None = None,
         optional: bool = False,
     ) -> Any:
-        refusals = attempts or self._attempts
+        refusals = attempts or self.attempts
         if self.is_local or not method.startswith("eth_") or method == "eth_sendRawTransaction":
             refusals = 1
-        most = self._attempts if optional else attempts or self._attempts
-        tries, failure = Tries(self, self._backoff, most), _Failure("it hangs")
+        most = self.attempts if optional else attempts or self.attempts
+        tries, failure = Tries(self, self.backoff, most), _Failure("it hangs")
         for _ in tries:
-            # A long search is no sign of a node that hangs.
-            timeout = TIMEOUT if method == "eth_getLogs" else tries.timeout(TIMEOUT)
-            failure = result = self._try(method, list(params), timeout)
+            failure = result = self._try(method, list(params), tries.timeout(TIMEOUT))
             if not isinstance(failure, _Failure):
                 return result
             refusals -= failure.answered and not failure.throttled

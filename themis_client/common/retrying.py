@@ -6,7 +6,7 @@ import random
 import re
 import time
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -43,17 +43,27 @@ def pause_after(failures: int, first: float) -> float:
 
 @dataclass
 class _Patience:
-    pauses: float = _IMPATIENT_PAUSES
-    waits: list[float] = field(default_factory=lambda: list(_IMPATIENT_WAITS))
+    """What a caller has left for one peer. By default there is no limit."""
+
+    pauses: float = math.inf
+    waits: list[float] = field(default_factory=lambda: [math.inf])
 
 
 _impatient: ContextVar[defaultdict[Hashable, _Patience] | None] = ContextVar("peers", default=None)
 
 
 @contextmanager
-def impatient() -> Iterator[None]:
-    """For work that comes round again soon. A peer that is down costs it 15 seconds at most."""
-    token = _impatient.set(defaultdict(_Patience) if (own := _impatient.get()) is None else own)
+def impatient(
+    *, pauses: float = _IMPATIENT_PAUSES, but_for: Iterable[Hashable] = ()
+) -> Iterator[None]:
+    """For work that comes round again soon. A peer that is down costs it 15 seconds at most.
+
+    It pauses for so many seconds in all between tries of each peer, except those in `but_for`.
+    """
+    if (peers := _impatient.get()) is None:
+        peers = defaultdict(lambda: _Patience(pauses, list(_IMPATIENT_WAITS)))
+        peers.update({peer: _Patience() for peer in but_for})
+    token = _impatient.set(peers)
     try:
         yield
     finally:
@@ -73,7 +83,7 @@ class Tries:
         self._first, self._attempts = first, attempts
         self._deadline = time.monotonic() + seconds
         peers = _impatient.get()
-        self._patience = _Patience(math.inf, [math.inf]) if peers is None else peers[peer]
+        self._patience = _Patience() if peers is None else peers[peer]
         # The peer's own wish for the next pause.
         self.asked = 0.0
 

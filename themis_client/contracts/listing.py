@@ -1,5 +1,7 @@
 """What a facilitator publishes: the campaigns that one catalog was split into."""
 
+import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,9 +16,11 @@ from themis_client.common.saving import save
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.errors import InputError, UntrustedError
-from themis_client.planning.catalog import Catalog
+from themis_client.planning.catalog import Catalog, Slot, encode_slot
 
 FORMAT_VERSION = 1
+# A part without its slots, and room for pacing to add a share.
+_PART_BYTES = 300
 # Optional, and older readers pass them over.
 _LIMITS = ("max_per_ad", "max_interactions")
 
@@ -100,6 +104,12 @@ class Listing:
                     "The listing does not hold all parts of one catalog in order. Fetch it again."
                 )
         return resolved
+
+
+def listed_bytes(slots: Iterable[Slot]) -> int:
+    """The most that these slots add to a listing, even with a part for each."""
+    texts = (json.dumps(encode_slot(slot), ensure_ascii=False) for slot in slots)
+    return sum(len(json.dumps(text)) + _PART_BYTES for text in texts)
 
 
 def _read_catalog(text: str) -> Catalog:

@@ -71,11 +71,18 @@ class ListingService(Relay, Protocol):
 
 def listing_loaders(service: object, *, live: bool = False) -> dict[int, Callable[[], Listing]]:
     """A service's listings by number, to be fetched one by one where it can do that."""
-    if each := getattr(service, "listing_loaders", None):
+    each = getattr(service, "listing_loaders", None)
+    # A subclass or wrapper may have its own way to list them, which must not be bypassed.
+    own = (names for owner in (service, *type(service).__mro__) if (names := _listers(owner)))
+    if each and "listing_loaders" in next(own, {"listing_loaders"}):
         return dict(each(live=live))
     read = (live and getattr(service, "live_listings", None)) or getattr(service, "listings", list)
     listings: list[Listing] = read()
     return {number: partial(listings.__getitem__, number) for number in range(len(listings))}
+
+
+def _listers(owner: object) -> set[str]:
+    return {"listing_loaders", "listings", "live_listings"} & set(getattr(owner, "__dict__", ()))
 
 
 @runtime_checkable

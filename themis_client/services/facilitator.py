@@ -126,6 +126,9 @@ def serve_operator(
         }
         chains = [registry.chain for registry in operator.deployment.registries]
         Relief(operator.lead, chains, tasks, settings.poll_interval, operator.shelf.note_time)
+        for chain_id in drivers:
+            read = partial(operator.shelf.read_deadlines, chain_id)
+            tasks.repeat(f"deadlines on chain {chain_id}", read, settings.poll_interval)
         metrics.register(Readings(partial(outlook_metrics, drivers, scheduler, operator.shelf)))
         ahead = partial(outlook, drivers, scheduler, operator.shelf)
         larger = (

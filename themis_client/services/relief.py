@@ -9,6 +9,7 @@ from functools import partial
 from themis_client.chain.connection import Chain
 from themis_client.chain.rpc import to_int
 from themis_client.common.retrying import impatient
+from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.services.tasks import Tasks, log
 from themis_client.storage.lead import Lead, Offer
 
@@ -27,6 +28,7 @@ class _Sight:
     head: int | None = 0
     moved_at: float = math.inf
     offered_at: float = -math.inf
+    call_at: float = -math.inf
     # The standby's offer when this one first lacked the chain. A later one shows that it lives.
     first_offer: Offer | None = None
 
@@ -34,7 +36,7 @@ class _Sight:
 class Relief:
     """The lead covers all chains. So a sender that still reaches some needs a standby's offer.
 
-    `on_time` gets a chain's id and time after each probe.
+    `on_time` gets a chain's id and time after each probe. It must not block.
     """
 
     def __init__(
@@ -57,6 +59,9 @@ class Relief:
         try:
             with impatient():
                 header = chain.header("latest")
+                if time.monotonic() >= sight.call_at:  # A gateway may serve headers from a cache.
+                    chain.rpc.request("eth_call", {"to": ZERO_ADDRESS}, "latest")
+                    sight.call_at = time.monotonic() + _LONGEST_INTERVAL
             head = to_int(header["number"])
         finally:
             if head != sight.head:

@@ -7,7 +7,7 @@ it.
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from themis_client.chain.journal import Intent, Journal, JournalledSigner
 from themis_client.chain.records import Call, Receipt
@@ -38,15 +38,15 @@ class SpendingLedger:
 
     def entries(self) -> dict[Domain, Spending]:
         rows = self._db.execute(
-            "SELECT chain_id, campaign, period, claim_by, cancelled, paid, "
+            "SELECT chain_id, campaign, period, claim_by, ending, paid, "
             "(SELECT after_intent FROM journal WHERE id = intent) FROM spending WHERE account = ?",
             self._payer.address,
         )
         return {
             Domain(int(chain_id), campaign): Spending(
-                period, claim_by, 0 if cancelled else max(int(paid), int(pending or 0))
+                period, claim_by, 0 if ending == "cancelled" else max(int(paid), int(pending or 0))
             )
-            for chain_id, campaign, period, claim_by, cancelled, paid, pending in rows
+            for chain_id, campaign, period, claim_by, ending, paid, pending in rows
         }
 
     def amount(self, campaign: Campaign) -> int:
@@ -57,7 +57,7 @@ class SpendingLedger:
         with self._db.transaction():
             for campaign, amount in paid.items():
                 self._db.execute(
-                    "INSERT INTO spending VALUES (?, ?, ?, ?, ?, 0, '0', '', '0') "
+                    "INSERT INTO spending VALUES (?, ?, ?, ?, ?, '', '0', '', '0') "
                     "ON CONFLICT (account, chain_id, campaign) DO NOTHING",
                     *self._key(campaign),
                     period,
@@ -73,8 +73,28 @@ class SpendingLedger:
             if amount > int(paid):
                 self._update(campaign, "paid = ?", str(amount))
 
-    def mark_cancelled(self, campaign: Campaign) -> None:
-        self._update(campaign, "cancelled = 1")
+    def mark(self, campaign: Campaign, ending: Literal["cancelled", "opened"]) -> None:
+        """One that was ever seen to have opened stays so, since its money may have been spent."""
+        self._update(campaign, "ending = CASE ending WHEN 'opened' THEN ending ELSE ? END", ending)
+
+    def counted_listings(self) -> set[int]:
+        """The numbers under which the facilitator serves the listings that have been counted."""
+        query = "SELECT number FROM counted_listings WHERE account = ?"
+        return {number for (number,) in self._db.execute(query, self._payer.address)}
+
+    def note_listing(self, number: int, first_campaign: str) -> None:
+        """Another listing under a known number shows that all the numbers have changed."""
+        account = self._payer.address
+        with self._db.transaction():
+            query = "SELECT campaign FROM counted_listings WHERE account = ? AND number = ?"
+            if (known := self._db.execute(query, account, number)) and known[0][
+                0
+            ] == first_campaign:
+                return
+            if known:
+                self._db.execute("DELETE FROM counted_listings WHERE account = ?", account)
+            insert = "INSERT INTO counted_listings VALUES (?, ?, ?)"
+            self._db.execute(insert, account, number, first_campaign)
 
     def pay(self, campaign: Campaign, call: Call, amount: int, check: Callable[[], int]) -> None:
         """Send a call that pulls `amount`, if `check` still allows it when it is signed.

@@ -63,10 +63,13 @@ class LimitedPayer:
 
     def count(self, campaign: Campaign) -> None:
         """Bring the campaign's entry up to date."""
-        if campaign.confirmed_phase() == Phase.CANCELLED:
-            self.ledger.mark_cancelled(campaign)
-        else:
-            self.ledger.raise_to(campaign, self.held_by(campaign))
+        phase = campaign.confirmed_phase()
+        if phase == Phase.CANCELLED and campaign.cannot_open() and not campaign.claim_count():
+            self.ledger.mark(campaign, "cancelled")  # It frees money, so one answer is not enough.
+            return
+        if phase not in (Phase.SETUP, Phase.CANCELLED):
+            self.ledger.mark(campaign, "opened")
+        self.ledger.raise_to(campaign, self.held_by(campaign))
 
     def check_deposits(self, period: Period, unpaid: list[Campaign]) -> None:
         """Raises UntrustedError unless the limits leave room for all of these."""
@@ -137,7 +140,7 @@ class LimitedPayer:
         if self.uncounted:
             raise NotYetError(
                 f"Nothing is paid while {self.uncounted[0]} cannot be read, since it may count "
-                "toward the limit on the total. Mend that; or remove it, if it holds no money."
+                "toward the limit on the total. Have it mended, or follow without that limit."
             )
         paid = sum(entry.amount for entry in self.ledger.entries().values())
         return min(amount, self.limits.max_total - paid)

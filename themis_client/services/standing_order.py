@@ -1,7 +1,7 @@
 """An advertiser's unattended work: a deposit, a top-up, a refund and a report in each period."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -9,10 +9,10 @@ from pathlib import Path
 from themis_client.common.amounts import format_amount
 from themis_client.common.retrying import impatient
 from themis_client.contracts.campaign import Campaign
-from themis_client.contracts.listing import Listing
+from themis_client.contracts.listing import Listing, Part
 from themis_client.contracts.terms import Phase
 from themis_client.crypto.transcript import Domain
-from themis_client.errors import ChainError, ServiceError
+from themis_client.errors import UntrustedError
 from themis_client.planning.plan import Order
 from themis_client.protocol.agenda import moment
 from themis_client.protocol.messages import ListingService, listing_loaders
@@ -24,6 +24,7 @@ from themis_client.services.tasks import Tasks, log
 __all__ = ["SpendingLimits", "StandingOrder"]
 
 LEDGER, _SAVED = "spending.db", ".listing.json"
+_DENIALS = 3
 
 
 @dataclass(repr=False)
@@ -72,21 +73,25 @@ class StandingOrder:
                 tasks.attempt(f"ending period {period.name}", partial(self._end, payer, period))
 
     def _fetch(self, payer: LimitedPayer, tasks: Tasks) -> None:
-        def learn(name: str, load: Callable[[], Listing]) -> None:
-            try:
-                listing = load()
-            except ServiceError:
-                payer.uncounted.append(name)
-                raise
+        unread = set[int]()
+
+        def learn(number: int, load: Callable[[], Listing]) -> None:
+            unread.add(number)
+            listing = load()
             try:
                 self._learn(payer, listing)
-            except ChainError:  # Other errors show that the listing is false.
-                if not _is_counted(payer, listing):
-                    payer.uncounted.append(name)
+            except Exception as error:
+                if isinstance(error, UntrustedError) or _is_counted(payer, listing):
+                    unread.remove(number)  # A false listing hides no money.
                 raise
+            payer.ledger.note_listing(number, listing.parts[0].campaign)
+            unread.remove(number)
 
         for number, load in listing_loaders(self.facilitator).items():
-            tasks.attempt(f"listing {number}", partial(learn, f"listing {number}", load))
+            tasks.attempt(f"listing {number}", partial(learn, number, load))
+        payer.uncounted += [
+            f"listing {n}" for n in sorted(unread - payer.ledger.counted_listings())
+        ]
 
     def _learn_file(self, payer: LimitedPayer, path: Path) -> None:
         listing = None
@@ -102,16 +107,25 @@ class StandingOrder:
     def _learn(self, payer: LimitedPayer, listing: Listing) -> None:
         if (key := _domains(listing)) in self._periods:
             return
-        parts = [campaign for campaign, _ in listing.resolve(self.advertiser.deployment)]
+        parts = list(filter(None, map(self._campaign_of, listing.parts)))
         own = [c for c in parts if any(b.account == self.advertiser.address for b in c.bookings)]
-        if own:
-            period = Period(listing, own)
+        period = Period(listing, own)
+        if own:  # Their money counts even if the rest of the listing is false.
             payer.ledger.add(period.name, period.claim_by, {c: payer.held_by(c) for c in own})
+        listing.resolve(self.advertiser.deployment)
+        if own:
             listing.save(self.folder / f"{period.name}{_SAVED}")
         elif any(campaign.phase() == Phase.SETUP for campaign in parts):
             first = parts[0].address
             log.warning("the new listing %s has none of your ads: ask its facilitator why", first)
         self._periods[key] = period if own else None
+
+    def _campaign_of(self, part: Part) -> Campaign | None:
+        """None if no registry created it. A stale answer says the same, so it asks again."""
+        for _ in range(_DENIALS):
+            with suppress(UntrustedError):
+                return self.advertiser.deployment.campaign(part.campaign, part.chain_id)
+        return None
 
     def _serve(self, payer: LimitedPayer, period: Period, campaign: Campaign) -> None:
         payer.ledger.finish(campaign)

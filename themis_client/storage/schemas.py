@@ -162,9 +162,11 @@ SPENDING = Schema(
         [
             """CREATE TABLE spending (
             account TEXT, chain_id TEXT, campaign TEXT, period TEXT NOT NULL,
-            claim_by INTEGER NOT NULL, cancelled INTEGER NOT NULL, paid TEXT NOT NULL,
+            claim_by INTEGER NOT NULL, ending TEXT NOT NULL, paid TEXT NOT NULL,
             intent TEXT NOT NULL, after_intent TEXT NOT NULL,
             PRIMARY KEY (account, chain_id, campaign))""",
+            """CREATE TABLE counted_listings (
+            account TEXT, number INTEGER, campaign TEXT NOT NULL, PRIMARY KEY (account, number))""",
             _JOURNAL,
             *_JOURNAL_OWNERS,
         ]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.terms import Phase
+from themis_client.errors import DecodeError
 from themis_client.proofs.signed_claim import payout_of
 from themis_client.roles.operator.anchors import confirmed_anchor
 from themis_client.roles.operator.inbox import Inbox, Stored
@@ -59,7 +60,12 @@ def sort_out(
 ) -> tuple[list[Stored], int]:
     """The claims that can be sent after `ahead` others, and how many have left the queue."""
     phase, confirmed = campaign.phase(), confirmed_anchor(campaign.chain)
-    by_payout = {payout_of(message.name): message for message in messages}
+    by_payout, damaged = {}, []
+    for message in messages:
+        try:
+            by_payout[payout_of(message.name)] = message
+        except DecodeError:
+            damaged.append(message)
     claimed = campaign.claimed_among(list(by_payout))
     # Until it is confirmed, a claim stays in the queue.
     done = [by_payout[payout] for payout in campaign.claimed_among(list(claimed), confirmed[0])]
@@ -70,7 +76,8 @@ def sort_out(
         late = []
     inbox.mark(done, "sent", confirmed)
     inbox.drop(late, confirmed, "the campaign is full, or takes no more claims")
-    return fresh, len(done) + len(late)
+    inbox.drop(damaged, confirmed, "it is damaged in the database")
+    return fresh, len(done) + len(late) + len(damaged)
 
 
 def is_due(claims: int, oldest_id: int, size: int, lingers: Lingers) -> bool:

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from themis_client.chain.signer import Signer
+from themis_client.common.documents import MAX_DOCUMENT_BYTES
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
-from themis_client.contracts.listing import Listing, Part
+from themis_client.contracts.listing import Listing, Part, listed_bytes
 from themis_client.contracts.registry import Registry
 from themis_client.contracts.terms import Booking, Schedule, Terms
 from themis_client.crypto.curve import ORDER, keccak
@@ -91,6 +92,11 @@ class Creation:
                 pairs = zip(own, paced, strict=True)
                 own = [replace(o, slot=replace(o.slot, share=share)) for o, share in pairs]
             orders += own
+        if listed_bytes(order.slot for order in orders) > MAX_DOCUMENT_BYTES:
+            raise InputError(
+                f"The ads' texts would make a listing of more than {MAX_DOCUMENT_BYTES // 2**20} "
+                "MiB, which no wallet reads. Shorten them, or leave ads out."
+            )
         return plan_orders(orders, settings), by_name
 
     def create(

@@ -30,7 +30,17 @@ def is_last_chance(campaign: Campaign, waiting: int) -> bool:
     return needed <= max(left, _BLOCK) < needed + _ONE_TRY
 
 
+def witness_wait(campaign: Campaign, turns: int) -> float:
+    """How long a batch may wait for witnesses, if so many such waits are still to come.
+
+    All of them together then take half the time that is left, at the most.
+    """
+    return time_left(campaign) / max(2 * turns, 4)
+
+
+def direct_batch_size(campaign: Campaign) -> int:
+    return claims_per_batch(campaign.slots, campaign.terms.sealed, campaign.terms.max_per_ad)
+
+
 def _direct_seconds(campaign: Campaign, claims: int) -> int:
-    terms = campaign.terms
-    size = claims_per_batch(campaign.slots, terms.sealed, terms.max_per_ad)
-    return math.ceil(claims / size) * _BLOCK
+    return math.ceil(claims / direct_batch_size(campaign)) * _BLOCK

@@ -32,7 +32,7 @@ from themis_client.roles.operator.anchors import confirmed_anchor
 from themis_client.roles.operator.batching import Feed, Lingers, batches_of, is_due, sort_out
 from themis_client.roles.operator.folding import Folder
 from themis_client.roles.operator.inbox import Inbox, Stored
-from themis_client.roles.operator.turns import Turn, Turns
+from themis_client.roles.operator.turns import Turn, Turns, until_readable
 
 # A round sends this many transactions of one queue without waiting for each.
 _ROUND = 48
@@ -87,6 +87,8 @@ class Dispatcher:
         return sum(self._record(chain, outcome) for outcome in chain.resume(self._signer))
 
     def _turn(self, chain: Chain, target: Domain, kind: Kind, lingers: Lingers) -> Turn:
+        if kind != Kind.JOIN_SPLIT and len(self._inbox.queues(chain.chain_id)) > 1:
+            yield from until_readable(chain.rpc, partial(self._probe, target))
         if kind == Kind.CLAIM:
             self._retried.discard(target)
             campaign = self._deployment.campaign(target.address, target.chain_id)
@@ -101,6 +103,12 @@ class Dispatcher:
         else:
             messages = _without_conflicts(messages) if kind == Kind.JOIN_SPLIT else messages
             yield damaged + self._send(chain, [Parcel([message]) for message in messages])
+
+    def _probe(self, target: Domain) -> None:
+        """Reads both of a campaign's main contracts."""
+        campaign = self._deployment.campaign(target.address, target.chain_id)
+        campaign.phase()
+        campaign.claim_count()
 
     def _readable(self, chain: Chain, messages: list[Stored]) -> tuple[list[Stored], int]:
         """And how many were dropped, since their rows are damaged."""

@@ -1,6 +1,7 @@
 """From claims that wait to be folded to the transactions that carry them."""
 
 import logging
+import math
 import time
 from collections.abc import Generator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
@@ -18,7 +19,12 @@ from themis_client.protocol.messages import TooLargeError
 from themis_client.protocol.summaries import split_claim
 from themis_client.protocol.witnessing import WitnessRequest
 from themis_client.roles.operator.batching import Feed
-from themis_client.roles.operator.deadlines import is_last_chance, is_pressed
+from themis_client.roles.operator.deadlines import (
+    direct_batch_size,
+    is_last_chance,
+    is_pressed,
+    witness_wait,
+)
 from themis_client.roles.operator.evaluation import FoldKeys
 from themis_client.roles.operator.inbox import Inbox, Stored
 from themis_client.roles.operator.pricing import Pricing
@@ -92,7 +98,7 @@ class Folder:
         if (
             keys is None
             or self._stays_direct(campaign)
-            or is_last_chance(campaign, self._waiting(campaign))
+            or self._is_too_late(campaign)
             or (not self._witnesses.may_be_asked(campaign) and self._gives_up(campaign))
         ):
             self._inbox.stop_folding(campaign.domain)
@@ -187,6 +193,12 @@ class Folder:
         else:
             self._inbox.use_up_folds(messages, 1)
 
+    def _is_too_late(self, campaign: Campaign) -> bool:
+        """Batches that were shrunk to the size of direct ones only add the wait for witnesses."""
+        smaller, waiting = self._shrunk(campaign), self._waiting(campaign)
+        is_slower = smaller is not None and smaller.size <= direct_batch_size(campaign)
+        return is_last_chance(campaign, waiting) or (is_slower and is_pressed(campaign, waiting))
+
     def _stays_direct(self, campaign: Campaign) -> bool:
         return time.monotonic() < self._direct_until.get(campaign.domain, 0)
 
@@ -220,7 +232,10 @@ class Folder:
         digest = witnesses.digest(s, heads, sums)
         # A worker proves while the witnesses verify.
         proving = self.workers.submit(keys.fold, summaries, sums) if self.workers else None
-        if not (signed := self._witnesses.ask(campaign, request, digest)):
+        turns = math.ceil(self._waiting(campaign) / (self.batch_size(campaign) * _AT_ONCE))
+        if not (
+            signed := self._witnesses.ask(campaign, request, digest, witness_wait(campaign, turns))
+        ):
             return None
         signatures = witnesses.join(self._key.sign(digest), signed)
         proof = proving.result() if proving else keys.fold(summaries, sums)

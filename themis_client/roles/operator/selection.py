@@ -7,6 +7,8 @@ from statistics import median
 from typing import NamedTuple
 
 from themis_client.common.attempts import describe
+from themis_client.common.documents import MAX_DOCUMENT_BYTES
+from themis_client.contracts.listing import listed_bytes
 from themis_client.errors import InputError
 from themis_client.planning.plan import Order
 from themis_client.protocol.proposals import Proposal
@@ -54,7 +56,9 @@ class Selection:
             except Exception as error:
                 self.skipped[path.name] = describe(error).replace(str(path), path.name)
         offers = [offer for offer in offers if offer.proposal.account not in left_out]
-        return [offer.proposal for offer in self._priced_alike(self._distinct(offers))]
+        return [
+            offer.proposal for offer in self._priced_alike(self._listable(self._distinct(offers)))
+        ]
 
     def _open(self, path: Path) -> _Offer:
         if not path.is_file():  # Reading a pipe would never end.
@@ -79,6 +83,17 @@ class Selection:
                 self.skipped[offer.file] = f"It shares {what[0]} with {owners[what]}."
             else:
                 owners |= dict.fromkeys(offer.names, offer.file)
+        return [offer for offer in offers if offer.file not in self.skipped]
+
+    def _listable(self, offers: list[_Offer]) -> list[_Offer]:
+        """Where a listing cannot hold all the texts, the largest newcomers give way."""
+        sizes = {offer.file: listed_bytes(order.slot for order in offer.orders) for offer in offers}
+        room = MAX_DOCUMENT_BYTES
+        for offer in sorted(offers, key=lambda each: (self._is_new(each), sizes[each.file])):
+            if sizes[offer.file] > room:
+                self.skipped[offer.file] = "The listing has no room for its texts. Ask for shorter."
+            else:
+                room -= sizes[offer.file]
         return [offer for offer in offers if offer.file not in self.skipped]
 
     def _priced_alike(self, offers: list[_Offer]) -> list[_Offer]:

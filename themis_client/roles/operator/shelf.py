@@ -38,13 +38,17 @@ class Shelf:
 
         def look_at(chain: Chain) -> None:
             self.note_time(chain.chain_id, chain.now())
+            self.read_deadlines(chain.chain_id)
 
         for registry in self._deployment.registries:
             self.skips.attempt(f"chain {registry.chain.chain_id}", partial(look_at, registry.chain))
 
     def note_time(self, chain_id: int, now: int) -> None:
-        """It also reads that chain's deadlines that are not known yet."""
+        """Tell it a chain's time, by which listings are over."""
         self._times[chain_id] = now
+
+    def read_deadlines(self, chain_id: int) -> None:
+        """Read those of one chain's campaigns that are not known yet."""
         for part in reversed(self._parts()):
             if part.chain_id == chain_id and (chain_id, part.campaign) not in self._deadlines:
                 self.skips.attempt(_name(part), partial(self._read_deadline, part))

@@ -2,7 +2,12 @@
 
 import time
 from collections.abc import Callable, Generator, Hashable, Sequence
+from itertools import count
 from typing import Generic, TypeVar
+
+from themis_client.chain.rpc import Rpc
+from themis_client.common.retrying import impatient, pause_after
+from themis_client.errors import ChainError
 
 _Q = TypeVar("_Q", bound=Hashable)
 
@@ -10,6 +15,23 @@ _Q = TypeVar("_Q", bound=Hashable)
 Turn = Generator[int, None, None]
 # In seconds: while a turn lasts, the other queues get a new one this often.
 _AGAIN_AFTER = 1.0
+_NAP = 0.005
+
+
+def until_readable(rpc: Rpc, read: Callable[[], object]) -> Turn:
+    """Retries a read between the other queues' steps, so that they do not wait for its pauses."""
+    for failures in count(1):
+        try:
+            with impatient(pauses=0):
+                read()
+            return
+        except ChainError:
+            if failures >= rpc.attempts:
+                raise
+        again_at = time.monotonic() + pause_after(failures, rpc.backoff)
+        while time.monotonic() < again_at:
+            time.sleep(_NAP)
+            yield 0
 
 
 class Turns(Generic[_Q]):

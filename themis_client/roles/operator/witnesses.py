@@ -14,7 +14,7 @@ from themis_client.crypto.transcript import Domain
 from themis_client.proofs.witnesses import majority
 from themis_client.protocol.messages import TooLargeError
 from themis_client.protocol.witnessing import Witness, WitnessRequest
-from themis_client.roles.operator.deadlines import is_pressed, time_left
+from themis_client.roles.operator.deadlines import is_pressed
 
 log = logging.getLogger("themis_client.services")
 
@@ -49,13 +49,15 @@ class Witnesses:
         is_pausing = silence is not None and time.monotonic() < silence.ask_again_at
         return self.may_answer(campaign) and not is_pausing
 
-    def ask(self, campaign: Campaign, request: WitnessRequest, digest: bytes) -> dict[str, bytes]:
+    def ask(
+        self, campaign: Campaign, request: WitnessRequest, digest: bytes, wait: float
+    ) -> dict[str, bytes]:
         """A majority's signatures by address, as soon as it has them. Otherwise none.
 
         Raises TooLargeError if a smaller batch could get them.
         """
         started, validators = time.monotonic(), campaign.registry.validators
-        deadline = started + min(max(time_left(campaign) / 4, _SHORTEST_WAIT), _LONGEST_WAIT)
+        deadline = started + min(max(wait, _SHORTEST_WAIT), _LONGEST_WAIT)
         answers: queue.SimpleQueue[bytes | Exception] = queue.SimpleQueue()
         for witness in (asked := list(self.known)):
             threading.Thread(target=_ask, args=(witness, request, answers), daemon=True).start()

@@ -211,7 +211,8 @@ class Wallet:
         Every claim gets a status, with its own `error` if its step failed. It requests payment for
         a reward of zero too. It never complains: that shows the amount.
         """
-        with self._glance("collect", patient=True), impatient():
+        nodes = [registry.chain.rpc for registry in self.deployment.registries]
+        with self._glance("collect", patient=True), impatient(but_for=nodes):
             return self._collector.collect(relay)
 
     def complain(self, campaign: Campaign, relay: Relay) -> None:

@@ -12,7 +12,7 @@ from functools import partial
 from themis_client.chain.signer import Signer
 from themis_client.common import forks
 from themis_client.contracts.vault import Vault
-from themis_client.errors import InputError, RevertError, StateError
+from themis_client.errors import InputError, NotYetError, RevertError, StateError
 from themis_client.protocol.messages import Relay
 from themis_client.protocol.notes import VaultAddress
 from themis_client.roles.wallet.notes.callers import Caller, current_caller
@@ -53,7 +53,8 @@ class PendingPayment:
 
     It is `waiting` while it may still go through, `confirmed` once it has, and `void` if another
     payment has spent its notes. Repeat the call to finish it, or pass this to `Wallet.cancel`.
-    While it is `in_flight`, a call is still working on it, and it needs neither.
+    While it is `in_flight`, a call is working on it, and it needs neither. After a crash that
+    stays true until five minutes after the call's timeout.
     """
 
     id: str
@@ -151,7 +152,11 @@ class Payments:
                 raise StateError("That payment is no longer pending. Check the balance.")
             if payment.inputs and self._book.state(vault, payment) == "waiting":
                 notes = [n for n in self._notes.found(vault).unspent if n.id in payment.inputs]
+                if not notes:
+                    raise NotYetError("The node does not show the payment's notes yet. Try again.")
                 self._spender.merge(vault, notes, relay, timeout)
+                if self._book.state(vault, payment) == "waiting":
+                    raise NotYetError("The node does not show the cancellation yet. Try again.")
             with self._book.transaction():
                 went_through = self._book.state(vault, payment) == "confirmed"
                 if went_through:

@@ -58,6 +58,15 @@ class VaultScan:
         """For a vault that was created in that block, and has not been read."""
         return cls(Position(block - 1, 0, block - 1))
 
+    def shows_spent(self, note_id: int) -> bool:
+        """Whether it has read past that note, with no log missing, and the note is gone.
+
+        A scan that a reorg has set back lacks notes that are not spent. One that has a gap, or is
+        reading blocks again, may have seen a note spent but not by which operation.
+        """
+        is_read = self.position.sure >= self.anchor and note_id < (self.position.count or 0)
+        return is_read and all(note.id != note_id for note in self.unspent)
+
     def with_findings(
         self,
         position: Position,

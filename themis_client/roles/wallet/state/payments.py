@@ -63,9 +63,10 @@ class PaymentRecord:
         return vault.join_split_call(JoinSplit.from_bytes(self.operation))
 
     def state_in(self, scan: VaultScan) -> PaymentState:
+        """It is void only on evidence, since a void payment is made anew."""
         if self.id in scan.payments:
             return "confirmed"
-        return "waiting" if {note.id for note in scan.unspent} >= set(self.inputs) else "void"
+        return "void" if any(map(scan.shows_spent, self.inputs)) else "waiting"
 
     def confirmed(self, inclusion: Inclusion | None, intent: bytes) -> Self:
         return replace(self, calls={}, inclusion=inclusion, intent=intent)
