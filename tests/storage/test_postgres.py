@@ -177,3 +177,12 @@ def test_a_frozen_sender_is_replaced_and_writes_no_more_when_it_wakes(url, tmp_p
         until(lambda: lead.run(lambda: True))
         holder.send_signal(signal.SIGCONT)
         assert holder.wait(60) == 1 and "StorageError" in processes.log.read_text()
+
+
+def test_a_read_that_has_often_failed_works_once_its_cause_is_gone(url):
+    db, read = Database(url, ENROLMENT), "SELECT count(*) FROM later WHERE n = ?"
+    for _ in range(8):
+        with pytest.raises(errors.StorageError, match='"later" does not exist'):
+            db.execute(read, 1)
+    db.execute("CREATE TABLE later (n BIGINT)")
+    assert [db.execute(read, 1) for _ in range(8)] == [[(0,)]] * 8

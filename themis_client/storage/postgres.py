@@ -86,13 +86,14 @@ class Postgres:
         current = self._current
         if current.connection:
             if scope not in current.scopes:
-                self.execute(self._locking(scope))
+                self.execute("SELECT pg_advisory_xact_lock(?)", [self._key("scope", scope)])
                 current.scopes |= {scope}
             yield False
             return
 
         def begin(connection: Connection) -> tuple[list[Any], list[Any]]:
-            return self._server.run(connection, _BEGIN, self._opening, self._locking(scope)), []
+            opening, key = f"{self._opening}, pg_advisory_xact_lock(?)", self._key("scope", scope)
+            return self._server.query(connection, opening, [key], _BEGIN)[1], []
 
         with self._turn(scope), self._pool.borrowed(begin) as (connection, _):
             current.connection, current.scopes = connection, frozenset([scope])
@@ -117,9 +118,6 @@ class Postgres:
             yield
         finally:
             turn.release()
-
-    def _locking(self, scope: str) -> str:
-        return f"SELECT pg_advisory_xact_lock({self._key('scope', scope)})"
 
     def _key(self, use: str, name: str) -> int:
         digest = hashlib.sha256(f"{self._space} {use} {name}".encode()).digest()

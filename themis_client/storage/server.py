@@ -1,7 +1,7 @@
 """One connection to whichever of a URL's PostgreSQL servers takes writes.
 
-Nothing here outlasts a transaction: no setting, lock or prepared statement. So a pooler may lend
-the server's session to another program between any two.
+No setting or lock outlasts a transaction, and statements are prepared only on a direct connection.
+So a pooler may lend the server's session to another program between any two transactions.
 """
 
 import os
@@ -92,7 +92,7 @@ class Server:
     def run(self, connection: Connection, *statements: str) -> list[Any]:
         """Statements without values, in one round trip. Gives the first rows that any returns."""
         try:
-            cursor = connection.execute("; ".join(statements))
+            cursor = connection.execute("; ".join(statements), prepare=False)
         except psycopg.Error as error:
             raise self.failure(_cause(error)) from None
         while cursor.rownumber is None:
@@ -109,8 +109,7 @@ class Server:
             with connection.pipeline() if first else nullcontext():
                 before = connection.execute(first) if first else None
                 cursor = connection.execute(statement, values or None, binary=True)
-            rows = cursor.fetchall() if cursor.rownumber is not None else []
-            return before.fetchall() if before else [], rows
+            return _rows(before), _rows(cursor)
         except psycopg.Error as error:
             raise self.failure(_cause(error)) from None
 
@@ -143,8 +142,12 @@ class Server:
         try:
             _drop_after_fork(connection)
             connection.execute("BEGIN")  # A pooler in statement mode refuses this.
-            if connection.execute(f"SELECT {self.is_unfit}; COMMIT").fetchone() != (False,):
+            ((is_unfit, pid),) = connection.execute(f"SELECT {self.is_unfit}, pg_backend_pid()")
+            connection.commit()
+            if is_unfit:
                 raise psycopg.OperationalError("it is read-only")
+            if pid == connection.info.backend_pid:  # A pooler makes up a number of its own.
+                connection.prepare_threshold = 2
         except BaseException:
             connection.close()
             raise
@@ -162,6 +165,10 @@ def _drop_after_fork(connection: Connection) -> None:
     if hasattr(os, "fork"):
         identity = os.fstat(socket := connection.fileno())
         forks.after_fork(connection, drop)
+
+
+def _rows(cursor: psycopg.Cursor[Any] | None) -> list[Any]:
+    return cursor.fetchall() if cursor and cursor.rownumber is not None else []
 
 
 def _cause(error: psycopg.Error) -> str:
