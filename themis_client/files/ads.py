@@ -6,18 +6,22 @@ from typing import Any
 
 from themis_client.errors import InputError
 from themis_client.files.brave import read_brave
-from themis_client.files.cells import Row, is_blank, parse_event
+from themis_client.files.cells import Row, fold, is_blank, parse_event, shown
 from themis_client.files.charsets import Decoder
+from themis_client.files.damage import note_lookalikes
 from themis_client.files.delivery import COLUMNS, add_delivery
 from themis_client.files.numbers import Numbers
 from themis_client.files.orders import OrderList
-from themis_client.files.source import CHUNK, Notify, log_note, open_source
+from themis_client.files.source import CHUNK, Notify, log_note, open_source, quote
 from themis_client.files.table import Table, is_workbook, open_table
+from themis_client.files.totals import Totals
 from themis_client.planning.catalog import MAX_LENGTHS, Slot, delivery_fields
 from themis_client.planning.limits import MAX_BUDGET
 from themis_client.planning.plan import Order
 
 MAX_ADS_BYTES = 64 * 2**20
+_STATUS_HEADINGS = ("status", "state", "adstatus", "adstate", "delivery", "addelivery")
+_NOT_RUNNING = ("paused", "removed", "deleted", "disabled", "archived", "inactive", "disapproved")
 
 
 def read_ads(
@@ -50,10 +54,18 @@ def read_ads(
                 if column not in table.columns and (unread := table.unread_columns()):
                     source.note(f"no column {column}; not read: {', '.join(unread[:8])}")
             numbers = Numbers(table, {"reward": False, "impressions": True}, decimal_mark)
-            found = OrderList()
+            found, totals = OrderList(), Totals(table)
             for row in table.rows():
-                _add_row(found, table, row, numbers, defaults, decimals)
+                try:
+                    _add_row(found, totals, table, row, numbers, defaults, decimals)
+                except InputError:
+                    if not table.skip_summary(row):
+                        raise
+            totals.finish()
+            _note_stopped_ads(table)
             orders = found.orders
+            note_lookalikes(source, "advertiser", dict.fromkeys(o.slot.advertiser for o in orders))
+            note_lookalikes(source, "ad", dict.fromkeys(o.slot.ad for o in orders))
             if used := [c for c in COLUMNS if any(c in delivery_fields(o.slot) for o in orders)]:
                 source.note(
                     f"published, and used by wallets to show ads: {', '.join(used)}; "
@@ -72,8 +84,21 @@ def _is_json(decoder: Decoder) -> bool:
         return False  # the table reader reports it
 
 
+def _note_stopped_ads(table: Table) -> None:
+    """A platform's report also lists the ads that no longer run there."""
+    for at, heading in enumerate(table.header):
+        rows = table.rows() if fold(shown(heading)) in _STATUS_HEADINGS else ()
+        if stopped := [number for number, cells in rows if fold(shown(cells[at])) in _NOT_RUNNING]:
+            table.source.note(
+                f"the column {quote(shown(heading))} is not read, so ads that it shows as "
+                f"stopped are ordered too: {len(stopped):,}, from row {stopped[0]}; delete those "
+                "that you do not want"
+            )
+
+
 def _add_row(
     found: OrderList,
+    totals: Totals,
     table: Table,
     row: Row,
     numbers: Numbers,
@@ -98,12 +123,18 @@ def _add_row(
                 )
             elif default is not None:
                 values[column] = default
+                if column in table.columns:
+                    table.source.note_once(
+                        f"default {column}",
+                        f"row {row[0]} has no {column}; it and its like get --default-{column}",
+                    )
             else:
                 raise InputError(f"the cell is empty; fill it in, or pass --default-{column}")
             if values[column] > MAX_BUDGET:
                 raise InputError("too large; it must be below 2^120 base units")
         column = "ad"
         slot = Slot(event=event, **texts)
+        totals.check(row, slot, values["impressions"])
         found.add(slot, values["reward"], values["impressions"], f"row {row[0]}")
     except InputError as error:
         raise table.error(row[0], column, error) from None

@@ -8,6 +8,7 @@ from functools import lru_cache
 from themis_client.errors import InputError
 from themis_client.files.cells import Cell, is_blank, parse_event
 from themis_client.files.charsets import Decoder
+from themis_client.files.damage import note_lookalikes
 from themis_client.files.numbers import Numbers
 from themis_client.files.source import Notify, log_note, open_source, quote
 from themis_client.files.table import Table, is_workbook, open_table
@@ -39,7 +40,9 @@ def read_interactions(
             source.note(
                 f"no column count, so each row counts once; not read: {', '.join(unread[:8])}"
             )
-        return _add_up(table, orders, Numbers(table, {"count": True}, decimal_mark), notify)
+        users = _add_up(table, orders, Numbers(table, {"count": True}, decimal_mark), notify)
+        note_lookalikes(source, "user", users)
+        return users
 
 
 def _add_up(
@@ -90,10 +93,13 @@ def _add_up(
             if not isinstance(cell, str) or (counts := users.get(cell)) is None:
                 if len(user := table.read(cell)) > MAX_USER_LENGTH:
                     raise InputError(f"longer than the limit of {MAX_USER_LENGTH} characters")
+                table.doubt_summary(number, user)
                 counts = users.setdefault(user, {})
             if slot not in counts and (pairs := pairs + 1) > MAX_PAIRS:
                 raise InputError(f"more than the limit of {MAX_PAIRS:,} (user, slot) pairs")
         except InputError as error:
+            if table.skip_summary((number, cells)):
+                continue
             raise table.error(number, column, error) from None
         counts[slot] = counts.get(slot, 0) + count
     return users
