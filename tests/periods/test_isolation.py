@@ -16,6 +16,7 @@ from themis_client import (
     errors,
     serve_operator,
 )
+from themis_client.roles.operator import creation, selection
 
 FAILURE = {"error": {"code": -32000, "message": "try later"}}
 QUICK = ServiceSettings(workers=1, linger=0, poll_interval=0.05)
@@ -77,3 +78,32 @@ def test_a_damaged_listing_hides_no_other(periods, themis):
         assert wallet.sync(client, themis.issuer, themis.new_code()).listing == second.listing
         assert wallet.has_ticket(second.campaign)
         until(lambda: "listing 0 is skipped" in str(httpx.get(f"{url}/health").json()["warnings"]))
+
+
+def test_the_largest_texts_give_way_in_a_listing_that_is_full(periods, themis, monkeypatch):
+    for module in (creation, selection):
+        monkeypatch.setattr(module, "MAX_DOCUMENT_BYTES", 20_000)
+    proposals = []
+    for name, length in [("long", 2_048), ("longish", 2_000)]:
+        ad = order(name, name, 7, 40)
+        wordy = replace(ad, slot=replace(ad.slot, text="茶" * length))
+        advertiser = Advertiser(themis.deployment, themis.new_account())
+        proposals.append(advertiser.propose([wordy], themis.facilitator.address))
+        proposals[-1].save(periods.folder / f"{name}.json")
+    period = periods.scheduler.step()
+    assert period.parts[0].catalog.advertisers == ("longish", "maps", "teas")
+    assert 12_000 < len(period.to_bytes()) <= 20_000
+    assert "long.json is skipped: The listing has no room" in periods.scheduler.warnings[0]
+    with pytest.raises(errors.InputError, match="Shorten them"):
+        periods.facilitator.create(proposals, periods.programme.settings)
+
+
+def test_a_client_with_its_own_choice_of_listings_is_obeyed(periods, themis):
+    class Picky(FacilitatorClient):
+        def live_listings(self):
+            return super().live_listings()[1:]
+
+    second = periods.next(periods.step().start()).start()
+    with serve_operator(periods.facilitator, QUICK) as url, Picky(url) as client:
+        report = themis.new_wallet().sync(client, themis.issuer, themis.new_code())
+    assert report.listing == second.listing

@@ -1,11 +1,14 @@
 """A standing order counts its limits from its ledger, whatever its node and its files show."""
 
 import random
+import shutil
+from dataclasses import replace
 
 import pytest
+from eth_utils import keccak
 
 from support.campaigns import UNIT
-from themis_client import Advertiser, Phase
+from themis_client import Advertiser, Catalog, Listing, Phase, Slot, errors
 from themis_client.services.standing_order import SpendingLimits, StandingOrder
 from themis_client.services.tasks import Tasks
 
@@ -19,10 +22,10 @@ def follow(periods, themis, view, tmp_path):
     """Starts the tea shop's standing order on the node `view`, and returns its step."""
     (tmp_path / "reports").mkdir()
 
-    def start(**limits):
+    def start(facilitator=None, **limits):
         order = StandingOrder(
             Advertiser(view.deployment(themis, attempts=1), periods.accounts["teas"]),
-            periods.facilitator,
+            facilitator or periods.facilitator,
             lambda: periods.orders["teas"],
             tmp_path / "reports",
             lambda _, stem: stem.with_suffix(".html").touch(),
@@ -56,6 +59,71 @@ def test_a_period_that_cannot_be_read_still_counts(periods, themis, follow, view
     assert (paid_into(first), paid_into(second)) == (DEPOSIT, 0)
     follow(max_total=2 * DEPOSIT)()
     assert paid_into(second) == DEPOSIT
+
+
+@pytest.fixture
+def two_periods(periods, themis, follow):
+    """The tea shop has paid for the first, which is open. The second waits for its deposit."""
+    first = periods.step()
+    themis.issuer.publish_keys(first.campaign)
+    follow()()
+    first.start(absent=["teas"])
+    follow()()
+    second = periods.next(first)
+    themis.issuer.publish_keys(second.campaign)
+    return first, second
+
+
+def serving(*loaders):
+    return type("Service", (), {"listing_loaders": lambda _, live: dict(enumerate(loaders))})()
+
+
+def damaged():
+    raise errors.DecodeError("That is not a valid listing.")
+
+
+def answer_once(view, function, word):
+    """The node's next answer to that function is wrong."""
+    left = [{"result": f"0x{word:064x}"}]
+    selector = "0x" + keccak(text=function)[:4].hex()
+    view.hooks["eth_call"] = lambda p: p[0]["data"].startswith(selector) and left and left.pop()
+
+
+@pytest.mark.parametrize("fault", ["damaged", "another catalog", "denied once"])
+def test_a_new_folder_counts_an_old_period_whatever_its_listing(
+    two_periods, follow, view, tmp_path, fault
+):
+    first, second = two_periods
+    shutil.rmtree(tmp_path / "reports")
+    (tmp_path / "reports").mkdir()
+    false = replace(first.listing.parts[0], catalog=Catalog((Slot("a", "b", "view"),)))
+    old = {"damaged": damaged, "another catalog": lambda: Listing((false,))}
+    if fault == "denied once":
+        answer_once(view, "createdAt(address)", 0)
+    service = serving(old.get(fault, lambda: first.listing), lambda: second.listing)
+    assert "limit on the total" in " ".join(follow(service, max_total=DEPOSIT + 1)().warnings)
+    assert paid_into(second) == 0
+
+
+def test_a_counted_listing_that_is_gone_or_a_false_one_holds_nothing_up(
+    two_periods, follow, themis
+):
+    _, second = two_periods
+    false = Listing((replace(second.listing.parts[0], campaign=themis.issuer.address),))
+    service = serving(damaged, lambda: second.listing, lambda: false)
+    assert follow(service, max_total=2 * DEPOSIT)().failing == ["listing 0", "listing 2"]
+    assert paid_into(second) == DEPOSIT
+
+
+def test_a_period_that_has_opened_never_passes_for_cancelled(two_periods, follow, view):
+    first, second = two_periods
+    fund, phase = first.campaign.fund.address.lower(), "0x" + keccak(text="phase()")[:4].hex()
+    view.hooks["eth_call"] = lambda p: (
+        (p[0]["to"].lower(), p[0]["data"]) == (fund, phase)
+        and {"result": f"0x{Phase.CANCELLED:064x}"}
+    )
+    follow(max_total=DEPOSIT + 1)()
+    assert paid_into(second) == 0
 
 
 def test_a_saved_period_that_failed_to_load_is_read_again(

@@ -114,7 +114,6 @@ def test_the_period_ends_and_pays_what_plain_arithmetic_says(p):
     assert withdraw_fees_and_refunds(p, campaign) == {
         "teas": 0,
         "maps": budget(p, "maps") - bill(p, "maps", "open"),
-        "bikes": 0,
         "facilitator": budgets * FACILITATOR_PERCENT // 100,
         **dict.fromkeys(p.members, budgets * POOL_PERCENT // 100 // len(p.members)),
     }

@@ -11,7 +11,14 @@ from support.network import connect
 from support.proxy import RpcProxy
 from support.roles import ORDERS, new_claims, write_deployment
 from support.waiting import until
-from themis_client import Facilitator, FacilitatorClient, Phase, ServiceSettings, serve_operator
+from themis_client import (
+    Facilitator,
+    FacilitatorClient,
+    Phase,
+    ServiceSettings,
+    Wallet,
+    serve_operator,
+)
 from themis_client.common import retrying
 from themis_client.services import relief
 
@@ -39,7 +46,7 @@ def node(anvil_node):
         yield proxy
 
 
-@pytest.mark.parametrize("fault", ["down", "stuck"])
+@pytest.mark.parametrize("fault", ["down", "stuck", "headers only"])
 def test_a_replica_without_a_working_node_gives_up_the_lead(
     themis_campaign, anvil_node, node, database, monkeypatch, fault
 ):
@@ -64,7 +71,11 @@ def test_a_replica_without_a_working_node_gives_up_the_lead(
         client = stack.enter_context(
             FacilitatorClient(stack.enter_context(serve_operator(healthy, QUICK)))
         )
-        node.hooks.hook = stuck if fault == "stuck" else lambda *_: DOWN
+        node.hooks.hook = {
+            "down": lambda *_: DOWN,
+            "stuck": stuck,
+            "headers only": lambda method, _, forward: forward() if "Block" in method else DOWN,
+        }[fault]
         run.campaign.chain.mine()
         client.submit(claim)
         until(run.campaign.claim_count)
@@ -93,16 +104,21 @@ def test_sync_spends_a_few_seconds_on_a_peer_that_is_down(themis, node, monkeypa
     pauses = []
     with RpcProxy("http://unused.invalid") as gateway:
         monkeypatch.setattr(gateway._server.RequestHandlerClass, "do_GET", _busy, raising=False)
-        wallet = themis.new_wallet()
-        wallet = type(wallet).restore(
-            None, "", connect(themis, [node.url], backoff=0.1), wallet.mnemonic()
-        )
+        wallet = Wallet.create(None, "", connect(themis, [node.url], backoff=0.1))
         facilitator = themis.facilitator if down == "the node" else FacilitatorClient(gateway.url)
         node.hooks.hook = (lambda *_: DOWN) if down == "the node" else None
         monkeypatch.setattr(retrying, "time", _NoSleep(pauses))
         report = wallet.sync(facilitator, None)
     assert 0 < sum(pauses) <= 3
     assert {notice.kind for notice in report.notices} == {"error"}
+
+
+def test_collect_keeps_all_its_tries_of_the_node(themis, node, monkeypatch):
+    wallet = Wallet.create(None, "", connect(themis, [node.url], backoff=1))
+    node.hooks.hook, pauses = lambda _, __, forward: DOWN if len(pauses) < 6 else forward(), []
+    monkeypatch.setattr(retrying, "time", _NoSleep(pauses))
+    assert wallet.collect(themis.facilitator) == []
+    assert sum(pauses) > 10
 
 
 @pytest.mark.slow

@@ -5,11 +5,12 @@ import random
 import pytest
 
 from support.campaigns import unsent_claims
-from support.folding import admit
+from support.folding import Watching, admit
 from support.roles import ORDERS, accepted, new_claims
 from themis_client import Facilitator, Phase, errors
 from themis_client.crypto.signing import SigningKey
 from themis_client.proofs.signed_claim import payout_of
+from themis_client.protocol.messages import TooLargeError
 from themis_client.roles.operator import folding
 
 BLOCK = 12
@@ -121,14 +122,50 @@ def test_a_price_key_that_the_node_lacks_is_named_and_read_again(launch, view):
     )
 
 
-def test_a_damaged_row_costs_only_its_own_claim(launch, caplog):
+@pytest.mark.parametrize("column", ["payload", "name"])
+def test_a_damaged_row_costs_only_its_own_claim(launch, caplog, column):
     run = launch()
     facilitator, claims = run.sandbox.facilitator, new_claims(run, 4)
     for claim in claims:
         facilitator.submit(claim)
     facilitator._inbox._db.execute(
-        "UPDATE messages SET payload = ? WHERE id = (SELECT min(id) FROM messages)", b"damaged"
+        f"UPDATE messages SET {column} = ? WHERE id = (SELECT min(id) FROM messages)", b"damaged"
     )
     facilitator.flush()
     assert set(accepted(run.campaign)) == {payout_of(claim.payload) for claim in claims[1:]}
     assert (facilitator.waiting_count(), "dropped 1 of kind claim" in caplog.text) == (0, True)
+
+
+def test_batches_that_a_witness_has_shrunk_go_direct_near_the_deadline(launch):
+    run = launch()
+    facilitator, c, claims = run.sandbox.facilitator, run.campaign, new_claims(run, 24)
+
+    def refuse_several(request):
+        if len(request.claims) > len(claims[0].payload):
+            raise TooLargeError("413")
+
+    facilitator.witnesses = [Watching(run.sandbox.validator, refuse_several)]
+    admit(facilitator, *claims[:2])
+    c.chain.advance_to(c.terms.schedule.claim_by - 25)  # Too late for one direct batch a block.
+    admit(facilitator, *claims[2:])
+    assert c.lanes() == {"folded": 2, "direct": 22}
+
+
+def test_a_campaign_that_cannot_be_read_is_retried_after_the_others_are_sent(launch, view):
+    runs = sorted((launch(lane="direct") for _ in range(2)), key=lambda run: run.campaign.address)
+    (bad, good), sandbox, landed = (run.campaign for run in runs), runs[0].sandbox, []
+    deployment = view.deployment(sandbox, attempts=4, backoff=0.05)
+    facilitator = Facilitator(deployment, sandbox.accounts["facilitator"])
+    for run in runs:
+        facilitator.submit(*new_claims(run, 1))
+
+    def fail(params):
+        if params[0]["to"].lower() in (bad.address.lower(), bad.fund.address.lower()):
+            landed.append(good.claim_count())
+            return {"error": {"code": -32603, "message": "internal error"}}
+        return None
+
+    view.hooks["eth_call"] = fail
+    with pytest.raises(errors.ChainError, match="internal error"):
+        facilitator.flush()
+    assert landed == [0, 1, 1, 1]

@@ -144,3 +144,57 @@ def test_the_command_says_that_it_was_a_repeat(themis, reopen, tmp_path, anvil_n
     first, second = (result_of("wallet", *command, **env) for _ in range(2))
     assert (first["repeat"], second) == (False, first | {"repeat": True})
     assert (shop.balance(), first["pending"], len(first["transactions"])) == (100, [], 1)
+
+
+def test_a_payment_that_a_reorg_moved_is_not_made_anew_on_a_node_that_lags(themis, reopen, view):
+    (chain,), payee, kept = themis.chains, themis.new_account().address, Outbox()
+    wallet = Wallet(reopen()._store, view.deployment(themis), None)
+    before = chain.snapshot()
+
+    class Keeping:
+        def submit(self, envelope):
+            view.hooks = {}
+            kept.submit(envelope)
+            return themis.relayer.submit(envelope)
+
+    first = wallet.withdraw(payee, 100, Keeping(), reference="7")
+    chain.revert(before)
+    chain.mine()
+    themis.relayer.submit(kept[0])
+    chain.mine(3)
+    assert wallet.balance() == 900
+    behind = chain.header(hex(chain.block_number() - 1))
+    view.hooks = {
+        "eth_blockNumber": lambda _: {"result": behind["number"]},
+        "eth_getBlockByNumber": lambda params: params[0] == "latest" and {"result": behind},
+    }
+    again = wallet.withdraw(payee, 100, Keeping(), reference="7")
+    assert (again.id, again.repeat, themis.token_balance(payee)) == (first.id, True, 100)
+
+
+@pytest.mark.parametrize("missing", ["the notes before it", "its change"])
+def test_missing_logs_do_not_make_a_payment_void(themis, reopen, view, missing):
+    (chain,), payee, held = themis.chains, themis.new_account().address, Outbox()
+    wallet = Wallet(reopen()._store, view.deployment(themis), None)
+    before = chain.snapshot()
+    chain.mine()
+    wallet.balance()
+
+    class Queue:
+        def submit(self, envelope):
+            held.submit(envelope)
+            if missing == "its change":
+                themis.relayer.submit(envelope)
+                view.keeps = lambda log: len(log["data"]) < 200
+            else:
+                chain.revert(before)
+                chain.advance_to(chain.now() + 500)
+                view.keeps = lambda _: False
+
+    with pytest.raises(errors.NotYetError, match="stays pending"):
+        wallet.withdraw(payee, 100, Queue(), reference="7", timeout=0)
+    view.keeps = lambda _: True
+    if missing != "its change":
+        themis.relayer.submit(held[0])
+    assert wallet.withdraw(payee, 100, themis.relayer, reference="7").repeat
+    assert themis.token_balance(payee) == 100

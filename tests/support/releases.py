@@ -10,7 +10,10 @@ def assert_audit_passes(campaign):
 
 
 def withdraw_fees_and_refunds(p, campaign):
-    paid = {name: each.withdraw(campaign) for name, each in p.advertisers.items()}
+    booked = {booking.account for booking in campaign.bookings}
+    paid = {
+        n: each.withdraw(campaign) for n, each in p.advertisers.items() if each.address in booked
+    }
     for name in (*p.members, "facilitator"):
         paid[name] = Keeper(p.accounts[name]).withdraw(campaign)
     assert p.tokens(campaign.fund.address) == 0
