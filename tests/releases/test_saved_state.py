@@ -166,6 +166,7 @@ def test_a_stored_ticket_admits_a_claim(p):
 @pytest.mark.slow
 def test_its_claims_stay_in_their_lanes_and_new_ones_fold_where_they_can(p):
     campaigns = p.manifest["campaigns"]
+    p.facilitator.flush()
     steps.deposit(p, "setup", p.advertisers)
     steps.open_campaign(p, p.campaign("setup"))
     with wall_clock():  # By today's date there would be no time left to ask the witness.
