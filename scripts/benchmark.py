@@ -19,7 +19,7 @@ from bench.databases import measure_databases
 from bench.gas import measure_gas
 from bench.load import measure_chains, measure_scale, measure_service
 from bench.race import measure_race
-from themis_client.cli.tables import print_table
+from themis_client.cli.shared.tables import print_table
 
 _CROWDS = [
     ("direct", 64, [10, 30, 100]),

@@ -19,9 +19,9 @@ from pathlib import Path
 
 from network import campaign, periods
 from network.parties import Party, say
-from themis_client.cli.credentials import PRIVATE_KEY
+from themis_client.cli.shared.credentials import PRIVATE_KEY
 from themis_client.common.environment import find_secret
-from themis_client.devnet.anvil import anvil
+from themis_client.dev.chains.anvil import anvil
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from themis_client.devnet.anvil import find_anvil
+from themis_client.dev.chains.anvil import find_anvil
 
 SCRIPTS = Path(__file__).resolve().parent
 RELEASES = SCRIPTS.parent / "tests" / "releases"

@@ -7,8 +7,8 @@ import pytest
 
 from support.ageing import View
 from support.faulty_node import Clock, FaultyNode
-from themis_client.devnet.anvil import anvil
-from themis_client.devnet.development import DevelopmentChain
+from themis_client.dev.chains.anvil import anvil
+from themis_client.dev.chains.development import DevelopmentChain
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -14,13 +14,16 @@ MOVED = {
     "amounts": "common.amounts",
     "catalog": "planning.catalog",
     "chain.campaign": "contracts.campaign",
-    "chain.embedded": "devnet.embedded",
-    "chain.ledger": "devnet.blocks",
-    "chain.precompiles": "devnet.precompiles",
+    "chain.embedded": "dev.chains.embedded",
+    "chain.ledger": "dev.chains.blocks",
+    "chain.precompiles": "dev.chains.precompiles",
     "chain.registry": "contracts.registry",
     "chain.terms": "contracts.terms",
     "chain.vault": "contracts.vault",
     "deployment": "contracts.deployment",
+    "devnet": "dev.chains",
+    "devnet.anvil": "dev.chains.anvil",
+    "devnet.development": "dev.chains.development",
     "documents": "common.documents",
     "example": "files.example",
     "files.encoding": "files.charsets",
@@ -30,11 +33,11 @@ MOVED = {
     "nesting": "common.nesting",
     "roles.billing": "protocol.bills",
     "roles.database": "storage.database",
-    "roles.dispatch": "roles.operator.dispatch",
-    "roles.evaluation": "roles.operator.evaluation",
+    "roles.dispatch": "roles.operator.sending.dispatch",
+    "roles.evaluation": "roles.operator.intake.evaluation",
     "roles.facilitator": "roles.operator.facilitator",
     "roles.identity": "roles.issuer.identity",
-    "roles.inbox": "roles.operator.inbox",
+    "roles.inbox": "roles.operator.state.store",
     "roles.messages": "protocol.messages",
     "roles.notes": "protocol.notes",
     "roles.policy": "protocol.policies",
@@ -43,7 +46,14 @@ MOVED = {
     "roles.statements": "protocol.statements",
     "roles.tickets": "protocol.tickets",
     "roles.validator": "roles.operator.validator",
+    "roles.wallet.store": "roles.wallet.state.store",
     "saving": "common.saving",
+    "services.facilitator": "services.http.operator",
+    "services.issuer": "services.http.issuer",
+    "services.membership": "services.daemons.membership",
+    "services.standing_order": "services.daemons.standing_order",
+    "services.tasks": "services.daemons.tasks",
+    "simulation.crowd": "dev.sandbox.crowd",
     "services.wire": "services.refusals",
 }
 
@@ -59,5 +69,5 @@ class _Mover(MetaPathFinder, Loader):
 
 
 def install() -> None:
-    # Last, so that it costs other imports nothing.
-    sys.meta_path.append(_Mover())
+    # First, or a module of a package that moved would be loaded a second time under its old name.
+    sys.meta_path.insert(0, _Mover())

@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from themis_client.chain.contract import Contract
     from themis_client.chain.signer import Signer
     from themis_client.contracts.terms import Phase
-    from themis_client.devnet.development import DevelopmentChain
+    from themis_client.dev.chains.development import DevelopmentChain
+    from themis_client.dev.sandbox.sandbox import Sandbox
+    from themis_client.dev.sandbox.scenario import Scenario
     from themis_client.planning.plan import Order
-    from themis_client.simulation.sandbox import Sandbox
-    from themis_client.simulation.scenario import Scenario
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -36,8 +36,8 @@ def themis_chain(request: pytest.FixtureRequest) -> Iterator["DevelopmentChain"]
     from unittest.mock import patch
 
     from themis_client.common.proxies import loopback_exemption
-    from themis_client.devnet.anvil import anvil
-    from themis_client.devnet.development import DevelopmentChain
+    from themis_client.dev.chains.anvil import anvil
+    from themis_client.dev.chains.development import DevelopmentChain
 
     choice = request.config.getoption("--themis-chain")
     if choice == "embedded":
@@ -53,7 +53,7 @@ def themis_chain(request: pytest.FixtureRequest) -> Iterator["DevelopmentChain"]
 
 @pytest.fixture(scope="session")
 def _themis_deployed(themis_chain: "DevelopmentChain") -> "Sandbox":
-    from themis_client.simulation.sandbox import Sandbox
+    from themis_client.dev.sandbox.sandbox import Sandbox
 
     return Sandbox.deploy(themis_chain)
 

@@ -15,8 +15,8 @@ import psutil
 from bench.common import Row, Tables, on_anvil, seconds
 from bench.race import release_1
 from themis_client import Listing, Order, Phase, Slot
-from themis_client.devnet.anvil import anvil
-from themis_client.simulation.crowd import Outbox
+from themis_client.dev.chains.anvil import anvil
+from themis_client.dev.sandbox.crowd import Outbox
 
 _SLOTS = 32
 

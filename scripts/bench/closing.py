@@ -8,11 +8,11 @@ from bench.common import Row, Tables, add_claims, on_anvil, open_campaign, secon
 from themis_client.crypto.curve import G, random_scalar
 from themis_client.crypto.encoding import pack
 from themis_client.crypto.transcript import Domain
+from themis_client.dev.sandbox.crowd import Outbox
+from themis_client.dev.sandbox.scenario import Scenario
 from themis_client.proofs import claim, tally
 from themis_client.proofs.claim import CHUNKS, ClaimCommitments, ClaimStatement
 from themis_client.protocol.steps import compute_tally
-from themis_client.simulation.crowd import Outbox
-from themis_client.simulation.scenario import Scenario
 
 _SLOTS, _DISTINCT = 256, 20
 

@@ -10,11 +10,11 @@ from typing import Any
 import psutil
 
 from themis_client import Envelope, Order, Phase, Slot
-from themis_client.devnet.anvil import anvil
-from themis_client.devnet.development import DevelopmentChain
-from themis_client.simulation.crowd import Outbox
-from themis_client.simulation.sandbox import Sandbox
-from themis_client.simulation.scenario import Scenario
+from themis_client.dev.chains.anvil import anvil
+from themis_client.dev.chains.development import DevelopmentChain
+from themis_client.dev.sandbox.crowd import Outbox
+from themis_client.dev.sandbox.sandbox import Sandbox
+from themis_client.dev.sandbox.scenario import Scenario
 
 Row = dict[str, Any]
 Tables = dict[str, list[Row]]

@@ -28,7 +28,9 @@ from themis_client.roles.wallet.keys import PayoutKeys
 DOMAIN = Domain(1, "0x" + "11" * 20)
 BATCH = 32
 _IS_RELEASE_1 = find_spec("themis_client.crypto.backend") is None
-_EVALUATION = "themis_client.roles" + (".evaluation" if _IS_RELEASE_1 else ".operator.evaluation")
+_EVALUATION = "themis_client.roles" + (
+    ".evaluation" if _IS_RELEASE_1 else ".operator.intake.evaluation"
+)
 _PROVING = "themis_client.roles.wallet.claims" + ("" if _IS_RELEASE_1 else ".proving")
 build_claim: Callable[..., bytes] = import_module(_PROVING).build_claim
 

@@ -19,6 +19,7 @@ import psutil
 from themis_client import Envelope, FacilitatorClient
 from themis_client.contracts.deployment import ChainEntry, write_entries
 from themis_client.crypto.curve import Point
+from themis_client.dev.sandbox.scenario import Scenario
 from themis_client.proofs.claim import ClaimStatement
 from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.messages import Kind
@@ -27,7 +28,6 @@ from themis_client.protocol.tickets import obtain_ticket
 from themis_client.roles.wallet.claims.proving import FoldOffer, build_claim, fold_offer
 from themis_client.roles.wallet.keys import PayoutKeys
 from themis_client.services.workers import WorkerPool
-from themis_client.simulation.scenario import Scenario
 
 _PATIENCE = 1_200
 _USERS_AT_ONCE = 100

@@ -11,12 +11,12 @@ from themis_client import Campaign, Envelope, Event
 from themis_client.chain.records import Receipt
 from themis_client.crypto.curve import FIELD_PRIME, keccak
 from themis_client.crypto.encoding import pack
+from themis_client.dev.sandbox.crowd import Outbox
+from themis_client.dev.sandbox.sandbox import Sandbox
+from themis_client.dev.sandbox.scenario import Scenario
 from themis_client.planning.gas import claims_per_batch, claims_per_fold
 from themis_client.proofs import ticket
 from themis_client.proofs.signed_claim import payout_of
-from themis_client.simulation.crowd import Outbox
-from themis_client.simulation.sandbox import Sandbox
-from themis_client.simulation.scenario import Scenario
 
 _ZERO_BYTE_DISCOUNT = 12
 _GAS_PER_TRY = 4_540

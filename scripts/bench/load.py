@@ -13,7 +13,7 @@ from bench.common import Row, Tables, add_claims, cpu_seconds, on_anvil, open_ca
 from bench.crowd import Services, counts_of, peak_megabytes, prove_claims, services, wait_until
 from themis_client import Call, Phase
 from themis_client.chain.limits import MAX_TRANSACTION_GAS
-from themis_client.simulation.scenario import Scenario
+from themis_client.dev.sandbox.scenario import Scenario
 
 # They warm the workers up.
 _EARLY_USERS = 8

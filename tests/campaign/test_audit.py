@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from support.campaigns import ARTIFACTS, USERS, orders, send, unsent_claims
 from themis_client import Auditor, Chain, Phase
 from themis_client.chain.artifact import load_artifact
-from themis_client.chain.rpc import RefusedError
+from themis_client.chain.transport.rpc import RefusedError
 from themis_client.cli.app import app
 
 

@@ -5,8 +5,8 @@ from web3 import EthereumTesterProvider, Web3
 
 from support.campaigns import UNIT, UNITS, USERS, assert_audit_passes, orders
 from themis_client import Phase
-from themis_client.devnet.development import DevelopmentChain
-from themis_client.simulation.sandbox import Sandbox
+from themis_client.dev.chains.development import DevelopmentChain
+from themis_client.dev.sandbox.sandbox import Sandbox
 
 CHAINS = {
     "embedded": DevelopmentChain.embedded,

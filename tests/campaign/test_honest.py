@@ -12,7 +12,7 @@ from support.campaigns import (
 )
 from themis_client import ClaimState, Phase
 from themis_client.chain.records import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS
-from themis_client.chain.sending import Sender
+from themis_client.chain.send.sender import Sender
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from support.campaigns import order, unsent_claims
 from support.folding import Watching, admit, batches, fold_keys, summary_of
 from themis_client import Phase
-from themis_client.chain.rpc import to_bytes
+from themis_client.chain.transport.rpc import to_bytes
 from themis_client.crypto import dlog
 from themis_client.crypto.curve import IDENTITY, G, multiexp
 from themis_client.crypto.encoding import pack

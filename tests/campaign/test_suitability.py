@@ -9,7 +9,7 @@ from eth_abi import encode
 from support.campaigns import USERS, orders, with_odd_token
 from themis_client import Phase, Registry
 from themis_client.contracts.token import TokenContract
-from themis_client.devnet.development import DevelopmentChain
+from themis_client.dev.chains.development import DevelopmentChain
 from themis_client.errors import InputError
 from themis_client.report.collect import collect_report
 

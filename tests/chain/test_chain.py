@@ -10,8 +10,8 @@ from support.probe import LIMIT, PROBE, deploy_probe
 from themis_client.chain.connection import MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS, Chain
 from themis_client.chain.records import calldata_floor
 from themis_client.crypto.curve import keccak
-from themis_client.devnet.anvil import anvil
-from themis_client.devnet.development import DevelopmentChain
+from themis_client.dev.chains.anvil import anvil
+from themis_client.dev.chains.development import DevelopmentChain
 from themis_client.errors import ChainError, InputError, RevertError, UntrustedError
 
 

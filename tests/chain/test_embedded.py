@@ -6,7 +6,7 @@ import sys
 from support.probe import deploy_probe
 from themis_client.chain.records import Call
 from themis_client.crypto.curve import FIELD_PRIME, G2, ORDER, G
-from themis_client.devnet.development import DevelopmentChain
+from themis_client.dev.chains.development import DevelopmentChain
 
 
 def push(value):
@@ -40,7 +40,7 @@ def test_precompiles_match_the_stock_ones():
 
 def test_importing_the_chain_layer_loads_no_node():
     script = (
-        "import sys, themis_client.devnet.development\n"
+        "import sys, themis_client.dev.chains.development\n"
         "print([name for name in ('web3', 'eth', 'eth_tester') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"

@@ -10,12 +10,12 @@ from eth_account import Account
 from support.faulty_node import GWEI, Clock, Crash, FaultyNode
 from themis_client import Deployment, Registry, Relayer, ThemisError, Wallet
 from themis_client.chain.records import Call
-from themis_client.devnet.anvil import anvil
-from themis_client.devnet.development import DevelopmentChain
+from themis_client.dev.chains.anvil import anvil
+from themis_client.dev.chains.development import DevelopmentChain
+from themis_client.dev.sandbox.sandbox import Sandbox
 from themis_client.errors import ServiceError
 from themis_client.roles.wallet.notes.callers import Caller
 from themis_client.roles.wallet.state import store
-from themis_client.simulation.sandbox import Sandbox
 
 DEPTH = 2
 

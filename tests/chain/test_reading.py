@@ -15,8 +15,8 @@ from support.proxy import RpcProxy
 from themis_client import Chain, Deployment, Registry
 from themis_client.chain.artifact import load_artifact
 from themis_client.chain.calldata import decode_call
-from themis_client.devnet.anvil import anvil
-from themis_client.devnet.development import DevelopmentChain
+from themis_client.dev.chains.anvil import anvil
+from themis_client.dev.chains.development import DevelopmentChain
 from themis_client.errors import ChainError, InputError, RevertError
 
 

@@ -16,8 +16,8 @@ from web3 import HTTPProvider, Web3
 from support.probe import LIMIT, PROBE, deploy_probe
 from support.proxy import RpcProxy
 from themis_client.chain.connection import Chain
-from themis_client.devnet.anvil import anvil
-from themis_client.devnet.development import DevelopmentChain
+from themis_client.dev.chains.anvil import anvil
+from themis_client.dev.chains.development import DevelopmentChain
 from themis_client.errors import ChainError, InputError, RevertError
 
 QUICK = {"backoff": 0.002, "poll_interval": 0.02, "timeout": 60}
@@ -344,7 +344,7 @@ def test_anvil_ends_with_its_block_and_reports_a_failed_start(monkeypatch):
 
 def test_anvil_ends_when_its_owner_is_killed():
     script = (
-        "from themis_client.devnet.anvil import anvil\n"
+        "from themis_client.dev.chains.anvil import anvil\n"
         "with anvil() as node: print(node.url, flush=True); input()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

@@ -8,9 +8,9 @@ import pytest
 from eth_account import Account
 
 from support.faulty_node import GWEI, SEND, Crash, error
-from themis_client.chain import sending
-from themis_client.chain.journal import Intent
 from themis_client.chain.records import Call
+from themis_client.chain.send import sender as sending
+from themis_client.chain.send.journal import Intent
 from themis_client.errors import ChainError, InputError, PendingError
 
 

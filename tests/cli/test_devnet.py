@@ -15,9 +15,9 @@ from support.devnets import ROOT, in_a_shell, samples, start_devnet, variables_o
 from support.servers import http_server
 from support.waiting import until
 from themis_client import Deployment, FacilitatorClient, Phase, anvil, parse_amount
-from themis_client.localnet.control import taking_orders
-from themis_client.localnet.folder import Control, Folder
-from themis_client.localnet.node import serve_embedded
+from themis_client.dev.devnet.control import taking_orders
+from themis_client.dev.devnet.folder import Control, Folder
+from themis_client.dev.devnet.node import serve_embedded
 
 ADS = "ad,advertiser,event,reward,impressions\ntea,../Tea & Co,view,0.5,1\n"
 NO_ANVIL = {"THEMIS_ANVIL": "there-is-no-such-program"}

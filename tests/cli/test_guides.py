@@ -32,8 +32,8 @@ from themis_client import (
     serve_issuer,
 )
 from themis_client.contracts.deployment import read_entries
-from themis_client.devnet.anvil import anvil
-from themis_client.services.membership import Membership
+from themis_client.dev.chains.anvil import anvil
+from themis_client.services.daemons.membership import Membership
 
 ROOT = Path(__file__).resolve().parents[2]
 ROLES = ("wallet", "advertiser", "facilitator", "pool", "issuer")

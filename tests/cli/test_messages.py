@@ -12,7 +12,7 @@ from support.commands import error_of, fitting, invoke, key_of, result_of
 from support.roles import ORDERS, USERS, write_deployment
 from themis_client import Advertiser, Listing, Phase, Wallet, parse_amount
 from themis_client.cli.app import app
-from themis_client.cli.tables import print_table
+from themis_client.cli.shared.tables import print_table
 
 ADDRESS = "0x" + "42" * 20
 

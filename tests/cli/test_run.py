@@ -11,9 +11,9 @@ import themis_client
 from support.commands import fitting
 from support.devnets import samples
 from themis_client.cli.app import app
-from themis_client.devnet.anvil import anvil
+from themis_client.dev.chains.anvil import anvil
 
-EXAMPLE = Path(themis_client.__file__).parent / "simulation" / "example"
+EXAMPLE = Path(themis_client.__file__).parent / "dev" / "sandbox" / "example"
 FILES = [EXAMPLE / "ads.csv", EXAMPLE / "interactions.csv"]
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the outside data is absent")

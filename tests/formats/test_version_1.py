@@ -13,7 +13,7 @@ from themis_client.crypto.transcript import Domain
 from themis_client.protocol.messages import Kind
 from themis_client.protocol.notes import NoteKeys
 from themis_client.protocol.policies import sealing_key
-from themis_client.roles.operator.inbox import Inbox
+from themis_client.roles.operator.state.store import Inbox
 from themis_client.roles.wallet.keys import PayoutKeys, seed_of
 
 STORED = Path(__file__).parent / "v1"

@@ -24,10 +24,10 @@ from themis_client import (
     serve_operator,
 )
 from themis_client.roles.wallet.state import store
-from themis_client.services.joining import follow_registries
-from themis_client.services.membership import Membership
-from themis_client.services.standing_order import SpendingLimits, StandingOrder
-from themis_client.services.tasks import Tasks
+from themis_client.services.daemons.joining import follow_registries
+from themis_client.services.daemons.membership import Membership
+from themis_client.services.daemons.standing_order import SpendingLimits, StandingOrder
+from themis_client.services.daemons.tasks import Tasks
 
 TEA = ("tea", "view")
 QUICK = ServiceSettings(workers=1, linger=0, poll_interval=0.05)

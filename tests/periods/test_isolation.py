@@ -16,7 +16,8 @@ from themis_client import (
     errors,
     serve_operator,
 )
-from themis_client.roles.operator import creation, selection
+from themis_client.roles.operator import creation
+from themis_client.roles.operator.programme import selection
 
 FAILURE = {"error": {"code": -32000, "message": "try later"}}
 QUICK = ServiceSettings(workers=1, linger=0, poll_interval=0.05)

@@ -9,8 +9,8 @@ from eth_utils import keccak
 
 from support.campaigns import UNIT
 from themis_client import Advertiser, Catalog, Listing, Phase, Slot, errors
-from themis_client.services.standing_order import SpendingLimits, StandingOrder
-from themis_client.services.tasks import Tasks
+from themis_client.services.daemons.standing_order import SpendingLimits, StandingOrder
+from themis_client.services.daemons.tasks import Tasks
 
 TEA = ("tea", "view")
 DEPOSIT = 280 * UNIT * 103 // 100

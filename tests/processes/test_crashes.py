@@ -24,7 +24,7 @@ from support.roles import (
 from support.waiting import children_of, is_running, until
 from themis_client import FacilitatorClient, Phase, PoolStage, Wallet, errors
 from themis_client.proofs.signed_claim import payout_of
-from themis_client.services.issuer import serve_issuer
+from themis_client.services.http.issuer import serve_issuer
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 

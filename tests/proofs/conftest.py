@@ -1,8 +1,8 @@
 import pytest
 
 from support.proofs.verifiers import Verifiers
-from themis_client.devnet.anvil import anvil
-from themis_client.devnet.development import DevelopmentChain
+from themis_client.dev.chains.anvil import anvil
+from themis_client.dev.chains.development import DevelopmentChain
 
 
 @pytest.fixture(scope="session")

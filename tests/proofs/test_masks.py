@@ -23,7 +23,7 @@ from themis_client.crypto.generators import commit_vector
 from themis_client.crypto.transcript import Domain
 from themis_client.proofs.signed_claim import claim_bytes
 from themis_client.protocol.summaries import Summary
-from themis_client.roles.operator.evaluation import Evaluator
+from themis_client.roles.operator.intake.evaluation import Evaluator
 from themis_client.roles.wallet.claims.proving import FoldOffer, build_claim
 from themis_client.roles.wallet.keys import PayoutKeys
 

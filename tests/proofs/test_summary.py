@@ -23,8 +23,8 @@ from themis_client.proofs import aggregate, sigma, summary
 from themis_client.proofs.sigma import Batch, refusals
 from themis_client.proofs.signed_claim import SignedClaim
 from themis_client.protocol.summaries import Summary
-from themis_client.roles.operator.allowances import FalseProofError
-from themis_client.roles.operator.evaluation import Admission
+from themis_client.roles.operator.intake.evaluation import Admission
+from themis_client.roles.operator.state.allowances import FalseProofError
 
 T = folds.terms()
 FOLDED, DIRECT = "folded", "direct"

@@ -12,8 +12,8 @@ import pytest
 from themis_client import Envelope, FacilitatorClient, errors
 from themis_client.common.nesting import load_json
 from themis_client.protocol.messages import Kind
+from themis_client.services.daemons.tasks import describe
 from themis_client.services.refusals import decode_error, encode_error
-from themis_client.services.tasks import describe
 
 ENVELOPE = Envelope(Kind.CLAIM, 1, "0x" + "11" * 20, b"claim")
 

@@ -17,7 +17,7 @@ from support.waiting import until
 from themis_client import ClaimState, Facilitator, FacilitatorClient, Phase, errors
 from themis_client.planning.gas import claims_per_batch
 from themis_client.protocol.messages import Kind
-from themis_client.services.facilitator import ServiceSettings, serve_operator
+from themis_client.services.http.operator import ServiceSettings, serve_operator
 from themis_client.services.refusals import MAX_MESSAGE_BYTES
 
 

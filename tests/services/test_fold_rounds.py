@@ -7,9 +7,9 @@ import pytest
 from support.folding import Watching, admit, batches, fold_keys
 from support.roles import ORDERS, new_claims, transactions_of
 from themis_client import Phase, errors
+from themis_client.dev.sandbox import crowd
 from themis_client.proofs.signed_claim import payout_of
-from themis_client.roles.operator import batching, folding
-from themis_client.simulation import crowd
+from themis_client.roles.operator.sending import batching, folding
 
 
 @pytest.fixture(autouse=True)

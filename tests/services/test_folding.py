@@ -28,7 +28,7 @@ from themis_client.crypto.signing import SigningKey
 from themis_client.proofs import fold
 from themis_client.proofs.signed_claim import payout_of
 from themis_client.roles.operator import witnesses
-from themis_client.roles.operator.inbox import Inbox
+from themis_client.roles.operator.state.store import Inbox
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from support.waiting import until
 from themis_client import Advertiser, CampaignSettings, Issuer, IssuerClient, TicketRequest, errors
 from themis_client.crypto.curve import G
 from themis_client.proofs.ticket import TicketKind
-from themis_client.services.issuer import serve_issuer
+from themis_client.services.http.issuer import serve_issuer
 
 SECRET = "a-credential-that-must-not-leak"
 

@@ -11,10 +11,10 @@ from support.roles import accepted, new_claims, transactions_of
 from support.waiting import until
 from themis_client import Deployment, Facilitator, Keeper, Phase, Registry, errors
 from themis_client.protocol.messages import Kind
-from themis_client.roles.operator import inbox
 from themis_client.roles.operator import operator as operator_module
-from themis_client.services.driver import ChainDriver
-from themis_client.services.tasks import Tasks
+from themis_client.roles.operator.state import store as inbox
+from themis_client.services.daemons.driver import ChainDriver
+from themis_client.services.daemons.tasks import Tasks
 
 
 @pytest.fixture

@@ -14,9 +14,9 @@ from support.roles import ORDERS, USERS, write_deployment
 from support.waiting import until
 from themis_client import Issuer, Phase, ServiceSettings, errors, serve_issuer, serve_operator
 from themis_client.crypto.curve import G
-from themis_client.services import server
-from themis_client.services.origins import read_origins
-from themis_client.services.server import listening
+from themis_client.services.http import server
+from themis_client.services.http.origins import read_origins
+from themis_client.services.http.server import listening
 
 PAGE = "https://wallet.example"
 ALLOWED = "Access-Control-Allow-Origin"

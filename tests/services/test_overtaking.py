@@ -11,7 +11,7 @@ from themis_client import Facilitator, Phase, errors
 from themis_client.crypto.signing import SigningKey
 from themis_client.proofs.signed_claim import payout_of
 from themis_client.protocol.messages import TooLargeError
-from themis_client.roles.operator import folding
+from themis_client.roles.operator.sending import folding
 
 BLOCK = 12
 

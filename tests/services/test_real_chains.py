@@ -13,10 +13,10 @@ from support.roles import CENT, ORDERS, REWARDS, USERS, accepted, claim_of
 from support.waiting import until
 from themis_client import ClaimState, Facilitator, Phase, errors
 from themis_client.contracts.terms import Payment
-from themis_client.devnet.anvil import anvil
-from themis_client.devnet.development import DevelopmentChain
+from themis_client.dev.chains.anvil import anvil
+from themis_client.dev.chains.development import DevelopmentChain
+from themis_client.dev.sandbox.sandbox import Sandbox
 from themis_client.roles.wallet.claims import book as claims
-from themis_client.simulation.sandbox import Sandbox
 
 # 1% of the budgets of 35 and 25 tokens.
 POOL_FEE = 60 * CENT

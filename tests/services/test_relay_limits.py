@@ -18,10 +18,10 @@ from themis_client.proofs.join_split import MAX_INPUTS, Input, JoinSplit, Operat
 from themis_client.proofs.signed_claim import SignedClaim
 from themis_client.protocol.messages import Kind
 from themis_client.protocol.statements import claim_statement
-from themis_client.roles.operator import allowances
-from themis_client.roles.operator.allowances import RelayLimits
-from themis_client.roles.operator.evaluation import Evaluator
-from themis_client.services.facilitator import ServiceSettings, serve_operator
+from themis_client.roles.operator.intake.evaluation import Evaluator
+from themis_client.roles.operator.state import allowances
+from themis_client.roles.operator.state.allowances import RelayLimits
+from themis_client.services.http.operator import ServiceSettings, serve_operator
 
 
 def set_owner(chain, address, rounds):

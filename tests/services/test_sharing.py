@@ -7,8 +7,8 @@ import pytest
 from support.campaigns import UNIT, Outbox, orders, unsent_claims
 from support.folding import admit
 from themis_client import ClaimState, Phase, Wallet
-from themis_client.chain import sharing
-from themis_client.chain.sharing import aside, glance, look_again
+from themis_client.chain.transport import cache as sharing
+from themis_client.chain.transport.cache import aside, glance, look_again
 
 CROWD = 24
 

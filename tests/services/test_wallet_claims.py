@@ -8,12 +8,12 @@ from support.campaigns import UNIT, UNITS, USERS, Outbox, order, orders
 from support.commands import invoke
 from support.roles import write_deployment
 from themis_client import ClaimState, Deployment, Phase, Registry, Wallet, errors
-from themis_client.chain import sharing
+from themis_client.chain.transport import cache as sharing
+from themis_client.dev.sandbox.sandbox import Sandbox
+from themis_client.dev.sandbox.scenario import _ANY_CAMPAIGN
 from themis_client.roles.wallet import keys
 from themis_client.roles.wallet.claims import book
 from themis_client.roles.wallet.state import store
-from themis_client.simulation.sandbox import Sandbox
-from themis_client.simulation.scenario import _ANY_CAMPAIGN
 
 TEA, MAP = ("tea", "view"), ("map", "view")
 

@@ -10,7 +10,7 @@ from support.commands import error_of, result_of
 from themis_client import EnrolmentCodes, Envelope, Lead, Wallet, copy_database, errors
 from themis_client.crypto.transcript import Domain
 from themis_client.protocol.messages import Kind
-from themis_client.roles.operator.inbox import Inbox
+from themis_client.roles.operator.state.store import Inbox
 from themis_client.roles.wallet.state.upgrades import began_as_version_1
 from themis_client.storage import copying
 from themis_client.storage.database import Database

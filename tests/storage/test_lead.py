@@ -25,8 +25,8 @@ from themis_client import (
     serve_issuer,
     serve_operator,
 )
-from themis_client.services.driver import ChainDriver
-from themis_client.services.tasks import Tasks
+from themis_client.services.daemons.driver import ChainDriver
+from themis_client.services.daemons.tasks import Tasks
 from themis_client.storage.database import Database
 from themis_client.storage.schemas import ISSUER
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from themis_client import Deployment, Order, Registry, Slot
+from themis_client.dev.sandbox.sandbox import Sandbox
 from themis_client.errors import RevertError
-from themis_client.simulation.sandbox import Sandbox
 
 UNIT = 10**15
 ARTIFACTS = Path(__file__).resolve().parent.parent / "artifacts"

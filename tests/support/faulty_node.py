@@ -12,7 +12,7 @@ from web3 import Web3
 from web3.providers import BaseProvider
 
 from themis_client import Chain
-from themis_client.chain import following
+from themis_client.chain.send import tracker as following
 from themis_client.common import retrying
 from themis_client.roles.wallet.notes import spending
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from support.campaigns import send
 from themis_client import Deployment, Registry, Role, Validator
 from themis_client.chain.calldata import decode_call
+from themis_client.dev.sandbox.sandbox import Sandbox
 from themis_client.protocol.summaries import Summary, split_claim
-from themis_client.simulation.sandbox import Sandbox
 
 
 def with_validators(sandbox, count):

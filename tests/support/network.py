@@ -24,9 +24,9 @@ from themis_client import (
     Validator,
     Wallet,
 )
-from themis_client.services.facilitator import ServiceSettings, serve_operator
-from themis_client.services.issuer import serve_issuer
-from themis_client.services.membership import Membership
+from themis_client.services.daemons.membership import Membership
+from themis_client.services.http.issuer import serve_issuer
+from themis_client.services.http.operator import ServiceSettings, serve_operator
 
 POLL = 0.1
 

@@ -5,15 +5,15 @@ from typing import Any, Self
 
 from themis_client.chain.artifact import Artifact, load_artifact
 from themis_client.chain.contract import Contract
-from themis_client.chain.node import Confirmations
+from themis_client.chain.read.node import Confirmations
 from themis_client.chain.records import (
     MAX_TRANSACTION_BYTES,
     MAX_TRANSACTION_GAS,
     Call,
     Receipt,
 )
+from themis_client.chain.send.node import TransactingNode
 from themis_client.chain.signer import Signer
-from themis_client.chain.transacting import TransactingNode
 from themis_client.common.urls import is_http
 from themis_client.errors import ChainError, InputError
 
@@ -37,7 +37,7 @@ class Chain(TransactingNode):
         from web3 import Web3
         from web3.middleware import ExtraDataToPOAMiddleware
 
-        from themis_client.chain.http import QuickProvider
+        from themis_client.chain.transport.http import QuickProvider
 
         if not is_http(url):
             raise InputError("An RPC URL looks like http://host:port or https://host/path.")

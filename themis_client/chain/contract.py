@@ -7,9 +7,9 @@ from typing import Any
 
 from themis_client.chain import abi
 from themis_client.chain.artifact import Artifact, load_artifact
-from themis_client.chain.logs import ANY_EVENT, read_pages
+from themis_client.chain.read.logs import ANY_EVENT, read_pages
 from themis_client.chain.records import Call, Event, Log, Receipt
-from themis_client.chain.transacting import TransactingNode
+from themis_client.chain.send.node import TransactingNode
 from themis_client.crypto.curve import keccak
 from themis_client.errors import ChainError, DecodeError, InputError
 

@@ -1,5 +1,5 @@
-"""An earlier path of `themis_client.devnet.development`."""
+"""An earlier path of `themis_client.dev.chains.development`."""
 
-from themis_client.devnet.development import DevelopmentChain
+from themis_client.dev.chains.development import DevelopmentChain
 
 __all__ = ["DevelopmentChain"]

@@ -7,7 +7,7 @@ from themis_client.chain.abi import Json, checksum
 from themis_client.chain.artifact import Artifact
 from themis_client.chain.limits import MAX_TRANSACTION_BYTES as MAX_TRANSACTION_BYTES
 from themis_client.chain.limits import MAX_TRANSACTION_GAS as MAX_TRANSACTION_GAS
-from themis_client.chain.rpc import to_bytes, to_int
+from themis_client.chain.transport.rpc import to_bytes, to_int
 from themis_client.errors import InputError
 
 

@@ -3,7 +3,7 @@
 from themis_client.chain import abi
 from themis_client.chain.artifact import Artifact, find_error
 from themis_client.chain.records import MAX_TRANSACTION_GAS, Call
-from themis_client.chain.rpc import HALTED, OUT_OF_GAS, RefusedError
+from themis_client.chain.transport.rpc import HALTED, OUT_OF_GAS, RefusedError
 from themis_client.errors import ChainError, DecodeError, RevertError
 
 _ERROR = abi.Entry({"type": "error", "name": "Error", "inputs": [{"type": "string"}]})

@@ -5,28 +5,19 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from themis_client.cli import (
-    advertiser,
-    database,
-    devnet,
-    facilitator,
-    issuer,
-    keeper,
-    key,
-    pool,
-    validator,
-    wallet,
-)
+from themis_client.cli import database, devnet, facilitator, issuer, keeper, key, pool, validator
+from themis_client.cli.advertiser import commands as advertiser
 from themis_client.cli.audit import audit
 from themis_client.cli.check import check
 from themis_client.cli.demo import demo
 from themis_client.cli.deploy import deploy, faucet
 from themis_client.cli.interface import interface
 from themis_client.cli.listings import listings
-from themis_client.cli.output import friendly_errors
 from themis_client.cli.run import run
+from themis_client.cli.shared.output import friendly_errors
+from themis_client.cli.shared.values import check_values
 from themis_client.cli.status import status
-from themis_client.cli.values import check_values
+from themis_client.cli.wallet import commands as wallet
 
 
 class _Root(TyperGroup):
@@ -81,4 +72,4 @@ app.command()(listings)
 app.command()(interface)
 _ROLES = (wallet, advertiser, facilitator, validator, pool, issuer, keeper)
 for _group in (devnet, key, *_ROLES, database):
-    app.add_typer(_group.app, name=_group.__name__.rpartition(".")[2])
+    app.add_typer(_group.app, name=_group.__name__.split(".")[2])

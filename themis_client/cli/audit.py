@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from themis_client.cli.output import JsonFlag, note, print_json, print_lines, printable
-from themis_client.cli.tables import labelled, screen_width
+from themis_client.cli.shared.output import JsonFlag, note, print_json, print_lines, printable
+from themis_client.cli.shared.tables import labelled, screen_width
 from themis_client.errors import ProofError
 
 

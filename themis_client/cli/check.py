@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from themis_client.cli import input_options as options
-from themis_client.cli.output import JsonFlag, note, print_json
-from themis_client.cli.tables import print_table
+from themis_client.cli.shared import input_options as options
+from themis_client.cli.shared.output import JsonFlag, note, print_json
+from themis_client.cli.shared.tables import print_table
 from themis_client.common.amounts import format_amount
 from themis_client.planning import limits
 from themis_client.planning.catalog import delivery_fields

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from themis_client.cli import role_options as options
-from themis_client.cli.output import JsonFlag
-from themis_client.cli.results import show
+from themis_client.cli.shared import role_options as options
+from themis_client.cli.shared.output import JsonFlag
+from themis_client.cli.shared.results import show
 from themis_client.storage.location import shown
 
 app = options.group("Move a role's data to PostgreSQL.")

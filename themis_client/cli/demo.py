@@ -2,23 +2,23 @@
 
 from typing import TYPE_CHECKING, Any
 
-from themis_client.cli.outcome import as_json, print_tables, progress_bars
-from themis_client.cli.output import JsonFlag, print_json
-from themis_client.cli.tables import print_table, print_text
+from themis_client.cli.shared.outcome import as_json, print_tables, progress_bars
+from themis_client.cli.shared.output import JsonFlag, print_json
+from themis_client.cli.shared.tables import print_table, print_text
 from themis_client.common.amounts import format_amount
 
 if TYPE_CHECKING:
-    from themis_client.simulation.run import RunOutcome
-    from themis_client.simulation.scenario import Scenario
+    from themis_client.dev.sandbox.run import RunOutcome
+    from themis_client.dev.sandbox.scenario import Scenario
 
 
 def demo(json: JsonFlag = False) -> None:
     """Run a small example campaign on an embedded chain, and show what each party learns."""
     from eth_account import Account
 
-    from themis_client.devnet.development import DevelopmentChain
+    from themis_client.dev.chains.development import DevelopmentChain
+    from themis_client.dev.sandbox.run import run_campaign
     from themis_client.files.example import read_example
-    from themis_client.simulation.run import run_campaign
 
     orders, users = read_example()
     log: Any = users

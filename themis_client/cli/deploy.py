@@ -9,11 +9,11 @@ from urllib.parse import urlsplit
 
 import typer
 
-from themis_client.cli import credentials
-from themis_client.cli import role_options as options
-from themis_client.cli.output import JsonFlag, note
-from themis_client.cli.results import show
-from themis_client.cli.role_options import duration_option, given
+from themis_client.cli.shared import credentials
+from themis_client.cli.shared import role_options as options
+from themis_client.cli.shared.output import JsonFlag, note
+from themis_client.cli.shared.results import show
+from themis_client.cli.shared.role_options import duration_option, given
 from themis_client.common.amounts import parse_amount
 from themis_client.errors import InputError, RevertError, ThemisError
 
@@ -73,7 +73,7 @@ def deploy(
     on this machine.
     """
     from themis_client.chain.connection import Chain
-    from themis_client.chain.node import check_confirmations
+    from themis_client.chain.read.node import check_confirmations
     from themis_client.contracts.deployment import (
         ChainEntry,
         Deployment,

@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from themis_client.cli import input_options
-from themis_client.cli.output import JsonFlag, note, printable
-from themis_client.cli.results import show
-from themis_client.cli.role_options import duration_option
-from themis_client.cli.serving import log_progress, until_stopped
+from themis_client.cli.shared import input_options
+from themis_client.cli.shared.output import JsonFlag, note, printable
+from themis_client.cli.shared.results import show
+from themis_client.cli.shared.role_options import duration_option
+from themis_client.cli.shared.serving import log_progress, until_stopped
 from themis_client.errors import InputError, StateError
 
 if TYPE_CHECKING:
-    from themis_client.localnet.director import Director
+    from themis_client.dev.devnet.director import Director
 
 app = typer.Typer(invoke_without_command=True, rich_markup_mode=None)
 
@@ -66,11 +66,11 @@ def devnet(
     log_progress()
     with until_stopped(), ExitStack() as stack:
         from themis_client.common.proxies import loopback_exemption
+        from themis_client.dev.devnet.control import is_running, taking_orders
+        from themis_client.dev.devnet.folder import Folder
+        from themis_client.dev.devnet.network import run_network
+        from themis_client.dev.devnet.node import development_node
         from themis_client.files.example import read_example
-        from themis_client.localnet.control import is_running, taking_orders
-        from themis_client.localnet.folder import Folder
-        from themis_client.localnet.network import run_network
-        from themis_client.localnet.node import development_node
         from themis_client.planning.plan import plan_campaigns
 
         read = partial(
@@ -132,8 +132,8 @@ def advance(
     as_json: JsonFlag = False,
 ) -> None:
     """Move the oldest campaign that is under way to its next phase, or let time pass."""
-    from themis_client.localnet.control import order_advance
-    from themis_client.localnet.folder import Folder
+    from themis_client.dev.devnet.control import order_advance
+    from themis_client.dev.devnet.folder import Folder
 
     def order(**options: int) -> Any:
         moved = order_advance(Folder(directory), **options)

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from themis_client.cli import input_options, operating
-from themis_client.cli import role_options as options
-from themis_client.cli.credentials import load_account
-from themis_client.cli.output import JsonFlag
-from themis_client.cli.results import show
-from themis_client.cli.role_options import duration_option
+from themis_client.cli import operating
+from themis_client.cli.shared import input_options
+from themis_client.cli.shared import role_options as options
+from themis_client.cli.shared.credentials import load_account
+from themis_client.cli.shared.output import JsonFlag
+from themis_client.cli.shared.results import show
+from themis_client.cli.shared.role_options import duration_option
 from themis_client.errors import InputError
 from themis_client.planning import limits
 
@@ -138,8 +139,8 @@ def create(
 
 def _left_out(database: str, readmit: str | None) -> dict[str, Any]:
     """It takes the database alone, so the service's key can stay where it is."""
-    from themis_client.localnet.folder import Folder
-    from themis_client.roles.operator.inbox import Inbox
+    from themis_client.dev.devnet.folder import Folder
+    from themis_client.roles.operator.state.store import Inbox
 
     devnet = os.environ.get("THEMIS_DEVNET")
     if devnet and database == _DATABASE and not Path(database).exists():

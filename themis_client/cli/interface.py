@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-from themis_client.cli.output import JsonFlag, print_json
+from themis_client.cli.shared.output import JsonFlag, print_json
 
 
 def interface(as_json: JsonFlag = False) -> None:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from themis_client.cli import role_options as options
-from themis_client.cli.credentials import load_account
-from themis_client.cli.output import JsonFlag, print_json
-from themis_client.cli.serving import CorsOrigins, serve_forever, until_stopped
+from themis_client.cli.shared import role_options as options
+from themis_client.cli.shared.credentials import load_account
+from themis_client.cli.shared.output import JsonFlag, print_json
+from themis_client.cli.shared.serving import CorsOrigins, serve_forever, until_stopped
 from themis_client.errors import InputError, ThemisError
 
 if TYPE_CHECKING:
@@ -74,8 +74,8 @@ def serve(
     """Sign tickets, and publish keys for new campaigns."""
     from themis_client.roles.issuer.identity import EnrolmentCodes
     from themis_client.roles.issuer.issuer import Issuer, IssuerLimits
-    from themis_client.services.issuer import serve_issuer
-    from themis_client.services.origins import read_origins
+    from themis_client.services.http.issuer import serve_issuer
+    from themis_client.services.http.origins import read_origins
 
     origins = read_origins(cors_origin or ())
     with ExitStack() as stack:
@@ -101,7 +101,7 @@ def serve(
 
 
 def _load_check(name: str) -> "IdentityCheck":
-    from themis_client.services.tasks import describe
+    from themis_client.services.daemons.tasks import describe
 
     module, _, factory = name.partition(":")
     if not (module and factory):

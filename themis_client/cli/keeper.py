@@ -1,10 +1,10 @@
 """`themis keeper`: the steps that need no secret, for anyone with gas money."""
 
-from themis_client.chain.trail import trail
-from themis_client.cli import role_options as options
-from themis_client.cli.credentials import load_account
-from themis_client.cli.output import JsonFlag, note
-from themis_client.cli.results import show
+from themis_client.chain.send.collecting import trail
+from themis_client.cli.shared import role_options as options
+from themis_client.cli.shared.credentials import load_account
+from themis_client.cli.shared.output import JsonFlag, note
+from themis_client.cli.shared.results import show
 
 app = options.group("Take a campaign's public steps. Anyone may.")
 

@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from themis_client.cli import credentials
-from themis_client.cli.output import JsonFlag, note
-from themis_client.cli.results import show
-from themis_client.cli.role_options import Keystore, group
+from themis_client.cli.shared import credentials
+from themis_client.cli.shared.output import JsonFlag, note
+from themis_client.cli.shared.results import show
+from themis_client.cli.shared.role_options import Keystore, group
 from themis_client.errors import InputError
 
 app = group("Make a keystore file, or show a key's address.")

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from themis_client.cli import role_options as options
-from themis_client.cli.output import JsonFlag, note
-from themis_client.cli.results import show
+from themis_client.cli.shared import role_options as options
+from themis_client.cli.shared.output import JsonFlag, note
+from themis_client.cli.shared.results import show
 from themis_client.errors import (
     DecodeError,
     InputError,

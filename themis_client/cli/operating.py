@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from themis_client.chain.trail import trail
-from themis_client.cli import role_options as options
-from themis_client.cli.credentials import load_account
+from themis_client.chain.send.collecting import trail
 from themis_client.cli.listings import unfinished_listings
-from themis_client.cli.output import JsonFlag, note
-from themis_client.cli.results import show
-from themis_client.cli.serving import CorsOrigins, serve_forever, until_stopped
+from themis_client.cli.shared import role_options as options
+from themis_client.cli.shared.credentials import load_account
+from themis_client.cli.shared.output import JsonFlag, note
+from themis_client.cli.shared.results import show
+from themis_client.cli.shared.serving import CorsOrigins, serve_forever, until_stopped
 from themis_client.errors import InputError, ThemisError
 from themis_client.storage.location import shown
 
@@ -128,8 +128,8 @@ def add_commands(
         from themis_client.files.programme import read_programme
         from themis_client.roles.operator.facilitator import Facilitator
         from themis_client.services.clients import WitnessClient
-        from themis_client.services.facilitator import ServiceSettings, serve_operator
-        from themis_client.services.origins import read_origins
+        from themis_client.services.http.operator import ServiceSettings, serve_operator
+        from themis_client.services.http.origins import read_origins
 
         origins = read_origins(cors_origin or ())
         periods = read_programme(programme) if programme else None

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from themis_client.cli import role_options as options
-from themis_client.cli.credentials import enrolment_code, load_account
 from themis_client.cli.listings import load_listing
-from themis_client.cli.output import JsonFlag, note
-from themis_client.cli.results import show
-from themis_client.cli.serving import log_progress, until_stopped, wait_forever
-from themis_client.cli.wallet_options import TrustedIssuers
+from themis_client.cli.shared import role_options as options
+from themis_client.cli.shared.credentials import enrolment_code, load_account
+from themis_client.cli.shared.output import JsonFlag, note
+from themis_client.cli.shared.results import show
+from themis_client.cli.shared.serving import log_progress, until_stopped, wait_forever
+from themis_client.cli.wallet.options import TrustedIssuers
 from themis_client.common.environment import find_secret
 from themis_client.errors import InputError, ServiceError
 
@@ -66,7 +66,7 @@ def join(
     from themis_client.roles.keeper import Keeper
     from themis_client.roles.pool_member import PoolMember
     from themis_client.services.clients import IssuerClient
-    from themis_client.services.membership import Membership
+    from themis_client.services.daemons.membership import Membership
 
     system, account = options.load_deployment(deployment), load_account(keystore)
     log_progress()
@@ -119,8 +119,8 @@ def _follow(
     poll: float,
     as_json: bool,
 ) -> None:
-    from themis_client.services.joining import follow_registries
-    from themis_client.services.membership import Membership
+    from themis_client.services.daemons.joining import follow_registries
+    from themis_client.services.daemons.membership import Membership
 
     if not clients:
         raise InputError("--follow needs an issuer. Pass --issuer URL, or set THEMIS_ISSUER_URL.")

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from themis_client.cli import input_options as options
-from themis_client.cli.outcome import as_json, note_overruns, print_tables, progress_bars
-from themis_client.cli.output import JsonFlag, note, print_json
+from themis_client.cli.shared import input_options as options
+from themis_client.cli.shared.outcome import as_json, note_overruns, print_tables, progress_bars
+from themis_client.cli.shared.output import JsonFlag, note, print_json
 from themis_client.errors import InputError
 from themis_client.planning import limits
 
 if TYPE_CHECKING:
-    from themis_client.simulation.scenario import Scenario
+    from themis_client.dev.sandbox.scenario import Scenario
 
 
 class PolicyKind(StrEnum):
@@ -87,8 +87,8 @@ def run(
     if len(plans) > 1:
         note(f"the {len(orders):,} slots are split into {len(plans)} campaigns")
 
-    from themis_client.devnet.development import DevelopmentChain
-    from themis_client.simulation.run import run_campaign, run_centralized
+    from themis_client.dev.chains.development import DevelopmentChain
+    from themis_client.dev.sandbox.run import run_campaign, run_centralized
 
     log: Any = users
     verdict = ""

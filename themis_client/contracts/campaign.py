@@ -8,9 +8,9 @@ from typing import Any
 from eth_abi.abi import encode
 
 from themis_client.chain.contract import Block, Contract, Names
-from themis_client.chain.logs import counted
+from themis_client.chain.read.logs import counted
 from themis_client.chain.records import Event
-from themis_client.chain.sharing import look_again
+from themis_client.chain.transport.cache import look_again
 from themis_client.common.retrying import Tries
 from themis_client.contracts.claim_index import Admitted, ClaimIndex
 from themis_client.contracts.fold_verifier import FoldVerifierContract

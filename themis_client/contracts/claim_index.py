@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
-from themis_client.chain.logs import counted
+from themis_client.chain.read.logs import counted
 from themis_client.chain.records import Event
 from themis_client.contracts.fund import FundContract
 from themis_client.contracts.policy import PolicyContract

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from themis_client.chain.abi import checksum
 from themis_client.chain.connection import Chain
-from themis_client.chain.node import Confirmations, check_confirmations
+from themis_client.chain.read.node import Confirmations, check_confirmations
 from themis_client.common.documents import (
     decode_document,
     encode_document,

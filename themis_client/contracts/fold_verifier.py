@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from themis_client.chain.connection import Chain
 from themis_client.chain.contract import Block, Contract
-from themis_client.chain.logs import counted
+from themis_client.chain.read.logs import counted
 from themis_client.chain.records import Call
 from themis_client.crypto.curve import Point, Points
 from themis_client.crypto.encoding import coordinates, point_at

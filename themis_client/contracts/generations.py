@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from themis_client.chain.artifact import Artifact
-from themis_client.chain.node import Node
+from themis_client.chain.read.node import Node
 from themis_client.errors import UntrustedError
 
 # The last is what `contracts/` compiles to. The others are released, so they never change.

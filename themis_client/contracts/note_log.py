@@ -9,9 +9,9 @@ from functools import partial
 from typing import NamedTuple
 
 from themis_client.chain.contract import decode_event
-from themis_client.chain.logs import USUAL_SPAN, Page, missing_logs, read_shared_pages
+from themis_client.chain.read.logs import USUAL_SPAN, Page, missing_logs, read_shared_pages
 from themis_client.chain.records import Event, Log
-from themis_client.chain.rpc import RefusedError
+from themis_client.chain.transport.rpc import RefusedError
 from themis_client.contracts.vault import Vault
 from themis_client.errors import MissingLogsError
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from themis_client.chain.abi import checksum, created_address
 from themis_client.chain.connection import Chain
-from themis_client.chain.rpc import to_int
+from themis_client.chain.read.suitability import require_suitable
 from themis_client.chain.signer import Signer
-from themis_client.chain.suitability import require_suitable
+from themis_client.chain.transport.rpc import to_int
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.registry_view import CLONED, RegistryView
 from themis_client.contracts.terms import Windows

@@ -8,6 +8,6 @@ from themis_client.planning.plan import Order
 
 
 def read_example() -> tuple[list[Order], Interactions]:
-    folder = Path(__file__).parents[1] / "simulation" / "example"
+    folder = Path(__file__).parents[1] / "dev" / "sandbox" / "example"
     orders = read_ads(folder / "ads.csv")
     return orders, read_interactions(folder / "interactions.csv", orders)

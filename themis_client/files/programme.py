@@ -14,7 +14,7 @@ from themis_client.common.durations import parse_duration
 from themis_client.errors import InputError
 from themis_client.files.source import quote
 from themis_client.protocol.settings import CampaignSettings
-from themis_client.roles.operator.programme import POOL_SIZE, THRESHOLD, Programme
+from themis_client.roles.operator.programme.programme import POOL_SIZE, THRESHOLD, Programme
 
 _MAX_BYTES = 65_536
 _KEYS = ("period", "proposals", "name", "settings")

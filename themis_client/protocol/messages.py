@@ -8,7 +8,7 @@ from typing import Protocol, runtime_checkable
 
 from themis_client.chain.connection import Chain
 from themis_client.chain.records import Call
-from themis_client.chain.sharing import aside
+from themis_client.chain.transport.cache import aside
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.listing import Listing
 from themis_client.crypto.curve import Point

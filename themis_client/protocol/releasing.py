@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from themis_client.chain.logs import USUAL_SPAN, missing_logs
+from themis_client.chain.read.logs import USUAL_SPAN, missing_logs
 from themis_client.chain.records import Receipt
 from themis_client.chain.signer import Signer
 from themis_client.contracts.campaign import Campaign

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from themis_client.chain.sharing import aside
+from themis_client.chain.transport.cache import aside
 from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.curve import Point
 from themis_client.crypto.derive import derive_bytes, derive_scalar

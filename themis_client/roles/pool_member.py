@@ -5,7 +5,7 @@ from pathlib import Path
 
 from eth_account.signers.local import LocalAccount
 
-from themis_client.chain.logs import counted
+from themis_client.chain.read.logs import counted
 from themis_client.chain.records import Call
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment

@@ -72,7 +72,7 @@ class WorkerPool(Executor):
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when to stop.
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    importlib.import_module("themis_client.roles.operator.evaluation")
+    importlib.import_module("themis_client.roles.operator.intake.evaluation")
     gc.freeze()  # The collector need not search the modules again and again.
 
 

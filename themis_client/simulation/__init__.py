@@ -1,1 +1,1 @@
-"""Every role in one process, on development chains: behind `themis run` and the pytest plugin."""
+"""An earlier path of `themis_client.dev.sandbox`."""

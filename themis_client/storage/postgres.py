@@ -12,8 +12,8 @@ from psycopg.pq import TransactionStatus
 
 from themis_client.common import forks
 from themis_client.errors import StorageError
+from themis_client.storage.connection_pool import Pool
 from themis_client.storage.engine import BUSY_SECONDS, forked_inside
-from themis_client.storage.pool import Pool
 from themis_client.storage.replication import UNPREPARED, preparation
 from themis_client.storage.schemas import Schema, SqliteOnly
 from themis_client.storage.server import Connection, Server

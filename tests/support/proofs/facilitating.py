@@ -2,7 +2,7 @@
 
 from themis_client.crypto.sealing import SealingKey
 from themis_client.protocol.summaries import Summary
-from themis_client.roles.operator.evaluation import Evaluator, FoldKeys
+from themis_client.roles.operator.intake.evaluation import Evaluator, FoldKeys
 
 SEALING_KEY = SealingKey(bytes(range(32)))
 

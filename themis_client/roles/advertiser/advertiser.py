@@ -9,7 +9,7 @@ from eth_account.signers.local import LocalAccount
 
 from themis_client.chain.abi import checksum
 from themis_client.chain.connection import Chain
-from themis_client.chain.logs import missing_logs
+from themis_client.chain.read.logs import missing_logs
 from themis_client.chain.records import Call
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.contract_account import seems_unable_to_sign

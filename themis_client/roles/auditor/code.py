@@ -2,8 +2,8 @@
 
 from themis_client.chain.abi import Json, checksum, created_address
 from themis_client.chain.contract import Contract
-from themis_client.chain.logs import missing_logs
-from themis_client.chain.rpc import to_bytes, to_int
+from themis_client.chain.read.logs import missing_logs
+from themis_client.chain.transport.rpc import to_bytes, to_int
 from themis_client.contracts.generations import artifact_of
 from themis_client.contracts.generators import GeneratorsContract
 from themis_client.crypto.encoding import pack

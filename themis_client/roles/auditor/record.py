@@ -10,9 +10,9 @@ from themis_client.chain import abi
 from themis_client.chain.calldata import decode_call
 from themis_client.chain.connection import Chain
 from themis_client.chain.contract import Contract
-from themis_client.chain.logs import missing_logs
+from themis_client.chain.read.logs import missing_logs
 from themis_client.chain.records import Call, Event
-from themis_client.chain.rpc import to_bytes
+from themis_client.chain.transport.rpc import to_bytes
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.terms import Payment
 from themis_client.errors import DecodeError, ProofError, ThemisError

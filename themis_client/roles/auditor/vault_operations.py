@@ -8,7 +8,7 @@ from itertools import islice
 from themis_client.chain import abi
 from themis_client.chain.calldata import decode_call
 from themis_client.chain.records import Event
-from themis_client.chain.rpc import RefusedError, to_bytes
+from themis_client.chain.transport.rpc import RefusedError, to_bytes
 from themis_client.contracts.contract_account import approves
 from themis_client.contracts.vault import Vault
 from themis_client.crypto.encoding import coordinates

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from eth_account.signers.local import LocalAccount
 
-from themis_client.chain.journal import Journal, JournalledSigner
+from themis_client.chain.send.journal import Journal, JournalledSigner
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.terms import Phase

@@ -18,9 +18,9 @@ from themis_client.protocol.settings import CampaignSettings
 from themis_client.protocol.witnessing import Witness
 from themis_client.roles.operator.creation import Creation
 from themis_client.roles.operator.operator import Operator
-from themis_client.roles.operator.periods import LeftOut
-from themis_client.roles.operator.programme import Programme
-from themis_client.roles.operator.scheduling import Scheduler
+from themis_client.roles.operator.programme.programme import Programme
+from themis_client.roles.operator.programme.scheduling import Scheduler
+from themis_client.roles.operator.state.periods import LeftOut
 
 
 class Facilitator(Operator):

@@ -13,8 +13,8 @@ from pathlib import Path
 from eth_account.signers.local import LocalAccount
 
 from themis_client.chain.abi import checksum
-from themis_client.chain.journal import JournalledSigner
-from themis_client.chain.logs import USUAL_SPAN
+from themis_client.chain.read.logs import USUAL_SPAN
+from themis_client.chain.send.journal import JournalledSigner
 from themis_client.common import forks
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
@@ -34,14 +34,14 @@ from themis_client.protocol.messages import Envelope, Kind, to_call
 from themis_client.protocol.policies import SealedEntry, sealing_key
 from themis_client.protocol.steps import attempt
 from themis_client.roles.keeper import Keeper
-from themis_client.roles.operator.allowances import RelayLimits, signed_by_owner
-from themis_client.roles.operator.anchors import Anchor, Course, confirmed_anchor
-from themis_client.roles.operator.dispatch import Dispatcher
-from themis_client.roles.operator.folding import Folder
-from themis_client.roles.operator.inbox import Inbox
-from themis_client.roles.operator.intake import Intake
-from themis_client.roles.operator.pricing import Pricing
-from themis_client.roles.operator.shelf import Shelf
+from themis_client.roles.operator.intake.admission import Intake
+from themis_client.roles.operator.intake.pricing import Pricing
+from themis_client.roles.operator.listings import Shelf
+from themis_client.roles.operator.sending.dispatch import Dispatcher
+from themis_client.roles.operator.sending.folding import Folder
+from themis_client.roles.operator.state.allowances import RelayLimits, signed_by_owner
+from themis_client.roles.operator.state.anchors import Anchor, Course, confirmed_anchor
+from themis_client.roles.operator.state.store import Inbox
 from themis_client.roles.operator.witnesses import Witnesses
 
 # For so long a node may lack a block that it had, before that is reported.

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from themis_client.chain.logs import missing_logs
+from themis_client.chain.read.logs import missing_logs
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.terms import Payment, Phase

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Self
 
 from themis_client.chain.abi import checksum
-from themis_client.chain.sharing import glance
 from themis_client.chain.signer import Signer
+from themis_client.chain.transport.cache import glance
 from themis_client.common.retrying import impatient
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment

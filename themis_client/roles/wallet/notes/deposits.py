@@ -6,8 +6,8 @@ admits one transaction for each deposit, and drops it only together with a note 
 
 from dataclasses import dataclass
 
-from themis_client.chain.journal import Intent, JournalledSigner
 from themis_client.chain.records import Receipt
+from themis_client.chain.send.journal import Intent, JournalledSigner
 from themis_client.chain.signer import Signer
 from themis_client.contracts.vault import Vault
 from themis_client.errors import NotYetError, RevertError, StateError

@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 
-from themis_client.chain.rpc import RefusedError
-from themis_client.chain.sharing import glance, look_again
+from themis_client.chain.transport.cache import glance, look_again
+from themis_client.chain.transport.rpc import RefusedError
 from themis_client.contracts.note_log import Position, Stretch, read_notes
 from themis_client.contracts.vault import Vault
 from themis_client.crypto.curve import Point

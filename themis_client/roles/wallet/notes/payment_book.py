@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
 
-from themis_client.chain.journal import Intent
+from themis_client.chain.send.journal import Intent
 from themis_client.contracts.vault import Vault
 from themis_client.crypto.curve import keccak
 from themis_client.crypto.derive import derive_bytes

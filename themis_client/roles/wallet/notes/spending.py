@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from themis_client.chain.trail import add_to_trail
+from themis_client.chain.send.collecting import add_to_trail
 from themis_client.contracts.vault import Vault
 from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.errors import MissingLogsError, NotYetError, RevertError, StateError

@@ -9,7 +9,7 @@ from typing import Any
 
 from cryptography.hazmat.primitives.kdf.scrypt import Scrypt
 
-from themis_client.chain.journal import Journal
+from themis_client.chain.send.journal import Journal
 from themis_client.crypto import sealing
 from themis_client.crypto.derive import derive_bytes
 from themis_client.errors import DecodeError, InputError, MissingWalletError, StorageError

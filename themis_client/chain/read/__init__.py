@@ -1,0 +1,1 @@
+"""Reading blocks, state and logs from a node that may lag, prune or fail."""

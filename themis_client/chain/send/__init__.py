@@ -1,0 +1,1 @@
+"""Getting a call mined exactly once."""

@@ -1,0 +1,1 @@
+"""JSON-RPC requests: retries, request ids, and a cache of their answers."""

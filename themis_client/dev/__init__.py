@@ -1,0 +1,1 @@
+"""For development and tests: chains, a sandbox of every role, and `themis devnet`."""

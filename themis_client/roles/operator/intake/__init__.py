@@ -1,0 +1,1 @@
+"""Verifying the claims that come in, and applying the prices to them."""

@@ -1,0 +1,1 @@
+"""Creating a listing in every period, from a folder of proposals."""

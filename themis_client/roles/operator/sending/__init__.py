@@ -1,0 +1,1 @@
+"""From the queue to the chain: batches, folds, and turns among campaigns."""

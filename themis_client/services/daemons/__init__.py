@@ -1,0 +1,1 @@
+"""Work that runs unattended, for operators, pool members and advertisers."""

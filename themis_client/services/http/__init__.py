@@ -1,0 +1,1 @@
+"""The HTTP servers of facilitators, validators and issuers."""
