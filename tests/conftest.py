@@ -6,7 +6,9 @@ from functools import cache
 import pytest
 
 from support.ageing import View
+from support.campaigns import order
 from support.faulty_node import Clock, FaultyNode
+from support.periods import Periods
 from themis_client.dev.chains.anvil import anvil
 from themis_client.dev.chains.development import DevelopmentChain
 
@@ -51,6 +53,17 @@ def faulty(anvil_node, monkeypatch):
 @pytest.fixture
 def view(anvil_node):
     return View(anvil_node.url)
+
+
+@pytest.fixture
+def place(tmp_path):
+    return tmp_path / "facilitator.db"
+
+
+@pytest.fixture
+def periods(themis, tmp_path, place):
+    ads = {"teas": [order("tea", "teas", 7, 40)], "maps": [order("map", "maps", 11, 40)]}
+    return Periods(themis, tmp_path, ads, place)
 
 
 @pytest.fixture(scope="session")

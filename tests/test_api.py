@@ -1,5 +1,6 @@
 """The public API is documented, the documents teach no other, and old paths keep working."""
 
+import ast
 import inspect
 import re
 from functools import cached_property
@@ -73,3 +74,11 @@ def test_only_the_handles_name_a_contracts_functions():
     package = ROOT / "themis_client"
     users = {path for path in package.rglob("*.py") if untyped.search(path.read_text("utf-8"))}
     assert {path.parent for path in users} == {package / "contracts"}
+
+
+def test_every_class_has_a_docstring():
+    trees = {p: ast.parse(p.read_text("utf-8")) for p in (ROOT / "themis_client").rglob("*.py")}
+    classes = [
+        (p, n) for p, tree in trees.items() for n in ast.walk(tree) if isinstance(n, ast.ClassDef)
+    ]
+    assert [f"{path.name}: {c.name}" for path, c in classes if not ast.get_docstring(c)] == []

@@ -59,6 +59,8 @@ MOVED = {
 
 
 class _Mover(MetaPathFinder, Loader):
+    """Imports a module that has moved under its old name."""
+
     def find_spec(self, fullname: str, *_: object, **__: object) -> ModuleSpec | None:
         moved = fullname.startswith(_PREFIX) and fullname.removeprefix(_PREFIX) in MOVED
         return ModuleSpec(fullname, self) if moved else None

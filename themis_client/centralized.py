@@ -76,7 +76,10 @@ class Offer:
 
 
 class CampaignManager:
-    """`period` tells apart campaigns with the same plan. `path` keeps its key and its record."""
+    """The trusted server of the paper's centralized design, which runs one campaign.
+
+    `period` tells apart campaigns with the same plan. `path` keeps its key and its record.
+    """
 
     def __init__(
         self, plan: CampaignPlan, period: str = "", path: str | Path | None = None

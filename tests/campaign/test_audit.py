@@ -16,7 +16,7 @@ from themis_client.cli.app import app
 class DoctoredRpc:
     def __init__(self, rpc, change):
         self._rpc, self._change, self.label = rpc, change, rpc.label
-        self.shared = rpc.shared
+        self.cache = rpc.cache
 
     def request(self, method, *params, **options):
         reply = self._rpc.request(method, *params, **options)

@@ -13,7 +13,7 @@ from themis_client.crypto.transcript import Domain
 from themis_client.protocol.messages import Kind
 from themis_client.protocol.notes import NoteKeys
 from themis_client.protocol.policies import sealing_key
-from themis_client.roles.operator.state.store import Inbox
+from themis_client.roles.operator.state.store import OperatorStore
 from themis_client.roles.wallet.keys import PayoutKeys, seed_of
 
 STORED = Path(__file__).parent / "v1"
@@ -49,9 +49,9 @@ def test_documents_open():
 
 
 def test_service_databases_open(files):
-    inbox = Inbox(files / "facilitator.db")
-    (claim,) = inbox.waiting(DOMAIN, Kind.CLAIM, 10)
+    store = OperatorStore(files / "facilitator.db")
+    (claim,) = store.waiting(DOMAIN, Kind.CLAIM, 10)
     assert (claim.envelope.payload, claim.result) == (b"claim", b"aggregate")
-    assert inbox.listing(b"series") == Listing.load(STORED / "listing.json")
+    assert store.listing(b"series") == Listing.load(STORED / "listing.json")
     request = TicketRequest(7, DOMAIN.address, 0, b"", "", b"holder")
     assert EnrolmentCodes(files / "enrolment.db").identify(request) == EXPECTED["person"]

@@ -4,7 +4,7 @@ import pytest
 
 from themis_client.errors import InputError
 from themis_client.planning.catalog import Catalog, Slot
-from themis_client.planning.choosing import Shelf, choose_ad
+from themis_client.planning.choosing import CampaignAds, choose_ad
 
 
 def ad(name, event="view", **fields):
@@ -12,7 +12,7 @@ def ad(name, event="view", **fields):
 
 
 def shelf(*slots, max_per_ad=3, max_interactions=100):
-    return Shelf(Catalog(slots), max_per_ad, max_interactions)
+    return CampaignAds(Catalog(slots), max_per_ad, max_interactions)
 
 
 def offered(shelves, interests=(), unclaimed=None, today=None, draw=0.5):

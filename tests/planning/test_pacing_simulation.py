@@ -14,7 +14,7 @@ from typing import NamedTuple
 import pytest
 
 from themis_client.planning.catalog import Catalog, Slot
-from themis_client.planning.choosing import Shelf, choose_ad
+from themis_client.planning.choosing import CampaignAds, choose_ad
 from themis_client.planning.limits import trim_counts
 from themis_client.planning.pacing import PastPeriod, paced_orders
 from themis_client.planning.plan import Order
@@ -49,7 +49,7 @@ SETTINGS = {
 }
 
 
-class Market:
+class AdMarket:
     def __init__(self, seed, setting):
         self.rng = rng = random.Random(seed)
         ads = [(f"ad-{a}-{i}", f"shop-{a}") for a in range(ADVERTISERS) for i in range(ADS_EACH)]
@@ -65,7 +65,7 @@ class Market:
             self.users.append((pages, rng.gammavariate(4, 0.25), {a: rng.random() for a, _ in ads}))
 
     def counts(self, catalog, demand):
-        shelves, totals = [Shelf(catalog, MAX_PER_AD, MAX_INTERACTIONS)], Counter()
+        shelves, totals = [CampaignAds(catalog, MAX_PER_AD, MAX_INTERACTIONS)], Counter()
         for pages, activity, draws in self.users:
             events = self._browse(shelves, pages, VISITS * demand * activity, draws)
             kept = trim_counts(list(events.values()), MAX_PER_AD, MAX_INTERACTIONS)
@@ -87,7 +87,7 @@ class Market:
 @cache
 def simulate(seed, drift, setting=USUAL, *, pacing=True, lag=2):
     """For each period, every advertiser's bill as a part of its budget."""
-    market = Market(seed, setting)
+    market = AdMarket(seed, setting)
     unpaced = market.counts(Catalog(tuple(market.rewards)), 1)
     books = {}
     for (slot, reward), count in zip(market.rewards.items(), unpaced, strict=True):

@@ -10,7 +10,7 @@ from support.commands import error_of, result_of
 from themis_client import EnrolmentCodes, Envelope, Lead, Wallet, copy_database, errors
 from themis_client.crypto.transcript import Domain
 from themis_client.protocol.messages import Kind
-from themis_client.roles.operator.state.store import Inbox
+from themis_client.roles.operator.state.store import OperatorStore
 from themis_client.roles.wallet.state.upgrades import began_as_version_1
 from themis_client.storage import copying
 from themis_client.storage.database import Database
@@ -27,9 +27,9 @@ def test_a_queue_of_version_1_goes_on_where_it_was_and_the_file_is_untouched(dat
     assert result["target"] == shown(target)
     assert {"table": "messages", "rows": 1} in result["tables"]
     assert source.read_bytes() == (V1 / "facilitator.db").read_bytes()
-    inbox = Inbox(target)
-    inbox.add(Envelope.to(DOMAIN, Kind.CLAIM, b"later"), b"another name")
-    assert [(m.envelope.payload, m.result) for m in inbox.waiting(DOMAIN, Kind.CLAIM, 9)] == [
+    store = OperatorStore(target)
+    store.add(Envelope.to(DOMAIN, Kind.CLAIM, b"later"), b"another name")
+    assert [(m.envelope.payload, m.result) for m in store.waiting(DOMAIN, Kind.CLAIM, 9)] == [
         (b"claim", b"aggregate"),
         (b"later", b""),
     ]

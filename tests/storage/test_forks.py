@@ -19,7 +19,7 @@ from web3 import HTTPProvider, IPCProvider, Web3
 from support.commands import Processes
 from support.waiting import until
 from themis_client import AsyncWallet, Chain, Lead, Wallet, errors
-from themis_client.chain.transport.cache import glance
+from themis_client.chain.transport.cache import cached_reads
 from themis_client.common.grouping import Grouping
 from themis_client.contracts.deployment import LazyDeployment
 from themis_client.storage import sqlite
@@ -292,7 +292,7 @@ def test_a_child_has_its_own_connection_to_the_node(kind):
 
 
 def shared_read(chain):
-    with glance(object()):
+    with cached_reads(object()):
         return chain.rpc.request("eth_getTransactionCount", ADDRESS, "latest")
 
 

@@ -148,7 +148,7 @@ def _choices():
     draw = AdChooser(None, SEED)._draw
 
     def case(interests, unclaimed=(), today=()):
-        shelf, found = choosing.Shelf(TARGETED, 3, 5), []
+        shelf, found = choosing.CampaignAds(TARGETED, 3, 5), []
         choosing.choose_ad(
             [shelf],
             interests,

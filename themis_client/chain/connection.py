@@ -12,7 +12,7 @@ from themis_client.chain.records import (
     Call,
     Receipt,
 )
-from themis_client.chain.send.node import TransactingNode
+from themis_client.chain.send.node import SendingNode
 from themis_client.chain.signer import Signer
 from themis_client.common.urls import is_http
 from themis_client.errors import ChainError, InputError
@@ -20,7 +20,7 @@ from themis_client.errors import ChainError, InputError
 __all__ = ["MAX_TRANSACTION_BYTES", "MAX_TRANSACTION_GAS", "Chain", "Receipt"]
 
 
-class Chain(TransactingNode):
+class Chain(SendingNode):
     """Reads, and sends locally signed transactions. Safe to share between threads.
 
     `confirmations` says when a block is relied on. `journal` is the file or URL in which

@@ -9,7 +9,7 @@ from themis_client.chain import abi
 from themis_client.chain.artifact import Artifact, load_artifact
 from themis_client.chain.read.logs import ANY_EVENT, read_pages
 from themis_client.chain.records import Call, Event, Log, Receipt
-from themis_client.chain.send.node import TransactingNode
+from themis_client.chain.send.node import SendingNode
 from themis_client.crypto.curve import keccak
 from themis_client.errors import ChainError, DecodeError, InputError
 
@@ -25,7 +25,7 @@ class Contract:
 
     def __init__(
         self,
-        chain: TransactingNode,
+        chain: SendingNode,
         artifact: str | Path | Artifact,
         address: str,
         receipt: Receipt | None = None,
@@ -44,9 +44,9 @@ class Contract:
     def read(self, function: str, *args: Any, block: int | str = "latest") -> Any:
         """The function's one result, a tuple of several, or None. Costs one eth_call."""
         ask = partial(self._read, function, args, block)
-        moment = self.chain.rpc.shared.moment()
+        cache = self.chain.rpc.cache.current()
         # A reading that others share costs less than its encoding.
-        return moment.once((self, function, repr(args), block), ask) if moment else ask()
+        return cache.once((self, function, repr(args), block), ask) if cache else ask()
 
     def _read(self, function: str, args: tuple[Any, ...], block: Block) -> Any:
         outputs = self.artifact.entry("function", function, len(args)).outputs

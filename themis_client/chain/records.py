@@ -73,6 +73,8 @@ def check_limits(call: Call, gas: int | None) -> None:
 
 @dataclass(frozen=True, slots=True)
 class Log:
+    """One entry of `eth_getLogs`, not yet decoded."""
+
     address: str
     topics: tuple[bytes, ...]
     data: bytes = field(repr=False)

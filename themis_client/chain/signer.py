@@ -4,6 +4,8 @@ from typing import Any, Protocol
 
 
 class SignedTransaction(Protocol):
+    """What a `Signer` returns."""
+
     @property
     def raw_transaction(self) -> bytes: ...
 

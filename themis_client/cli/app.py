@@ -21,6 +21,8 @@ from themis_client.cli.wallet import commands as wallet
 
 
 class _Root(TyperGroup):
+    """The root command, which turns every error into one message."""
+
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         check_values(self)

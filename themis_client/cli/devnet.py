@@ -67,7 +67,7 @@ def devnet(
     with until_stopped(), ExitStack() as stack:
         from themis_client.common.proxies import loopback_exemption
         from themis_client.dev.devnet.control import is_running, taking_orders
-        from themis_client.dev.devnet.folder import Folder
+        from themis_client.dev.devnet.folder import DevnetFiles
         from themis_client.dev.devnet.network import run_network
         from themis_client.dev.devnet.node import development_node
         from themis_client.files.example import read_example
@@ -82,7 +82,7 @@ def devnet(
         )
         orders, _ = read(ads, None) if ads else read_example()
         plan_campaigns(orders)
-        if is_running(folder := Folder(directory)):
+        if is_running(folder := DevnetFiles(directory)):
             raise InputError(
                 f"A devnet is running in {folder.path}. Stop it, or pass another --dir."
             )
@@ -133,10 +133,10 @@ def advance(
 ) -> None:
     """Move the oldest campaign that is under way to its next phase, or let time pass."""
     from themis_client.dev.devnet.control import order_advance
-    from themis_client.dev.devnet.folder import Folder
+    from themis_client.dev.devnet.folder import DevnetFiles
 
     def order(**options: int) -> Any:
-        moved = order_advance(Folder(directory), **options)
+        moved = order_advance(DevnetFiles(directory), **options)
         for consequence in moved.pop("missed", ()):
             note(consequence)
         return moved

@@ -139,17 +139,17 @@ def create(
 
 def _left_out(database: str, readmit: str | None) -> dict[str, Any]:
     """It takes the database alone, so the service's key can stay where it is."""
-    from themis_client.dev.devnet.folder import Folder
-    from themis_client.roles.operator.state.store import Inbox
+    from themis_client.dev.devnet.folder import DevnetFiles
+    from themis_client.roles.operator.state.store import OperatorStore
 
     devnet = os.environ.get("THEMIS_DEVNET")
     if devnet and database == _DATABASE and not Path(database).exists():
-        database = str(Folder(Path(devnet)).database)
+        database = str(DevnetFiles(Path(devnet)).database)
     operating.require_database(database, "Pass the service's --database FILE.")
-    with closing(Inbox(database)) as inbox:
+    with closing(OperatorStore(database)) as store:
         if readmit is not None:
-            inbox.periods.readmit(readmit)
-        return {"left_out": [vars(each) for each in inbox.periods.left_out()]}
+            store.periods.readmit(readmit)
+        return {"left_out": [vars(each) for each in store.periods.left_out()]}
 
 
 @app.command()

@@ -1,6 +1,6 @@
 """`themis keeper`: the steps that need no secret, for anyone with gas money."""
 
-from themis_client.chain.send.collecting import trail
+from themis_client.chain.send.collecting import collect_transactions
 from themis_client.cli.shared import role_options as options
 from themis_client.cli.shared.credentials import load_account
 from themis_client.cli.shared.output import JsonFlag, note
@@ -67,7 +67,7 @@ def withdraw(
     system = options.load_deployment(deployment)
     found = system.campaign(campaign, chain_id)
     account = load_account(keystore)
-    with trail() as sent:
+    with collect_transactions() as sent:
         amount = Keeper(account).withdraw(found, to)
     paid = {"withdrawn": options.tokens(system, amount), "to": to or account.address}
     show({**options.place(found), **paid, "transactions": sent}, as_json)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from themis_client.chain.send.collecting import trail
+from themis_client.chain.send.collecting import collect_transactions
 from themis_client.cli.listings import unfinished_listings
 from themis_client.cli.shared import role_options as options
 from themis_client.cli.shared.credentials import load_account
@@ -191,7 +191,7 @@ def require_database(database: str, remedy: str) -> None:
 
 
 def _settle(operator: "Operator", campaign: "Campaign", to: str | None) -> dict[str, Any]:
-    with trail() as sent:
+    with collect_transactions() as sent:
         done = operator.step(campaign)
         fee = operator.keeper.withdraw(campaign, to)
     return {

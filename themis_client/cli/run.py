@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class PolicyKind(StrEnum):
+    """The values of `--policy`."""
+
     SEALED = "sealed"
     OPEN = "open"
 

@@ -23,7 +23,10 @@ def describe(error: BaseException) -> str:
 
 
 class Attempts:
-    """`failures` counts the attempts that failed."""
+    """Tries pieces of work by name, and remembers which failed and why.
+
+    `failures` counts the attempts that failed.
+    """
 
     def __init__(self) -> None:
         self.failures = 0

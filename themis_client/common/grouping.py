@@ -72,7 +72,10 @@ class Grouping(Generic[_Item, _Result]):
 
 
 class _Call(Generic[_Item, _Result]):
-    """It is woken with its result, or with a `group` that its thread is to serve."""
+    """One caller that waits for its group to be served.
+
+    It is woken with its result, or with a `group` that its thread is to serve.
+    """
 
     def __init__(self, item: _Item) -> None:
         self.item, self.woken = item, threading.Event()

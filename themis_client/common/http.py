@@ -28,6 +28,8 @@ _AUTHORITIES = ("SSL_CERT_FILE", "SSL_CERT_DIR", "REQUESTS_CA_BUNDLE", "CURL_CA_
 
 
 class Reply(NamedTuple):
+    """A peer's HTTP response."""
+
     status: int
     retry_after: str
     # Cut off soon after the caller's limit.
@@ -99,6 +101,8 @@ def drop_connections(session: requests.Session) -> None:
 
 
 class _Adapter(HTTPAdapter):
+    """A connection pool that verifies certificates with a given context."""
+
     def __init__(self, trust: ssl.SSLContext | None) -> None:
         super().__init__(pool_maxsize=_CONNECTIONS)
         self._trust = trust

@@ -36,6 +36,8 @@ def private_parts(url: str) -> list[str]:
 
 
 class Silence(NamedTuple):
+    """Why a request got no reply, and whether trying again is useless."""
+
     cause: str
     lasting: bool = False
     # Empty unless there is a better one than to check the URL.

@@ -10,7 +10,7 @@ from eth_abi.abi import encode
 from themis_client.chain.contract import Block, Contract, Names
 from themis_client.chain.read.logs import counted
 from themis_client.chain.records import Event
-from themis_client.chain.transport.cache import look_again
+from themis_client.chain.transport.cache import refresh_reads
 from themis_client.common.retrying import Tries
 from themis_client.contracts.claim_index import Admitted, ClaimIndex
 from themis_client.contracts.fold_verifier import FoldVerifierContract
@@ -202,16 +202,16 @@ class Campaign:
         return admitted if admitted and admitted.block_number <= block else None
 
     def _claim_index(self, payout: str, block: Block) -> ClaimIndex | None:
-        moment = self.chain.rpc.shared.moment()
-        if moment is None or not (
-            block == "latest" or (isinstance(block, int) and block <= moment.number)
+        cache = self.chain.rpc.cache.current()
+        if cache is None or not (
+            block == "latest" or (isinstance(block, int) and block <= cache.number)
         ):
             return None
         make = partial(ClaimIndex, self.policy, self.fund, self.claim_event_names, self.created_at)
-        index = moment.lasting.get(self.address, make)
+        index = cache.by_block.get(self.address, make)
         if not index.is_wanted(payout):
             return None
-        is_whole = moment.once(index, partial(index.reaches, moment.number, self.claim_count))
+        is_whole = cache.once(index, partial(index.reaches, cache.number, self.claim_count))
         return index if is_whole else None
 
     def claimed_among(self, payouts: Sequence[str], block: Block = "latest") -> set[str]:
@@ -302,7 +302,7 @@ class Campaign:
         first = filters.pop("from_block", self.created_at)
         for number in Tries(self, 2 * self.chain.backoff, attempts=4):
             if number > 1:
-                look_again()
+                refresh_reads()
             if (head := self.chain.block_number()) >= first:
                 yield from contract.events(name, from_block=first, to_block=head, **filters)
                 first = head + 1

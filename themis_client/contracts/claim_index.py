@@ -33,7 +33,10 @@ class Admitted(NamedTuple):
 
 
 class ClaimIndex:
-    """`claims` is complete, since the state counts them. `queued` may lack some."""
+    """A campaign's claims by payout address, shared by the wallets of a process.
+
+    `claims` is complete, since the state counts them. `queued` may lack some.
+    """
 
     def __init__(
         self, policy: PolicyContract, fund: FundContract, names: tuple[str, ...], first_block: int

@@ -20,7 +20,10 @@ class PriceKey(NamedTuple):
 
 
 class FoldVerifierContract(Contract):
-    """Its methods are about one campaign. One that ends in `_call` sends nothing."""
+    """The contract that keeps price keys and checks folded batches.
+
+    Its methods are about one campaign. One that ends in `_call` sends nothing.
+    """
 
     def __init__(self, chain: Chain, address: str, campaign: str) -> None:
         super().__init__(chain, "FoldVerifier", address)

@@ -27,7 +27,10 @@ _LIMITS = ("max_per_ad", "max_interactions")
 
 @dataclass(frozen=True)
 class Part:
-    """It repeats two of its campaign's limits, so that a wallet can choose ads without a node."""
+    """One campaign of a listing, with its catalog.
+
+    It repeats two of its campaign's limits, so that a wallet can choose ads without a node.
+    """
 
     chain_id: int
     campaign: str
@@ -38,7 +41,10 @@ class Part:
 
 @dataclass(frozen=True)
 class Listing:
-    """It needs no trust: `resolve` checks all of it against the chain."""
+    """The campaigns of one period, each with its catalog.
+
+    It needs no trust: `resolve` checks all of it against the chain.
+    """
 
     parts: tuple[Part, ...]
 

@@ -39,7 +39,10 @@ class Position:
 
 
 class Stretch(NamedTuple):
-    """`minted` stays undecoded, by owner: there are many, and a reader wants few."""
+    """The notes that were made and spent in a range of blocks.
+
+    `minted` stays undecoded, by owner: there are many, and a reader wants few.
+    """
 
     minted: dict[bytes, list[Log]]
     created: list[Event]
@@ -75,11 +78,11 @@ def read_notes(vault: Vault, position: Position, last: int) -> Iterator[Stretch]
 
 def _read_once(vault: Vault, page: Page, position: Position) -> Stretch:
     """Wallets that were last synced together go on together."""
-    moment, read = vault.chain.rpc.shared.moment(), partial(_read, vault, page, position)
-    if moment is None or page.last - position.block > USUAL_SPAN:
+    cache, read = vault.chain.rpc.cache.current(), partial(_read, vault, page, position)
+    if cache is None or page.last - position.block > USUAL_SPAN:
         return read()
     # Only the newest is kept, so that memory does not grow with the wallets.
-    kept = moment.once((vault.address, "stretch"), dict[tuple[Position, int], Stretch])
+    kept = cache.once((vault.address, "stretch"), dict[tuple[Position, int], Stretch])
     if (stretch := kept.get((position, page.last))) is None:
         kept.clear()
         stretch = kept[position, page.last] = read()

@@ -11,7 +11,10 @@ from themis_client.crypto.encoding import coordinates, point_at
 
 
 class Candidate(NamedTuple):
-    """`key` is the identity for an address that has not registered."""
+    """Someone who has registered for the pool.
+
+    `key` is the identity for an address that has not registered.
+    """
 
     key: Point
     has_revealed: bool

@@ -17,7 +17,9 @@ CLONED = ("Policy", "Fund", "Pool", "Vault")
 
 
 class RegistryView:
-    """`token` is the one that this chain's campaigns pay in.
+    """What can be read from one chain's registry.
+
+    `token` is the one that this chain's campaigns pay in.
 
     A method that ends in `_call` gives the transaction and sends nothing.
     """

@@ -109,6 +109,8 @@ class Booking(NamedTuple):
 
 
 class FacilitatorRecord(NamedTuple):
+    """How many campaigns a facilitator has created, settled and let fail."""
+
     created: int
     settled: int
     failed: int

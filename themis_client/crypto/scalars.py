@@ -23,6 +23,8 @@ def word(scalar: int) -> bytes:
 
 @final
 class Scalars(Packed[int]):
+    """A vector of scalars, packed as bytes for the core."""
+
     __slots__ = ()
     _SIZE = 32
 

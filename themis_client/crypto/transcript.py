@@ -10,6 +10,8 @@ PROTOCOL_VERSION = 1
 
 @dataclass(frozen=True)
 class Transcript:
+    """The Fiat–Shamir hash of all that a proof has said so far. Absorbing gives a new one."""
+
     state: bytes
 
     def absorb(self, *items: object) -> "Transcript":

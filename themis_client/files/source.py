@@ -26,7 +26,10 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True)
 class Source:
-    """`name` is what the user called the file, and `path` is where its bytes are."""
+    """An input file.
+
+    `name` is what the user called the file, and `path` is where its bytes are.
+    """
 
     name: str
     path: Path

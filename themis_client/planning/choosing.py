@@ -9,7 +9,7 @@ from themis_client.planning.catalog import Catalog, Slot
 from themis_client.planning.delivery import UNTARGETED, segment_key
 
 
-class Shelf(NamedTuple):
+class CampaignAds(NamedTuple):
     """One campaign's catalog, and the limits of a claim in it."""
 
     catalog: Catalog
@@ -18,7 +18,7 @@ class Shelf(NamedTuple):
 
 
 def choose_ad(
-    shelves: Sequence[Shelf],
+    campaigns: Sequence[CampaignAds],
     interests: Iterable[str],
     *,
     unclaimed: Mapping[tuple[str, str], int],
@@ -32,15 +32,15 @@ def choose_ad(
     secret number in [0, 1): an ad is shown only if that is below its share.
     """
     wanted = _keys(interests)
-    shelves_with_room = [shelf for shelf in shelves if _has_room(shelf, unclaimed)]
+    with_room = [ads for ads in campaigns if _has_room(ads, unclaimed)]
     for audience in (wanted, {UNTARGETED}):
         found = {
             slot.ad: slot
-            for shelf in shelves_with_room
-            for slot in _meant_for(shelf.catalog, audience)
-            if unclaimed.get((slot.ad, slot.event), 0) < shelf.max_per_ad
+            for ads in with_room
+            for slot in _meant_for(ads.catalog, audience)
+            if unclaimed.get((slot.ad, slot.event), 0) < ads.max_per_ad
             and (slot.daily_cap is None or viewed_today.get(slot.ad, 0) < slot.daily_cap)
-            and (slot.event == "view" or not _has_view(shelves, slot.ad))
+            and (slot.event == "view" or not _has_view(campaigns, slot.ad))
             and (slot.share == 1 or draw(slot.ad) < slot.share)
         }
         if found:
@@ -57,10 +57,10 @@ def _keys(interests: Iterable[str]) -> set[str]:
     return {segment_key(name) for name in names} - {UNTARGETED, ""}
 
 
-def _has_room(shelf: Shelf, unclaimed: Mapping[tuple[str, str], int]) -> bool:
-    """Counts events as a claim would, so a surplus in one slot does not close the shelf."""
-    held = (n for key, n in unclaimed.items() if shelf.catalog.index(*key) is not None)
-    return sum(min(count, shelf.max_per_ad) for count in held) < shelf.max_interactions
+def _has_room(ads: CampaignAds, unclaimed: Mapping[tuple[str, str], int]) -> bool:
+    """Counts events as a claim would, so a surplus in one slot does not close the campaign."""
+    held = (n for key, n in unclaimed.items() if ads.catalog.index(*key) is not None)
+    return sum(min(count, ads.max_per_ad) for count in held) < ads.max_interactions
 
 
 def _meant_for(catalog: Catalog, audience: set[str]) -> Iterator[Slot]:
@@ -71,5 +71,5 @@ def _meant_for(catalog: Catalog, audience: set[str]) -> Iterator[Slot]:
             yield from slots
 
 
-def _has_view(shelves: Sequence[Shelf], ad: str) -> bool:
-    return any(shelf.catalog.index(ad, "view") is not None for shelf in shelves)
+def _has_view(campaigns: Sequence[CampaignAds], ad: str) -> bool:
+    return any(ads.catalog.index(ad, "view") is not None for ads in campaigns)

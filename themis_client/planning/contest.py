@@ -30,7 +30,7 @@ class _Group(NamedTuple):
     squares: float
 
 
-class Market:
+class AdMarket:
     """All the ads of one period. Those of `moving` advertisers follow the factor in `reach`."""
 
     def __init__(self, ads: Iterable[Slot], moving: Collection[str] = ()) -> None:

@@ -11,12 +11,16 @@ _FURTHEST_TREND = 3  # periods over which a trend is carried past the last readi
 
 
 class Reading(NamedTuple):
+    """One past period's measurement of demand, `age` periods ago."""
+
     age: int
     value: float
     variance: float
 
 
 class Forecast(NamedTuple):
+    """The expected demand, and how well the readings support it."""
+
     value: float
     evidence: float  # the log likelihood of the readings, up to a constant
 

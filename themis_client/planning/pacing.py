@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from themis_client.errors import InputError
 from themis_client.planning.catalog import Catalog, Slot, combine_ads
-from themis_client.planning.contest import Contest, Market
+from themis_client.planning.contest import AdMarket, Contest
 from themis_client.planning.delivery import MILLION
 from themis_client.planning.forecast import Reading, forecast
 from themis_client.planning.plan import Order
@@ -79,7 +79,7 @@ class _Period:
             for slot, count in zip(part.catalog.slots, part.counts, strict=True)
             if slot.advertiser == orders[0].slot.advertiser and self.ads[slot.ad].share
         }
-        self._market = Market(self.ads.values())
+        self._market = AdMarket(self.ads.values())
         self._orders = orders
 
     def demand(self, contest: Contest) -> list[float]:
@@ -157,11 +157,11 @@ def _factor(
 
 def _next_market(
     ads: dict[str, Slot], newest: _Period, paced: Collection[str] | None, last_factor: float
-) -> Market:
+) -> AdMarket:
     """The newest period's market with today's ads, at the factor that they had then."""
     name = next(iter(ads.values())).advertiser
     others = [ad for ad in newest.ads.values() if ad.advertiser != name and ad.ad not in ads]
     if paced is None:  # before pacing shows in any catalog, the guess that keeps the budget
         paced = {ad.advertiser for ad in others if ad.share < 1 or last_factor > 1 / sqrt(STEP)}
     own = [replace(ad, share=_lowered(ad.share, last_factor)) for ad in ads.values() if ad.share]
-    return Market([*own, *others], moving={name, *paced})
+    return AdMarket([*own, *others], moving={name, *paced})

@@ -16,6 +16,8 @@ from themis_client.proofs.signed_claim import SignedClaim
 
 @dataclass(frozen=True, repr=False)
 class AggregateWitness:
+    """The facilitator's secrets for applying the prices to one claim."""
+
     prices: Sequence[int]
     blinding: int  # β
     rerandomiser: int  # ρ, fresh for each claim
@@ -23,6 +25,8 @@ class AggregateWitness:
 
 @dataclass(frozen=True)
 class AggregateProof(Message):
+    """A claim's encrypted reward, with the proof that the committed prices gave it."""
+
     result: tuple[Point, ...]  # C, C′
     announcements: tuple[Point, ...]
     responses: Sequence[int]  # p̂, β̂, ρ̂

@@ -22,6 +22,8 @@ _STATEMENT = "(bytes32,uint256,uint256,uint256[2],uint256[2],uint256,uint256,uin
 
 @dataclass(frozen=True)
 class BillStatement:
+    """The public values that an advertiser's bill is proven against."""
+
     domain: Domain
     parameters: bytes
     advertiser: int
@@ -50,6 +52,8 @@ class BillStatement:
 
 @dataclass(frozen=True, repr=False)
 class BillWitness:
+    """An advertiser's prices, and the blindings of their commitment and of its bill."""
+
     prices: Sequence[int]
     price_blinding: int  # β_a
     bill_blinding: int  # w_a
@@ -57,6 +61,8 @@ class BillWitness:
 
 @dataclass(frozen=True)
 class BillProof(Message):
+    """A commitment to a bill, with the proof that it is the counts times the prices."""
+
     bill: Point  # L_a
     announcements: tuple[Point, ...]
     responses: tuple[int, ...]  # p̂, β̂, ŵ

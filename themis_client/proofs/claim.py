@@ -53,6 +53,8 @@ class ClaimStatement:
 
 @dataclass(frozen=True, repr=False)
 class ClaimWitness:
+    """A wallet's secrets for one claim."""
+
     counts: list[int]  # x
     digits: list[int]  # d
     digit_blinding: int  # β
@@ -61,6 +63,8 @@ class ClaimWitness:
 
 @dataclass(frozen=True)
 class ClaimCommitments(Message):
+    """The first move of a claim: its ciphertexts and commitments."""
+
     payout: str
     salt: bytes
     key: Point  # U
@@ -73,6 +77,8 @@ class ClaimCommitments(Message):
 
 @dataclass(frozen=True)
 class ClaimProof(Message):
+    """A claim's ciphertexts, with the proof that they agree and keep the limits."""
+
     commitments: ClaimCommitments
     announcements: tuple[Point, ...]
     coefficients: Sequence[Point]

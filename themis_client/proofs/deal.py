@@ -16,6 +16,8 @@ from themis_client.proofs.sigma import Batch, Random
 
 @dataclass(frozen=True)
 class DealStatement:
+    """The public values that one pool member's deal is proven against."""
+
     pool: PoolContext
     seat: int
     threshold: int
@@ -24,6 +26,8 @@ class DealStatement:
 
 @dataclass(frozen=True)
 class DealBody(Message):
+    """A Feldman sharing, with each share encrypted to its seat."""
+
     commitments: tuple[Point, ...]
     ephemeral_key: Point
     shares: tuple[int, ...]  # encrypted, for seats 1 ... n
@@ -31,6 +35,8 @@ class DealBody(Message):
 
 @dataclass(frozen=True)
 class Deal(Message):
+    """A member's sharing, with proofs that it knows the secret and the ephemeral key."""
+
     body: DealBody
     constant_proof: bytes
     ephemeral_proof: bytes

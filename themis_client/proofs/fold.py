@@ -35,6 +35,8 @@ EQUATIONS = 5
 
 @dataclass(frozen=True, repr=False)
 class FoldWitness:
+    """The facilitator's secrets for folding one batch."""
+
     prices: Sequence[int]
     blinding: int  # β
     price_secret: int  # κ
@@ -44,6 +46,8 @@ class FoldWitness:
 
 @dataclass(frozen=True)
 class FoldProof(Message):
+    """A batch's hidden rewards, with one proof for all of its claims."""
+
     notes: Sequence[Point]  # W_j
     rounds: Sequence[Sequence[int]]
     folded: Scalars  # ū

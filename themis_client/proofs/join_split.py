@@ -36,6 +36,8 @@ _TYPE = (
 
 @dataclass(frozen=True)
 class Input:
+    """A note that an operation spends."""
+
     id: int
     owner: str
     commitment: Point
@@ -43,6 +45,8 @@ class Input:
 
 @dataclass(frozen=True)
 class Output:
+    """A note that an operation creates. The memo tells its owner how to open it."""
+
     owner: str
     commitment: Point
     memo: bytes
@@ -50,6 +54,8 @@ class Output:
 
 @dataclass(frozen=True)
 class Operation:
+    """What a transfer, deposit or withdrawal does to the vault."""
+
     inputs: tuple[Input, ...]
     outputs: tuple[Output, ...]
     amount_in: int = 0

@@ -21,6 +21,8 @@ _PER_NOTE = DIGITS + 2
 
 @dataclass(frozen=True, repr=False)
 class NoteWitness:
+    """The secrets for showing that one note's value is in range."""
+
     digits: list[int]
     digit_blinding: int
     blinding: int
@@ -28,6 +30,8 @@ class NoteWitness:
 
 @dataclass(frozen=True)
 class NoteRangeProof(Message):
+    """The proof that notes hold values below 2^128."""
+
     digit_commitments: tuple[Point, ...]
     announcements: tuple[Point, ...]
     coefficients: tuple[Point, ...]

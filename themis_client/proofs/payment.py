@@ -32,6 +32,8 @@ class Aggregate(Message):
 
 @dataclass(frozen=True)
 class RewardStatement:
+    """The public values that a direct claim's payment or complaint is proven against."""
+
     domain: Domain
     parameters: bytes
     payout: str
@@ -45,6 +47,8 @@ class RewardStatement:
 
 @dataclass(frozen=True)
 class PaymentProof(Message):
+    """A commitment to a reward, with the proof that the claim's aggregate holds that reward."""
+
     commitment: Point  # W
     announcements: tuple[Point, ...]
     responses: tuple[int, ...]  # ŝ, v̂, ŵ
@@ -56,6 +60,8 @@ class PaymentProof(Message):
 
 @dataclass(frozen=True)
 class PaymentRequest(Message):
+    """A payment proof, signed by the claim's payout key."""
+
     payout: str
     proof: PaymentProof
     signature: bytes

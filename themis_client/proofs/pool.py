@@ -14,6 +14,8 @@ from themis_client.proofs.same_log import SameLog
 
 @dataclass(frozen=True)
 class PoolContext:
+    """Builds the statements that the members of one pool prove."""
+
     domain: Domain  # the pool's
     campaign: str
 

@@ -24,6 +24,8 @@ ROWS = 8
 
 @dataclass(frozen=True)
 class PriceStatement:
+    """The public values that one page of an advertiser's prices is proven against."""
+
     domain: Domain
     parameters: bytes
     advertiser: int
@@ -34,12 +36,16 @@ class PriceStatement:
 
 @dataclass(frozen=True, repr=False)
 class PriceWitness:
+    """The digits of a page's prices, and their blindings."""
+
     digits: list[int]  # row by row
     blindings: list[int]
 
 
 @dataclass(frozen=True)
 class PriceProof(Message):
+    """The proof that a page's committed prices are within the campaign's limit."""
+
     rows: tuple[Point, ...]
     announcements: tuple[Point, ...]
     coefficients: tuple[Point, ...]

@@ -19,7 +19,10 @@ DIGIT_DEGREE = 16
 
 
 class RangeProver:
-    """`coefficients` are T_0 ... T_(Δ-1), which go out with the announcements."""
+    """Proves that secrets are within their limits, as a part of a larger proof.
+
+    `coefficients` are T_0 ... T_(Δ-1), which go out with the announcements.
+    """
 
     def __init__(
         self,

@@ -16,6 +16,8 @@ SINGLE_BYTES = 96
 
 @dataclass(frozen=True)
 class SameLogProof(Message):
+    """The proof that several points have the same discrete logarithm to their bases."""
+
     announcements: tuple[Point, ...]
     response: int
 

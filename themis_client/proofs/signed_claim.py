@@ -27,6 +27,8 @@ _TYPE = b"Claim(bytes claim)"
 
 
 class Holder(Protocol):
+    """A claim or a head: something with a payout address and a ticket for it."""
+
     @property
     def payout(self) -> str: ...
 
@@ -36,6 +38,8 @@ class Holder(Protocol):
 
 @dataclass(frozen=True)
 class SignedClaim(Message):
+    """A claim as a wallet sends it: its proof, its ticket and its signature."""
+
     proof: ClaimProof
     ticket: Point  # the identity where none is required
     signature: bytes

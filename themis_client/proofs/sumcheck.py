@@ -16,7 +16,10 @@ _HALF = (ORDER + 1) // 2
 
 
 class Row(NamedTuple):
-    """`responses` may go on beyond those that have `weights`."""
+    """One claim's input to the sumcheck.
+
+    `responses` may go on beyond those that have `weights`.
+    """
 
     weights: Scalars  # Y
     responses: Scalars  # u

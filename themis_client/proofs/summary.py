@@ -111,6 +111,8 @@ class FoldStatement:
 
 @dataclass(frozen=True, repr=False)
 class SummaryWitness:
+    """A wallet's secrets for one summary."""
+
     counts: list[int]  # x
     digits: list[int]  # d: e, ρ and w
     digit_blinding: int  # b
@@ -120,6 +122,8 @@ class SummaryWitness:
 
 @dataclass(frozen=True)
 class SummaryCommitments(Message):
+    """The first move of a summary."""
+
     payout: str
     salt: bytes
     count_commitment: Point  # V
@@ -181,6 +185,8 @@ class Head(Message):
 
 @dataclass(frozen=True)
 class SummaryProof:
+    """A summary before it is signed and split into its head and its responses."""
+
     commitments: SummaryCommitments
     announcements: tuple[Point, ...]
     coefficients: Sequence[int]

@@ -22,6 +22,8 @@ from themis_client.errors import ProofError
 
 
 class TicketKind(IntEnum):
+    """What a ticket allows: one claim, or one candidacy for the pool."""
+
     CLAIM = 0
     POOL = 1
 

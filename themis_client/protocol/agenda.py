@@ -18,7 +18,10 @@ _SEED_SECONDS = 240
 
 @dataclass(frozen=True)
 class Duty:
-    """`by` is the chain's time. `warning` says what is at stake, once that is near or certain."""
+    """A step that someone must take next in a campaign.
+
+    `by` is the chain's time. `warning` says what is at stake, once that is near or certain.
+    """
 
     who: Actor
     action: str
@@ -71,6 +74,8 @@ def why_never_tallied(campaign: Campaign) -> str:
 
 
 class _Agenda:
+    """Works out one campaign's duties from its phase and its deadlines."""
+
     def __init__(self, campaign: Campaign) -> None:
         self._c, self._terms, self._schedule = campaign, campaign.terms, campaign.terms.schedule
         self._now = campaign.chain.now()

@@ -8,7 +8,7 @@ from typing import Protocol, runtime_checkable
 
 from themis_client.chain.connection import Chain
 from themis_client.chain.records import Call
-from themis_client.chain.transport.cache import aside
+from themis_client.chain.transport.cache import uncached
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.listing import Listing
 from themis_client.crypto.curve import Point
@@ -31,6 +31,8 @@ class TooLargeError(ServiceError, InputError):
 
 
 class Kind(StrEnum):
+    """The kinds of message that a relay takes."""
+
     CLAIM = "claim"
     PAYMENT_REQUEST = "payment-request"
     RELEASE = "release"
@@ -42,7 +44,10 @@ class Kind(StrEnum):
 
 @dataclass(frozen=True)
 class Envelope:
-    """`address` is the vault's for a join-split, and otherwise the campaign's."""
+    """A message for a relay: its kind, its target and its bytes.
+
+    `address` is the vault's for a join-split, and otherwise the campaign's.
+    """
 
     kind: Kind
     chain_id: int
@@ -94,7 +99,7 @@ class QueueingRelay(Relay, Protocol):
     def flush(self) -> object: ...
 
 
-@aside()
+@uncached()
 def hand_over(relay: Relay, envelope: Envelope) -> None:
     """A relay may read and send through the caller's own connection, and must see it as it is."""
     relay.submit(envelope)
@@ -109,6 +114,8 @@ def submit_now(relay: Relay, envelope: Envelope) -> None:
 
 @dataclass(frozen=True)
 class Release(Message):
+    """Asks a settled fund to mint the note of one queued payment."""
+
     payout: str
     commitment: Point
 

@@ -24,7 +24,10 @@ _MEMO_CONTEXT = b"themis/note/1"
 
 @dataclass(frozen=True)
 class Note:
-    """`value` is in token base units."""
+    """An amount in a vault, with the secrets that spend it.
+
+    `value` is in token base units.
+    """
 
     id: int
     value: int = field(repr=False)

@@ -24,8 +24,11 @@ ORDERS_VERSION = 2  # written only for pacing, or for slots that need catalog ve
 
 @dataclass(frozen=True)
 class Proposal:
-    """Only the facilitator can read the orders. It is not signed and binds nobody: the
-    advertiser agrees by depositing, after it has checked the campaign."""
+    """An advertiser's orders, encrypted to a facilitator.
+
+    Only the facilitator can read the orders. It is not signed and binds nobody: the advertiser
+    agrees by depositing, after it has checked the campaign.
+    """
 
     account: str
     encryption_key: bytes

@@ -16,7 +16,10 @@ Lane = Literal["direct", "folded"]
 
 @dataclass(frozen=True, kw_only=True)
 class CampaignSettings:
-    """Fees are in basis points of each budget, and paid on top of it. Windows are in seconds."""
+    """What a facilitator chooses for a campaign, beside its ads.
+
+    Fees are in basis points of each budget, and paid on top of it. Windows are in seconds.
+    """
 
     issuer: str | None = None
     sealed: bool = True

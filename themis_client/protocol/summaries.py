@@ -19,6 +19,8 @@ _SEALED_BYTES = 32 + 32 + 16
 
 @dataclass(frozen=True)
 class Summary(Message):
+    """What a wallet adds to its claim so that the claim can be folded."""
+
     head: Head
     responses: Scalars
     sealed_shift: bytes  # η, for the facilitator alone

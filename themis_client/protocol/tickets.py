@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from themis_client.chain.transport.cache import aside
+from themis_client.chain.transport.cache import uncached
 from themis_client.contracts.campaign import Campaign
 from themis_client.crypto.curve import Point
 from themis_client.crypto.derive import derive_bytes, derive_scalar
@@ -52,7 +52,7 @@ def obtain_ticket(
         credential=credential,
         holder_token=derive_bytes(secret, "holder-token", campaign.terms.issuer),
     )
-    with aside():
+    with uncached():
         signature = ticket.unblind(Point.from_bytes(source.sign(request)), blinding)
     # Against the key on chain: an issuer could otherwise mark a person with a key of their own.
     ticket.verify(key, message, signature)

@@ -43,6 +43,8 @@ _EARLIER_PERIODS = 11
 
 
 class _Delivery(NamedTuple):
+    """One slot's count, beside its reward and what was ordered."""
+
     slot: Slot
     delivered: int
     reward: int

@@ -13,6 +13,8 @@ _NONE = "–"
 
 
 class Headline(NamedTuple):
+    """One of the large figures at the top of a report."""
+
     name: str
     value: str
     detail: str
@@ -20,6 +22,8 @@ class Headline(NamedTuple):
 
 
 class Verdict(NamedTuple):
+    """The result of a report's checks, in one line."""
+
     status: str
     text: str
 

@@ -26,6 +26,8 @@ _OPAQUE_ID_LENGTH = 32  # an id this long is a UUID or a hash, so charts show th
 
 @dataclass(frozen=True)
 class _Bar:
+    """One bar of a report's chart."""
+
     name: str
     label: str
     basis: str

@@ -25,7 +25,9 @@ from themis_client.storage.schemas import POOL_MEMBER
 
 
 class PoolMember:
-    """Its secrets derive from its account's key and its progress is on chain, so it can stop and
+    """One member of the pool that decrypts a campaign's totals.
+
+    Its secrets derive from its account's key and its progress is on chain, so it can stop and
     resume at any point. `path`, a file or a URL, only records which sums it has decrypted.
 
     Each step returns False, and sends nothing, if it is not due or has been done.

@@ -31,6 +31,8 @@ _HEADERS = {
 
 
 class _Client:
+    """What the clients of all services share: requests, retries and errors."""
+
     def __init__(self, url: str, *, timeout: float = 120.0) -> None:
         """A call gives up after about `timeout` seconds, repeats included."""
         if not is_http(url):

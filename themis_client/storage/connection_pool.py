@@ -65,6 +65,8 @@ class _Connections(ConnectionPool[Connection]):
 
 
 class Pool:
+    """The connections of one process to one PostgreSQL database."""
+
     _connections = forks.per_process(lambda pool: _Connections(pool._server, pool._size))
 
     def __init__(self, server: Server) -> None:

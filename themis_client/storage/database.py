@@ -14,7 +14,9 @@ from themis_client.storage.schemas import Schema
 
 
 class Database:
-    """Safe to share between threads and processes. Without a location it lives in memory.
+    """One role's database, on SQLite or PostgreSQL.
+
+    Safe to share between threads and processes. Without a location it lives in memory.
 
     Statements are in the SQL that SQLite and PostgreSQL share, with `?` for each value. Every table
     has a `rowid` that gives the order of its rows. Writers of one `scope` take turns. A database

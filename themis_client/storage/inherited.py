@@ -21,6 +21,8 @@ _LOCK_BYTES = 512, 2**30
 
 
 class InheritedFile:
+    """Locks a SQLite file by hand, for a child that was forked during a transaction on it."""
+
     # Threads take it to use or close any connection, since the system's locks are the process's.
     turn = forks.reentrant_lock()
 

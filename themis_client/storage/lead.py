@@ -31,6 +31,8 @@ class Offer(NamedTuple):
 
 
 class _Turn(threading.local):
+    """The term in which this thread is sending, if it is."""
+
     term: bytes | None = None
     process = 0
 

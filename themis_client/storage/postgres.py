@@ -50,6 +50,8 @@ def connect(url: str, schema: Schema) -> "Postgres":
 
 
 class _Current(threading.local):
+    """This thread's open transaction, if it has one."""
+
     connection: Connection | None = None
     scopes: frozenset[str] = frozenset()
 

@@ -15,7 +15,10 @@ class SqliteOnly(str):
 
 @dataclass(frozen=True, eq=False)
 class Schema:
-    """`migrations[n]` holds the statements that turn version n into version n + 1."""
+    """The tables of one kind of database.
+
+    `migrations[n]` holds the statements that turn version n into version n + 1.
+    """
 
     kind: str
     migrations: Sequence[Sequence[str]]

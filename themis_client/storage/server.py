@@ -61,7 +61,10 @@ _REMEDIES = {
 
 
 class Server:
-    """Its errors are StorageError, and hold no password."""
+    """Opens connections to the PostgreSQL server that a URL names.
+
+    Its errors are StorageError, and hold no password.
+    """
 
     def __init__(self, url: str, kind: str) -> None:
         self.name = f"the {kind} database {shown(url)}"

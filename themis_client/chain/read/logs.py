@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from themis_client.chain.abi import Json
 from themis_client.chain.records import Log
-from themis_client.chain.transport.cache import look_again
+from themis_client.chain.transport.cache import refresh_reads
 from themis_client.chain.transport.rpc import Rpc, to_bytes, to_int
 from themis_client.errors import ChainError, MissingLogsError
 
@@ -63,13 +63,13 @@ def matches(log: Json, address: str | Sequence[str] | None, topics: Sequence[Any
 
 
 def read_shared_pages(rpc: Rpc, address: str, first: int, last: int) -> Iterator[Page]:
-    """All a contract's logs. Inside a glance, readers of the same few newest blocks share them."""
-    moment = rpc.shared.moment()
-    if moment is None:
+    """All a contract's logs. Inside `cached_reads`, readers of the newest blocks share them."""
+    cache = rpc.cache.current()
+    if cache is None:
         yield from read_pages(rpc, address, ANY_EVENT, first, last)
         return
     # The lock makes those who come meanwhile wait for the page, and not ask for it too.
-    lock, kept = moment.once((address, last), lambda: (Lock(), list[Page]()))
+    lock, kept = cache.once((address, last), lambda: (Lock(), list[Page]()))
     with lock:
         if (not kept or first < kept[0].first) and last - first < USUAL_SPAN:
             # After one reader has begun too late for another, the page at least doubles.
@@ -77,15 +77,15 @@ def read_shared_pages(rpc: Rpc, address: str, first: int, last: int) -> Iterator
             start = max(start, last - USUAL_SPAN + 1)
             pages = read_pages(rpc, address, ANY_EVENT, start, last)
             kept[:] = [Page(start, last, [log for page in pages for log in page.logs])]
-            if not moment.is_on_chain():
-                look_again()
+            if not cache.is_on_chain():
+                refresh_reads()
     if kept and first >= kept[0].first:
         logs = kept[0].logs
         yield Page(first, last, logs[bisect_left(logs, first, key=attrgetter("block_number")) :])
     else:
         yield from read_pages(rpc, address, ANY_EVENT, first, last)
-        if not moment.is_on_chain():
-            look_again()
+        if not cache.is_on_chain():
+            refresh_reads()
 
 
 def read_pages(

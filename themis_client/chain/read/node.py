@@ -1,10 +1,7 @@
 """Reading from one node, through standard eth_ methods only."""
 
 import functools
-import weakref
-from collections import deque
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal
 
 from themis_client.chain.abi import Json, checksum
 from themis_client.chain.records import (
@@ -13,9 +10,7 @@ from themis_client.chain.records import (
     check_limits,
 )
 from themis_client.chain.reverts import explain_refusal
-from themis_client.chain.send.journal import Journal
 from themis_client.chain.transport.rpc import RefusedError, Rpc, to_bytes, to_int
-from themis_client.common import forks
 from themis_client.common.retrying import Tries
 from themis_client.errors import ChainError, InputError, RevertError
 
@@ -41,39 +36,17 @@ def check_confirmations(value: object) -> Confirmations:
 
 
 class Node:
-    """The settings of a `Chain`, and what it can ask without a key."""
-
-    _accounts = forks.per_process(lambda _: weakref.WeakValueDictionary[str, Any]())
-    _lock = forks.lock()
+    """The part of a `Chain` that reads: all that can be asked without a key."""
 
     def __init__(
-        self,
-        web3: "Web3",
-        *,
-        confirmations: Confirmations = 0,
-        timeout: float | None = None,
-        resend_after: float = 15.0,
-        poll_interval: float = 0.25,
-        attempts: int = 9,
-        backoff: float = 0.1,
-        refusal_timeout: float = 30.0,
-        journal: str | Path | None = None,
+        self, web3: "Web3", confirmations: Confirmations, attempts: int, backoff: float
     ) -> None:
         if web3.provider.is_async:
             raise InputError("Pass a synchronous Web3, not an AsyncWeb3.")
-        self.confirmations = check_confirmations(confirmations)
-        if timeout is None:  # Ethereum finalises in steps of over six minutes.
-            timeout = 300.0 if isinstance(self.confirmations, int) else 1_800.0
-        if min(timeout, resend_after, poll_interval, backoff, refusal_timeout, attempts - 1) < 0:
-            raise InputError("Times cannot be negative, nor attempts below 1.")
-        self.web3 = web3
+        self.web3, self.confirmations = web3, check_confirmations(confirmations)
         self.rpc = Rpc(web3, attempts, backoff)
-        self.timeout, self.resend_after, self.poll_interval = timeout, resend_after, poll_interval
         # Waiting changes nothing on a chain in this process.
         self.backoff: float = 0 if self.rpc.is_local else backoff
-        self.refusal_timeout: float = 0 if self.rpc.is_local else refusal_timeout
-        self.recent_hashes: deque[bytes] = deque(maxlen=1_024)
-        self._journal_path, self._journal = journal, cast(Journal | None, None)
 
     @functools.cached_property
     def chain_id(self) -> int:
@@ -90,13 +63,6 @@ class Node:
         except RefusedError:
             return ""
         return to_bytes(first["hash"]).hex() if first else ""
-
-    @property
-    def journal(self) -> Journal:
-        """Opened when it is first needed."""
-        with self._lock:
-            self._journal = self._journal or Journal.open(self._journal_path)
-            return self._journal
 
     def require_cancun(self) -> None:
         """Raises InputError unless the chain has the opcodes that Cancun brought. Costs no gas."""
@@ -151,8 +117,8 @@ class Node:
             header = self._find_header(number)
             return None if header is None else to_bytes(header["hash"])
 
-        moment = self.rpc.shared.moment()
-        return moment.lasting.get(number, ask) if moment and number <= moment.number else ask()
+        cache = self.rpc.cache.current()
+        return cache.by_block.get(number, ask) if cache and number <= cache.number else ask()
 
     def _lacks(self, block: int | str) -> ChainError:
         return ChainError(f"{self.rpc.label} has no block {block}. Wait for it to catch up.")

@@ -4,22 +4,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_trail: ContextVar[list[str] | None] = ContextVar("trail", default=None)
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
-def trail() -> Iterator[list[str]]:
-    """Gathers the hashes of the block's own confirmed transactions, in order and once each."""
+def collect_transactions() -> Iterator[list[str]]:
+    """Yields a list that gets the hash of each transaction confirmed inside the `with` block."""
     hashes: list[str] = []
-    token = _trail.set(hashes)
+    token = _collected.set(hashes)
     try:
         yield hashes
     finally:
-        _trail.reset(token)
+        _collected.reset(token)
 
 
-def add_to_trail(tx_hash: bytes) -> None:
-    """Outside a `trail`, this does nothing."""
-    hashes, text = _trail.get(), "0x" + bytes(tx_hash).hex()
+def note_transaction(tx_hash: bytes) -> None:
+    """Outside a `collect_transactions`, this does nothing."""
+    hashes, text = _collected.get(), "0x" + bytes(tx_hash).hex()
     if hashes is not None and text not in hashes:
         hashes.append(text)

@@ -15,14 +15,17 @@ USUAL_FEE_CAP = 10**18
 
 
 @dataclass(frozen=True)
-class Market:
-    """`price` is what a unit of gas costs now. Without a base fee, offers are of the old type."""
+class GasMarket:
+    """The chain's gas prices at one block.
+
+    `price` is what a unit of gas costs now. Without a base fee, offers are of the old type.
+    """
 
     base_fee: int
     price: int
 
     @classmethod
-    def read(cls, rpc: Rpc, head: Json) -> "Market":
+    def read(cls, rpc: Rpc, head: Json) -> "GasMarket":
         """A node may suggest a tip that its own validators ignore, so its gas price counts too."""
         base_fee, tip = to_int(head.get("baseFeePerGas") or 0), 0
         if base_fee:

@@ -48,7 +48,10 @@ class Intent:
 
 
 class Journal:
-    """Safe to share between threads, processes, accounts and chains. Each `owner` has its own."""
+    """The transactions that have been signed, and whose outcome nobody has learnt yet.
+
+    Safe to share between threads, processes, accounts and chains. Each `owner` has its own.
+    """
 
     def __init__(self, db: Database, owner: str = "") -> None:
         self._db, self._owner = db, owner

@@ -20,8 +20,11 @@ def to_hex(value: str | bytes) -> str:
     return "0x" + to_bytes(value).hex()
 
 
-class Evidence:
-    """Its caller looks again and again, so a request that may well fail is tried only once."""
+class ReceiptReader:
+    """Finds out from the chain what became of one account's transactions.
+
+    Its caller looks again and again, so a request that may well fail is tried only once.
+    """
 
     def __init__(self, chain: Node, address: str) -> None:
         self._chain, self._rpc, self._address = chain, chain.rpc, address

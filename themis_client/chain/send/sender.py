@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 
 from themis_client.chain.read.node import Node
 from themis_client.chain.records import Call, Receipt, check_limits
-from themis_client.chain.send.fees import USUAL_FEE_CAP, Market
-from themis_client.chain.send.journal import Intent, Journal, JournalledSigner
+from themis_client.chain.send.fees import USUAL_FEE_CAP, GasMarket
+from themis_client.chain.send.journal import Intent, Journal
 from themis_client.chain.send.receipts import explain_receipt, to_hex
-from themis_client.chain.send.tracker import Follower, Watch, restart, sign
+from themis_client.chain.send.tracker import SendSettings, Tracker, Watch, restart, sign
 from themis_client.chain.signer import Signer
 from themis_client.chain.transport.rpc import to_int
 from themis_client.crypto.curve import keccak
@@ -57,15 +57,20 @@ class SharedAccount:
 class Sender:
     """One caller's use of an account."""
 
-    def __init__(self, chain: Node, account: SharedAccount, signer: Signer) -> None:
-        self._chain, self._account, self._signer = chain, account, signer
-        self._journal: Journal = (
-            signer.journal if isinstance(signer, JournalledSigner) else chain.journal
+    def __init__(
+        self,
+        chain: Node,
+        settings: SendSettings,
+        journal: Journal,
+        account: SharedAccount,
+        signer: Signer,
+    ) -> None:
+        self._chain, self._settings, self._journal = chain, settings, journal
+        self._account, self._signer = account, signer
+        self._tracker = Tracker(
+            chain, settings, signer, journal, account.held_nonces, self._displaced
         )
-        self._follower = Follower(
-            chain, signer, self._journal, account.held_nonces, self._displaced
-        )
-        self._watches = self._follower.watches
+        self._watches = self._tracker.watches
         self._moves_displaced = True
 
     def unfinished(self) -> list[Intent]:
@@ -89,7 +94,7 @@ class Sender:
             self._await(earlier)
             for i, (call, gas) in enumerate(zip(calls, limits, strict=True)):
                 if own[i] is None:
-                    self._follower.follow(self._has_room)
+                    self._tracker.follow(self._has_room)
                     if any(map(_has_failed, self._watches)):
                         break
                     try:
@@ -97,7 +102,7 @@ class Sender:
                     except (RevertError, InputError) as error:
                         outcomes[i] = CallOutcome(call, error=error)
                         break
-            self._follower.follow()
+            self._tracker.follow()
             sent = {i: watch for i, watch in own.items() if watch}
             for i, watch in sent.items():
                 if watch.error and not isinstance(watch.error, RevertError):
@@ -116,9 +121,9 @@ class Sender:
         with self._session():
             with self._account.lock:
                 intents = self.unfinished()
-                next_nonce = self._follower.evidence.next_nonce() if intents else 0
+                next_nonce = self._tracker.receipts.next_nonce() if intents else 0
                 own = [self._own(i) for i in intents if not i.shelved or i.nonce < next_nonce]
-            self._follower.follow()
+            self._tracker.follow()
             own = [watch for watch in own if watch.receipt or not watch.error]
             outcomes = list(map(self._outcome, own))
             self._journal.forget(watch.intent for watch in own)
@@ -137,7 +142,7 @@ class Sender:
     def _forget_old(self, intents: list[Intent]) -> list[Intent]:
         expired = time.time() - REPEAT_SECONDS if self._journal.expires else 0
         old = [intent for intent in intents if intent.written_at < expired]
-        next_nonce = self._follower.evidence.next_nonce() if old else 0
+        next_nonce = self._tracker.receipts.next_nonce() if old else 0
         old = [intent for intent in old if intent.nonce < next_nonce]
         self._journal.forget(old)
         return [intent for intent in intents if intent not in old]
@@ -158,20 +163,20 @@ class Sender:
         """Nothing can be mined before them, and what is estimated after them is not sent twice."""
         watches = [Watch(intent, wanted=False) for intent in earlier if not intent.shelved]
         self._watches += watches
-        self._follower.follow(lambda: all(watch.over for watch in watches))
+        self._tracker.follow(lambda: all(watch.over for watch in watches))
 
     def _has_room(self) -> bool:
         """A node that has not taken a transaction, as when its pool is full, gets no later one."""
-        in_flight = self._follower.open_watches()
+        in_flight = self._tracker.open_watches()
         return len(in_flight) < _MAX_IN_FLIGHT and all(watch.taken for watch in in_flight)
 
     def _start(self, call: Call, gas: int | None) -> Watch | None:
         try:
             return self._place(call, gas)
         except RevertError:
-            if not self._follower.open_watches():
+            if not self._tracker.open_watches():
                 raise
-        self._follower.follow()  # The call may depend on those before it.
+        self._tracker.follow()  # The call may depend on those before it.
         return None if any(map(_has_failed, self._watches)) else self._place(call, gas)
 
     def _place(self, call: Call, gas: int | None, watch: Watch | None = None) -> Watch:
@@ -179,7 +184,7 @@ class Sender:
         chain, account = self._chain, self._account
         needed = chain.estimate(call, account.address) if gas is None else gas
         head = chain.header("latest")
-        number, market = to_int(head["number"]), Market.read(chain.rpc, head)
+        number, market = to_int(head["number"]), GasMarket.read(chain.rpc, head)
         limit = _gas_limit(needed, gas is None, to_int(head["gasLimit"]), market)
         limit = min(limit, call.gas_cap)
         fees = market.offers(limit)[0]
@@ -188,10 +193,12 @@ class Sender:
         with account.lock:
             nonce = self._free_nonce()
             raw = sign(chain, self._signer, call, limit, nonce, fees)
-            while keccak(raw) in chain.recent_hashes:  # A lagging node has given an old nonce.
+            while (
+                keccak(raw) in self._settings.recent_hashes
+            ):  # A lagging node has given an old nonce.
                 limit += 1 if limit < call.gas_cap else -1
                 raw = sign(chain, self._signer, call, limit, nonce, fees)
-            chain.recent_hashes.append(keccak(raw))
+            self._settings.recent_hashes.append(keccak(raw))
             versions = {to_hex(keccak(raw)): fees}
             place = chain.chain_id, chain.genesis, account.address
             intent = Intent(*place, call, limit, nonce, confirmed, versions)
@@ -202,12 +209,12 @@ class Sender:
                 restart(watch, self._journal.write(intent, replacing=watch.intent))
             if watch.intent is intent:
                 watch.signed[watch.tx_hash] = raw
-                self._follower.offer(watch, [fees], number)
+                self._tracker.offer(watch, [fees], number)
         return watch
 
     def _free_nonce(self) -> int:
         used = [w.intent.nonce + 1 for w in self._watches if w.receipt]
-        nonce = max([self._follower.evidence.next_nonce("pending"), *used])
+        nonce = max([self._tracker.receipts.next_nonce("pending"), *used])
         held = self._account.held_nonces()
         while nonce in held:
             nonce += 1
@@ -222,7 +229,7 @@ class Sender:
         try:
             self._chain.simulate(intent.call, intent.sender, gas=intent.gas)
         except RevertError as error:
-            if self._follower.open_watches() == [watch]:  # Otherwise it may depend on another.
+            if self._tracker.open_watches() == [watch]:  # Otherwise it may depend on another.
                 watch.over, watch.error = True, error
                 return
         self._place(intent.call, intent.gas, watch)
@@ -246,7 +253,7 @@ def _has_failed(watch: Watch) -> bool:
     return watch.wanted and (reverted or watch.error is not None)
 
 
-def _gas_limit(needed: int, is_estimate: bool, cap: int, market: Market) -> int:
+def _gas_limit(needed: int, is_estimate: bool, cap: int, market: GasMarket) -> int:
     if needed > cap:
         raise InputError(f"The call needs more gas than this chain's blocks hold ({cap:,}).")
     if not is_estimate:

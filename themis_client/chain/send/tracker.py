@@ -1,17 +1,19 @@
 """Following an account's intents until their nonces are used, and getting them mined meanwhile."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from themis_client.chain.abi import Json, checksum
 from themis_client.chain.read.node import Node
 from themis_client.chain.records import Call, check_size
 from themis_client.chain.reverts import explain_refusal
-from themis_client.chain.send.fees import Fees, Market, replacing, serves_for
+from themis_client.chain.send.fees import Fees, GasMarket, replacing, serves_for
 from themis_client.chain.send.journal import Intent, Journal
-from themis_client.chain.send.receipts import Evidence, to_hex
+from themis_client.chain.send.receipts import ReceiptReader, to_hex
 from themis_client.chain.signer import Signer
 from themis_client.chain.transport.rpc import RefusedError, UnreachableError, to_bytes, to_int
 from themis_client.common.retrying import pause_after
@@ -58,7 +60,17 @@ def sign(chain: Node, signer: Signer, call: Call, gas: int, nonce: int, fees: Fe
     return raw
 
 
-class Follower:
+class SendSettings(Protocol):
+    """What all sends on one chain share. `Chain` describes the times."""
+
+    timeout: float
+    resend_after: float
+    poll_interval: float
+    refusal_timeout: float
+    recent_hashes: deque[bytes]
+
+
+class Tracker:
     """One caller's watches.
 
     `held_nonces` gives those that this process looks after. `on_displaced` gets each watch whose
@@ -68,14 +80,16 @@ class Follower:
     def __init__(
         self,
         chain: Node,
+        settings: SendSettings,
         signer: Signer,
         journal: Journal,
         held_nonces: Callable[[], set[int]],
         on_displaced: Callable[[Watch], None],
     ) -> None:
         self.watches: list[Watch] = []
-        self.evidence = Evidence(chain, checksum(signer.address))
+        self.receipts = ReceiptReader(chain, checksum(signer.address))
         self._chain, self._signer, self._journal = chain, signer, journal
+        self._settings = settings
         self._held_nonces, self._on_displaced = held_nonces, on_displaced
         self._head = self._next_nonce = self._confirmed = -1
         self._progress_at = self._unblocked_at = time.monotonic()
@@ -95,10 +109,10 @@ class Follower:
                 self._trouble = getattr(error, "detail", "")
             if not self.open_watches() or until():
                 return
-            if time.monotonic() - self._progress_at > self._chain.timeout:
+            if time.monotonic() - self._progress_at > self._settings.timeout:
                 raise self._pending(self.open_watches()[0])
             time.sleep(pause)
-            pause = min(pause * 1.5, self._chain.poll_interval)
+            pause = min(pause * 1.5, self._settings.poll_interval)
 
     def offer(self, watch: Watch, offers: list[Fees], block: int) -> None:
         """Broadcast under each of these fees in turn, until a node has the transaction."""
@@ -111,7 +125,7 @@ class Follower:
                 try:
                     self._broadcast(watch.signed[tx_hash])
                 except RefusedError as error:
-                    if tx_hash != watch.taken and not self.evidence.is_known(tx_hash):
+                    if tx_hash != watch.taken and not self.receipts.is_known(tx_hash):
                         watch.refusal = watch.refusal if fees is not offers[0] else error
                         continue
                 watch.taken, watch.refused_since = tx_hash, None
@@ -122,7 +136,11 @@ class Follower:
         finally:
             watch.retries += 1
             pause = pause_after(watch.retries - 1, chain.backoff)
-            pause = chain.resend_after if watch.taken else min(pause, chain.resend_after)
+            pause = (
+                self._settings.resend_after
+                if watch.taken
+                else min(pause, self._settings.resend_after)
+            )
             watch.due_at = time.monotonic() + (pause if watch.taken or watch.retries > 1 else 0)
 
     def _version(self, watch: Watch, fees: Fees) -> str | None:
@@ -145,7 +163,7 @@ class Follower:
     def _look(self) -> None:
         """Transactions are mined in order, so only the first that is not over needs a look."""
         for first in self.open_watches():
-            first.receipt = self.evidence.receipt([first.tx_hash])
+            first.receipt = self.receipts.receipt([first.tx_hash])
             if not self._conclude(first):
                 break
         else:
@@ -153,7 +171,7 @@ class Follower:
         head, now = self._chain.block_number(), time.monotonic()
         if head == self._head and all(now < watch.due_at for watch in self.open_watches()):
             return
-        next_nonce = self.evidence.next_nonce()
+        next_nonce = self.receipts.next_nonce()
         advanced, self._head = next_nonce > self._next_nonce, head
         if advanced:
             self._next_nonce, self._progress_at = next_nonce, now
@@ -164,12 +182,12 @@ class Follower:
         due = [w for w in unmined if now >= w.due_at or (advanced and not w.taken)]
         if not due:
             return
-        market = Market.read(self._chain.rpc, self._chain.header("latest"))
+        market = GasMarket.read(self._chain.rpc, self._chain.header("latest"))
         for watch in due:
             self._push(watch, market, next_nonce, head)
             if not watch.taken:
                 break
-        if now - self._unblocked_at >= self._chain.resend_after:
+        if now - self._unblocked_at >= self._settings.resend_after:
             self._unblock(unmined[0], market, next_nonce, head)
 
     def _conclude(self, watch: Watch) -> bool:
@@ -200,8 +218,8 @@ class Follower:
             return
         intent = watch.intent
         intent.versions |= stored.versions if stored else {}
-        watch.receipt = self.evidence.receipt(reversed(intent.versions))
-        if not watch.receipt and (user := self.evidence.user_of_nonce(intent)):
+        watch.receipt = self.receipts.receipt(reversed(intent.versions))
+        if not watch.receipt and (user := self.receipts.user_of_nonce(intent)):
             stored = self._journal.find(intent.id)
             ours = to_hex(user["hash"]) in intent.versions | (stored.versions if stored else {})
             # A process that shares the journal has seen it through, under fees of its own.
@@ -210,10 +228,10 @@ class Follower:
                 self._on_displaced(watch)
                 return
             watch.taken = to_hex(user["hash"])
-            watch.receipt = self.evidence.receipt_in_block(user)
+            watch.receipt = self.receipts.receipt_in_block(user)
         self._conclude(watch)
 
-    def _push(self, watch: Watch, market: Market, next_nonce: int, head: int) -> None:
+    def _push(self, watch: Watch, market: GasMarket, next_nonce: int, head: int) -> None:
         """Broadcast again: dearer if that is why it waits, cheaper if no node would take it."""
         intent, its_turn = watch.intent, watch.intent.nonce == next_nonce
         fees, fresh = intent.versions[watch.tx_hash], market.offers(intent.gas)
@@ -228,11 +246,11 @@ class Follower:
         if its_turn and not watch.taken and watch.refusal:
             self._weigh_refusal(watch, watch.refusal, market)
 
-    def _weigh_refusal(self, watch: Watch, refusal: RefusedError, market: Market) -> None:
+    def _weigh_refusal(self, watch: Watch, refusal: RefusedError, market: GasMarket) -> None:
         """The node has nothing under the nonce, so no limit of its pool and no rival explain it."""
         intent, now = watch.intent, time.monotonic()
         balance = self._chain.balance(intent.sender)
-        if self.evidence.next_nonce("pending") > intent.nonce:
+        if self.receipts.next_nonce("pending") > intent.nonce:
             watch.refused_since = None
             return
         watch.refused_since = watch.refused_since or now
@@ -242,21 +260,21 @@ class Follower:
             self._shelve(watch, RefusedError(message, refusal.detail))
         elif isinstance(error, RevertError):
             self._shelve(watch, error)
-        elif now - watch.refused_since >= self._chain.refusal_timeout:
+        elif now - watch.refused_since >= self._settings.refusal_timeout:
             self._shelve(watch, self._pending(watch))
 
     def _shelve(self, watch: Watch, error: ChainError) -> None:
         watch.intent.shelved, watch.over, watch.error = True, True, error
         self._journal.write(watch.intent)
 
-    def _unblock(self, first: Watch, market: Market, next_nonce: int, head: int) -> None:
+    def _unblock(self, first: Watch, market: GasMarket, next_nonce: int, head: int) -> None:
         """Use up the nonces in the way that are missing from the pool, or priced out in it.
 
         A sender that loses its nonce to such an empty transfer moves to the next.
         """
         passed_over = head > (self._unblocked_at_block or 0)
         self._unblocked_at, self._unblocked_at_block = time.monotonic(), head
-        pooled_to = self.evidence.next_nonce("pending")
+        pooled_to = self.receipts.next_nonce("pending")
         # Its own nonce too, if something that it cannot replace holds it.
         stuck = first.refusal is not None and pooled_to > first.intent.nonce
         stuck &= not first.taken or market.outbids(first.intent.versions[first.taken])

@@ -1,8 +1,8 @@
-"""Letting many readers in one process share what a node has answered.
+"""A cache of a node's answers, so that many wallets in one process ask each question once.
 
-Inside a `glance`, a read is answered once for each `Moment`: a head of the chain, and what has been
-asked while it stood. A moment ends when the head changes, when anything is sent, and when a reader
-comes back for the same purpose, since the last answers did not satisfy it.
+Only code inside `cached_reads` uses it. Answers are kept for one head of the chain, in a
+`HeadCache`. That is dropped when the head changes, when a transaction is sent, and when the same
+reader comes again for the same purpose, since it must then be waiting for something new.
 """
 
 import threading
@@ -19,59 +19,61 @@ from themis_client.chain.abi import Json
 
 _T = TypeVar("_T")
 
-# In seconds: how long a patient reader takes a head on trust, and how long any moment lasts.
-TRUSTED_FOR, _LONGEST_MOMENT = 1.0, 30.0
-_LASTING_ITEMS = 16_384
+# In seconds: how long a head may be reused without asking, and how long answers are kept.
+TRUSTED_FOR, _LONGEST_LIFE = 1.0, 30.0
+_BLOCK_CACHE_ITEMS = 16_384
 
 
 @dataclass
-class _Glance:
+class _Reader:
+    """The state of one `cached_reads` block."""
+
     reader: Hashable
-    patient: bool
-    moments: dict[object, "Moment"] = field(default_factory=dict)
+    reuse_head: bool
+    caches: dict[object, "HeadCache"] = field(default_factory=dict)
     # The nodes that it has read already, so that reading on is no coming back.
     joined: set[object] = field(default_factory=set)
 
 
-_glance: ContextVar[_Glance | None] = ContextVar("glance", default=None)
+_reader: ContextVar[_Reader | None] = ContextVar("reader", default=None)
 
 
 @contextmanager
-def glance(reader: Hashable, *, patient: bool = False) -> Iterator[None]:
-    """`reader` names who reads, and what for. Nothing inside may wait for the chain to change.
+def cached_reads(reader: Hashable, *, reuse_head: bool = False) -> Iterator[None]:
+    """Answer reads from the cache. Nothing inside may wait for the chain to change.
 
-    It asks each node for its head once. A `patient` reader does not even that, if another has just
-    asked and this process has not talked to the node since.
+    `reader` names who reads, and for what purpose. Each node is asked for its head once. With
+    `reuse_head` it is not asked if another reader has just done so, and no request came since.
     """
-    token = _glance.set(_glance.get() or _Glance(reader, patient))
+    token = _reader.set(_reader.get() or _Reader(reader, reuse_head))
     try:
         yield
     finally:
-        _glance.reset(token)
+        _reader.reset(token)
 
 
 @contextmanager
-def aside() -> Iterator[None]:
-    """For code that sends, or is not ours. It shares nothing, and the head is read after it."""
-    outer, token = _glance.get(), _glance.set(None)
+def uncached() -> Iterator[None]:
+    """Bypass the cache, for code that sends or is not ours. The head is read anew after it."""
+    outer, token = _reader.get(), _reader.set(None)
     try:
         yield
     finally:
-        _glance.reset(token)
+        _reader.reset(token)
         if outer:
-            outer.patient = False
-            outer.moments.clear()
+            outer.reuse_head = False
+            outer.caches.clear()
 
 
-def look_again() -> None:
-    """The rest of this glance gets new answers."""
-    if current := _glance.get():
-        current.moments.clear()
+def refresh_reads() -> None:
+    """The rest of this `cached_reads` block gets new answers."""
+    if current := _reader.get():
+        current.caches.clear()
         current.joined.clear()
 
 
-class Lasting:
-    """What is true up to a block, while that block is on the chain. The least used goes first."""
+class BlockCache:
+    """Facts about past blocks, kept until a reorg. The least recently used is dropped first."""
 
     def __init__(self) -> None:
         self._items: OrderedDict[Hashable, Any] = OrderedDict()
@@ -84,13 +86,17 @@ class Lasting:
             if value is not None:
                 value = self._items.setdefault(key, value)
                 self._items.move_to_end(key)
-            if len(self._items) > _LASTING_ITEMS:
+            if len(self._items) > _BLOCK_CACHE_ITEMS:
                 self._items.popitem(last=False)
         return value
 
 
-class Moment:
-    def __init__(self, head: Json, hash_at: Callable[[int], Any], before: "Moment | None") -> None:
+class HeadCache:
+    """The answers that a node has given while one block was its head."""
+
+    def __init__(
+        self, head: Json, hash_at: Callable[[int], Any], before: "HeadCache | None"
+    ) -> None:
         self.head, self.number, self.began = head, _number(head), time.monotonic()
         # The arguments of eth_getBlockByNumber that stand for the head.
         self.names = ("latest", False), (hex(self.number), False)
@@ -98,8 +104,8 @@ class Moment:
         self.is_over = False
         self._hash_at = hash_at
         self._answers: dict[Hashable, Future[Any]] = {}
-        # What lasts, and the number and hash of the block that it rests on.
-        self._inherited: tuple[Lasting, int, Any] | None = before._inherited if before else None
+        # The block cache, and the number and hash of the block that it rests on.
+        self._inherited: tuple[BlockCache, int, Any] | None = before._inherited if before else None
 
     def once(self, key: Hashable, ask: Callable[[], _T]) -> _T:
         """Threads that come meanwhile wait for the same answer. An error or None is not kept."""
@@ -115,73 +121,73 @@ class Moment:
         return answer
 
     @property
-    def lasting(self) -> Lasting:
+    def by_block(self) -> BlockCache:
         """For what is known of blocks up to this head. A reorganisation empties it."""
-        return self.once("lasting", self._inherit)
+        return self.once("by block", self._inherit)
 
     def is_on_chain(self) -> bool:
         """Asks the node."""
         return bool(self._hash_at(self.number) == self.head["hash"])
 
-    def _inherit(self) -> Lasting:
+    def _inherit(self) -> BlockCache:
         kept, number, block_hash = self._inherited or (None, 0, None)
         is_near = block_hash in (self.head["hash"], self.head.get("parentHash"))
         if kept is None or not (is_near or self._hash_at(number) == block_hash):
-            kept = Lasting()
+            kept = BlockCache()
         self._inherited = kept, self.number, self.head["hash"]
         return kept
 
 
-class SharedReads:
-    """One node's moments. `header` asks it for a block by its number or tag, past all sharing."""
+class ReadCache:
+    """One node's cached answers. `header` fetches a block by its number or tag, uncached."""
 
     def __init__(self, header: Callable[[str], Json | None]) -> None:
         self._header = header
-        self._current: Moment | None = None
-        # Counts what was asked outside any glance, and what it stood at when the head was read.
+        self._current: HeadCache | None = None
+        # Counts what was asked outside `cached_reads`, and what it stood at when the head was read.
         self._talks, self._trusted = 0, (-1, 0.0)
         self._lock, self._asking = threading.Lock(), threading.Lock()
 
     def note_request(self, *, changes: bool) -> None:
-        """Outside a glance, this process has learnt or done something that readers may rely on."""
+        """Note an uncached request. Its caller may now know of a newer head than the cache."""
         self._talks += 1
         if changes and self._current:
             self._current.is_over = True
 
-    def moment(self) -> Moment | None:
-        """That of the present glance, if there is one."""
-        current = _glance.get()
+    def current(self) -> HeadCache | None:
+        """The answers for the present head. None outside `cached_reads`."""
+        current = _reader.get()
         if current is None:
             return None
-        if self not in current.moments:
-            # Patient readers wait for the one that is asking, but not for a node that hangs.
-            is_turn = current.patient and self._asking.acquire(timeout=TRUSTED_FOR)
+        if self not in current.caches:
+            # To reuse a head, wait for the reader that is asking, but not for a node that hangs.
+            is_turn = current.reuse_head and self._asking.acquire(timeout=TRUSTED_FOR)
             try:
-                if (moment := self._join(current)) is None:
+                if (cache := self._join(current)) is None:
                     return None
             finally:
                 if is_turn:
                     self._asking.release()
-            moment.readers.add(current.reader)
+            cache.readers.add(current.reader)
             current.joined.add(self)
-            current.moments[self] = moment
-        return current.moments[self]
+            current.caches[self] = cache
+        return current.caches[self]
 
-    def _join(self, reader: _Glance) -> Moment | None:
-        def serves(moment: Moment) -> bool:
-            is_back = reader.reader in moment.readers and self not in reader.joined
-            return not (is_back or moment.is_over or now - moment.began > _LONGEST_MOMENT)
+    def _join(self, reader: _Reader) -> HeadCache | None:
+        def serves(cache: HeadCache) -> bool:
+            is_back = reader.reader in cache.readers and self not in reader.joined
+            return not (is_back or cache.is_over or now - cache.began > _LONGEST_LIFE)
 
         talks, now, last = self._talks, time.monotonic(), self._current
         is_trusted = self._trusted[0] == talks and now - self._trusted[1] < TRUSTED_FOR
-        if reader.patient and is_trusted and last and serves(last):
+        if reader.reuse_head and is_trusted and last and serves(last):
             return last
         if (head := self._header("latest")) is None:
             return None
         with self._lock:
             last = self._current
             if not (last and serves(last) and last.head["hash"] == head["hash"]):
-                last = self._current = Moment(head, self._hash_at, last)
+                last = self._current = HeadCache(head, self._hash_at, last)
             self._trusted = talks, now
             return last
 

@@ -15,6 +15,8 @@ from themis_client.common.urls import host_of
 
 
 class _NodeEndpoint(Endpoint):
+    """An endpoint that checks the ids of the replies to web3's own requests."""
+
     def post(self, url: Any, data: Any = None, *args: Any, **kwargs: Any) -> Response:
         """web3's own requests and batches come this way, and web3 does not compare their ids."""
         response, sent = super().post(url, data, *args, **kwargs), json.loads(data)
@@ -25,7 +27,10 @@ class _NodeEndpoint(Endpoint):
 
 
 class QuickProvider(HTTPProvider):
-    """`Rpc` uses `exchange`. Users of `Chain.web3` get web3's own methods."""
+    """web3's HTTP provider, on this package's connections.
+
+    `Rpc` uses `exchange`. Users of `Chain.web3` get web3's own methods.
+    """
 
     def __init__(self, url: str) -> None:
         # A balancer may tie a client to one node with a cookie.

@@ -9,7 +9,9 @@ STRAY = "a reply with another request's id"
 
 
 class RequestIds(threading.local):
-    """Each thread of each process counts up from a random start, and knows the last `drawn`.
+    """The source of JSON-RPC request ids.
+
+    Each thread of each process counts up from a random start, and knows the last `drawn`.
 
     They must rise, because web3 puts the replies to a batch in the order of their ids.
     """

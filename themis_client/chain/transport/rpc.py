@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from themis_client.chain.transport.cache import SharedReads
+from themis_client.chain.transport.cache import ReadCache
 from themis_client.chain.transport.forks import unshare_after_forks
 from themis_client.chain.transport.request_ids import STRAY, RequestIds, is_stray
 from themis_client.common import forks
@@ -97,7 +97,10 @@ def _tester_error(error: Exception) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class _Failure:
-    """`answered` tells the node's own error from a fault on the way to it."""
+    """Why one try of a request failed.
+
+    `answered` tells the node's own error from a fault on the way to it.
+    """
 
     detail: str
     answered: bool = False
@@ -138,8 +141,8 @@ class Rpc:
         self._private = private_parts(url)
 
     @forks.per_process
-    def shared(self) -> SharedReads:
-        return SharedReads(lambda tag: self._request("eth_getBlockByNumber", (tag, False)))
+    def shared(self) -> ReadCache:
+        return ReadCache(lambda tag: self._request("eth_getBlockByNumber", (tag, False)))
 
     def request(
         self, method: str, *params: Any, attempts: int | None = None, optional: bool = False
@@ -150,19 +153,19 @@ class Rpc:
         With `optional`, `attempts` limits only those: the caller can do without an answer.
         """
         ask = partial(self._request, method, params, attempts, optional)
-        moment = self.shared.moment() if method in _SHARED else None
-        if moment is None:
+        cache = self.cache.current() if method in _SHARED else None
+        if cache is None:
             try:
                 return ask()
             finally:
-                self.shared.note_request(changes=not _READS.match(method))
+                self.cache.note_request(changes=not _READS.match(method))
         if method == "eth_blockNumber":
-            return moment.head["number"]
+            return cache.head["number"]
         if method == "eth_getLogs":  # They are bulky, and `logs` shares them decoded.
             return ask()
-        if method == "eth_getBlockByNumber" and params in moment.names:
-            return moment.head
-        return moment.once((method, repr(params)), ask)
+        if method == "eth_getBlockByNumber" and params in cache.names:
+            return cache.head
+        return cache.once((method, repr(params)), ask)
 
     def _request(
         self,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from themis_client.chain.send.collecting import trail
+from themis_client.chain.send.collecting import collect_transactions
 from themis_client.cli.advertiser import money as advertiser_money
 from themis_client.cli.advertiser import report as advertiser_report
 from themis_client.cli.advertiser.calls import (
@@ -182,7 +182,7 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
                 advertiser, calls_of(advertiser).deposit(loaded, orders, limits), as_json
             )
         paid = 0
-        with trail() as sent:
+        with collect_transactions() as sent:
             if pays:
                 paid = advertiser.deposit(loaded, orders, limits)
             else:

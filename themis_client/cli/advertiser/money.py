@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from themis_client.chain.send.collecting import trail
+from themis_client.chain.send.collecting import collect_transactions
 from themis_client.cli.advertiser.calls import (
     PayingAccount,
     PrintCall,
@@ -145,7 +145,7 @@ def top_up(
     if all(own.values()):
         raise NotYetError(max(own.values()))
     calls = []
-    with trail() as sent:
+    with collect_transactions() as sent:
         for campaign, wait in own.items():
             short = advertiser.shortfall(campaign)
             paid = short if limit is None else min(short, limit - total)
@@ -223,7 +223,7 @@ def refund(
                 unsent = calls_of(advertiser).withdraw(campaign, to, signature=signed)
             calls += unsent
         elif ended:
-            with trail() as own:
+            with collect_transactions() as own:
                 if hidden:
                     total += advertiser.transfer_refund(campaign, hidden)
                 else:

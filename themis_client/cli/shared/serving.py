@@ -31,6 +31,8 @@ CorsOrigins = Annotated[
 
 
 class _Lines(logging.Formatter):
+    """Formats log records without control characters."""
+
     def format(self, record: logging.LogRecord) -> str:
         return printable(super().format(record))
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from themis_client.chain.send.collecting import trail
+from themis_client.chain.send.collecting import collect_transactions
 from themis_client.cli.shared import role_options as options
 from themis_client.cli.shared.credentials import load_account
 from themis_client.cli.shared.output import JsonFlag, note
@@ -145,7 +145,7 @@ def merge(
         own.open_wallet(file, deployment) as wallet,
         own.relay(wallet, facilitator, self_relay, keystore) as relay,
     ):
-        with trail() as sent:
+        with collect_transactions() as sent:
             wallet.merge(relay, vault=options.vault_on(wallet.deployment, chain_id))
         show({"transactions": sent, **_holdings(wallet)}, as_json)
     if not sent:

@@ -10,6 +10,8 @@ from themis_client.crypto.reference.affine import to_triple
 
 
 class G2Element(NamedTuple):
+    """A point of G2, in py_ecc's form."""
+
     triple: Any
 
 

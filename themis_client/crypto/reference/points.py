@@ -13,7 +13,10 @@ from themis_client.crypto.reference.codec import ORDER, PRIME, Affine
 
 
 class FixedBase(NamedTuple):
-    """Only the point: here a table would take longer to build than it saves."""
+    """A point that is multiplied often.
+
+    Only the point: here a table would take longer to build than it saves.
+    """
 
     point: Affine
 

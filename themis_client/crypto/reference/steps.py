@@ -10,6 +10,8 @@ _KEY_MASK = 2**60 - 1
 
 
 class BabySteps:
+    """The table of a baby-step giant-step search for discrete logarithms."""
+
     def __init__(self, base: bytes, size: int) -> None:
         self._table = {key: j for j, key in enumerate(_walk(bytes(64), base, size + 1))}
 

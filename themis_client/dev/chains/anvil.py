@@ -24,6 +24,8 @@ _WATCHDOG = (
 
 @dataclass(frozen=True)
 class AnvilNode:
+    """A running Anvil process."""
+
     url: str
     pid: int
 

@@ -23,6 +23,8 @@ def _native_vm() -> Any:
 
 @dataclass(frozen=True)
 class MinedBlock:
+    """A block of the embedded chain, with its one transaction if it has one."""
+
     header: Any
     # Differs from the header's once a balance has been set by hand.
     state_root: bytes

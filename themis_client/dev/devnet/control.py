@@ -15,7 +15,7 @@ from starlette.routing import Route
 
 from themis_client.common.http import NO_REPLY, Endpoint
 from themis_client.common.nesting import load_json
-from themis_client.dev.devnet.folder import Control, Folder
+from themis_client.dev.devnet.folder import Control, DevnetFiles
 from themis_client.errors import ServiceError, StateError
 from themis_client.services.daemons.tasks import describe
 from themis_client.services.http.server import listening
@@ -26,7 +26,7 @@ _MAX_REPLY_BYTES = 2**20
 
 
 @contextmanager
-def taking_orders(folder: Folder, advance: Callable[..., dict[str, Any]]) -> Iterator[None]:
+def taking_orders(folder: DevnetFiles, advance: Callable[..., dict[str, Any]]) -> Iterator[None]:
     """`advance` gets the options of `order_advance`."""
     token = secrets.token_hex(16)
 
@@ -49,19 +49,19 @@ def taking_orders(folder: Folder, advance: Callable[..., dict[str, Any]]) -> Ite
                 folder.announce(None)
 
 
-def is_running(folder: Folder) -> bool:
+def is_running(folder: DevnetFiles) -> bool:
     try:
         return bool(_ask(folder, None, 5) == {"running": True})
     except ServiceError:
         return False
 
 
-def order_advance(folder: Folder, **options: int) -> Any:
+def order_advance(folder: DevnetFiles, **options: int) -> Any:
     """It is never repeated, since a repeat would end one more phase."""
     return _ask(folder, b"", _ADVANCE_SECONDS, **options)
 
 
-def _ask(folder: Folder, content: bytes | None, timeout: float, **options: int) -> Any:
+def _ask(folder: DevnetFiles, content: bytes | None, timeout: float, **options: int) -> Any:
     if control := folder.control():
         url, headers = f"{control.url}?{urlencode(options)}", {"token": control.token}
         with suppress(*NO_REPLY, ValueError), Endpoint(url, headers, direct=True) as devnet:

@@ -17,13 +17,18 @@ _NAMES = (_MARK, "deployment.json", "env.sh", "codes.txt", *_FOLDERS)
 
 @dataclass(frozen=True, repr=False)
 class Control:
-    """Where a running devnet takes orders. Only one who can read its folder knows the `token`."""
+    """How to reach a running devnet.
+
+    Only one who can read its folder knows the `token`.
+    """
 
     url: str
     token: str
 
 
-class Folder:
+class DevnetFiles:
+    """The paths of the files in a devnet's folder."""
+
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
         self._mark, self.deployment, self.environment, self.codes, *folders = (

@@ -11,7 +11,7 @@ from themis_client.common.saving import save
 from themis_client.contracts.deployment import ChainEntry, write_entries
 from themis_client.dev.chains.development import DevelopmentChain
 from themis_client.dev.devnet.director import Director
-from themis_client.dev.devnet.folder import Folder
+from themis_client.dev.devnet.folder import DevnetFiles
 from themis_client.dev.sandbox.sandbox import Sandbox
 from themis_client.planning.plan import Order
 from themis_client.protocol.settings import CampaignSettings
@@ -34,6 +34,8 @@ _POLL = 0.5
 
 @dataclass(frozen=True)
 class Network:
+    """A running devnet: its clock, and the URLs of its services."""
+
     director: Director
     facilitator: str
     issuer: str
@@ -41,7 +43,7 @@ class Network:
 
 
 @contextmanager
-def run_network(rpc_url: str, orders: Sequence[Order], folder: Folder) -> Iterator[Network]:
+def run_network(rpc_url: str, orders: Sequence[Order], folder: DevnetFiles) -> Iterator[Network]:
     """The services run in threads. The caller calls the director's `tick` on a timer."""
     chain = DevelopmentChain.connect(rpc_url)
     cast = Sandbox.deploy(chain)
@@ -78,7 +80,9 @@ def run_network(rpc_url: str, orders: Sequence[Order], folder: Folder) -> Iterat
         yield network
 
 
-def _advertiser(cast: Sandbox, folder: Folder, number: int, orders: list[Order]) -> StandingOrder:
+def _advertiser(
+    cast: Sandbox, folder: DevnetFiles, number: int, orders: list[Order]
+) -> StandingOrder:
     name = "-".join([str(number), *re.findall("[a-z0-9]+", orders[0].slot.advertiser.lower())])[:40]
     budget = sum(order.reward * order.impressions for order in orders)
     account = cast.new_account(_SPARE_TOKENS + 1_000 * budget)
@@ -93,7 +97,7 @@ def _advertiser(cast: Sandbox, folder: Folder, number: int, orders: list[Order])
     )
 
 
-def _write_access(cast: Sandbox, folder: Folder, network: Network) -> None:
+def _write_access(cast: Sandbox, folder: DevnetFiles, network: Network) -> None:
     for role in ("validator", "facilitator", "issuer"):
         folder.write_key(role, cast.accounts[role].key)
     spare, codes = cast.new_account(_SPARE_TOKENS), cast.codes.create(_CODES)

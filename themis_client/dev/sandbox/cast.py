@@ -21,7 +21,10 @@ _GAS_MONEY = 10_000 * 10**18
 
 
 class Cast:
-    """Each role is an object of its own with a fresh key; `accounts` holds the keys by role."""
+    """A deployed system with a validator, a facilitator and an issuer.
+
+    Each role is an object of its own with a fresh key; `accounts` holds the keys by role.
+    """
 
     def __init__(
         self, chains: Sequence[DevelopmentChain], deployment: Deployment, validator: LocalAccount

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from themis_client.chain.transport.cache import glance
+from themis_client.chain.transport.cache import cached_reads
 from themis_client.contracts.listing import Listing
 from themis_client.dev.sandbox.cast import Cast
 from themis_client.protocol.messages import Envelope
@@ -39,7 +39,7 @@ def _on_all_cores(
 
 def new_wallets(cast: Cast, names: Collection[str]) -> dict[str, Wallet]:
     def create(name: str) -> tuple[str, Wallet]:
-        with glance(object(), patient=True):
+        with cached_reads(object(), reuse_head=True):
             return name, cast.new_wallet()
 
     return dict(_on_all_cores(create, names))
@@ -49,11 +49,11 @@ def claim_as_a_crowd(
     cast: Cast, listing: Listing, wallets: Sequence[Wallet], tick: Callable[[], object]
 ) -> None:
     def get_tickets(wallet: Wallet) -> None:
-        with glance(object(), patient=True):
+        with cached_reads(object(), reuse_head=True):
             wallet.get_tickets(listing, cast.issuer, cast.new_code())
 
     def prove(wallet: Wallet) -> Outbox:
-        with glance(object(), patient=True):
+        with cached_reads(object(), reuse_head=True):
             wallet.claim(listing, outbox := Outbox())
         return outbox
 

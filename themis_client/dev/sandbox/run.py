@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, get_args
 
 from themis_client.centralized import CampaignManager, User
-from themis_client.chain.transport.cache import glance
+from themis_client.chain.transport.cache import cached_reads
 from themis_client.dev.chains.development import DevelopmentChain
 from themis_client.dev.sandbox.sandbox import Sandbox
 from themis_client.dev.sandbox.scenario import Scenario, Tick
@@ -27,7 +27,10 @@ _GAS_KINDS = {
 
 @dataclass(frozen=True)
 class RunOutcome:
-    """Amounts are in base units. Without a chain there is no scenario, count or bill."""
+    """What one run of a catalog came to.
+
+    Amounts are in base units. Without a chain there is no scenario, count or bill.
+    """
 
     claims: int
     rewards: dict[str, int]
@@ -101,7 +104,7 @@ def _read_outcome(s: Scenario, orders: Sequence[Order]) -> RunOutcome:
                 fee=account.fee,
             )
     lanes = [campaign.lanes() for campaign in s.campaigns]
-    with glance(object()):
+    with cached_reads(object()):
         rewards = {name: wallet.balance() for name, wallet in s.wallets.items()}
     return RunOutcome(
         lanes={lane: sum(each[lane] for each in lanes) for lane in get_args(Lane)},

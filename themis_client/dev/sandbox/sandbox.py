@@ -12,7 +12,10 @@ from themis_client.planning.plan import Order
 
 
 class Sandbox(Cast):
-    """Each role is an object of its own with a fresh key; `accounts` holds the keys by role."""
+    """A deployed system on development chains, in which tests launch campaigns.
+
+    Each role is an object of its own with a fresh key; `accounts` holds the keys by role.
+    """
 
     @classmethod
     def deploy(cls, *chains: DevelopmentChain) -> "Sandbox":

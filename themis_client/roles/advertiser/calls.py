@@ -28,7 +28,10 @@ class UnsentCall:
 
 
 class AdvertiserCalls:
-    """Each method makes the checks of the `Advertiser`'s method of its name, and sends nothing."""
+    """Prepares an advertiser's calls for another account to send, such as a multisig.
+
+    Each method makes the checks of the `Advertiser`'s method of its name, and sends nothing.
+    """
 
     def __init__(self, advertiser: Advertiser) -> None:
         self._advertiser = advertiser

@@ -35,7 +35,9 @@ _CHECKS: dict[str, Callable[[History], str]] = {
 
 @dataclass(frozen=True)
 class Finding:
-    """`unchecked` means that nothing wrong was found, but that something could not be seen.
+    """The result of one check of an audit.
+
+    `unchecked` means that nothing wrong was found, but that something could not be seen.
 
     `empty` marks a check that nothing could fail, such as the tally's before there is one.
     `warning` marks one that passed and shows a risk: a fair draw of a pool that is easy to capture.
@@ -49,7 +51,10 @@ class Finding:
 
 
 class Auditor:
-    """It believes its node's blocks, and nothing that the contracts concluded from them."""
+    """Verifies a campaign again from chain data alone.
+
+    It believes its node's blocks, and nothing that the contracts concluded from them.
+    """
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain

@@ -80,7 +80,10 @@ class PinnedChain(Chain):
 
 
 class History:
-    """`gaps` collects what the check in hand could not see."""
+    """A campaign's past events and transactions, for the checks of an audit.
+
+    `gaps` collects what the check in hand could not see.
+    """
 
     def __init__(self, campaign: Campaign) -> None:
         self.campaign = campaign

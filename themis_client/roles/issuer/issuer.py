@@ -48,7 +48,9 @@ class IssuerLimits:
 
 
 class Issuer:
-    """`path`, a file or a PostgreSQL URL, is its record of who has had a ticket.
+    """Checks that a user is one person, and blind-signs that person's tickets.
+
+    `path`, a file or a PostgreSQL URL, is its record of who has had a ticket.
 
     Losing that lets everyone have a second. Replicas share it, and their `lead` says which of them
     publishes keys.

@@ -27,7 +27,10 @@ _MARGIN = 15, 120
 
 
 class Creation:
-    """`secret` is the facilitator's key, from which its series and its sealing key derive."""
+    """Creates campaigns from proposals, and stores their policies.
+
+    `secret` is the facilitator's key, from which its series and its sealing key derive.
+    """
 
     def __init__(self, deployment: Deployment, signer: Signer, secret: bytes) -> None:
         self.deployment, self.address = deployment, signer.address

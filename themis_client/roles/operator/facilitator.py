@@ -47,15 +47,15 @@ class Facilitator(Operator):
     @property
     def fold_workers(self) -> Executor | None:
         """They prove its folds, and so get its prices. At first none: its own threads do."""
-        return self._folder.workers
+        return self._fold_builder.workers
 
     @fold_workers.setter
     def fold_workers(self, workers: Executor | None) -> None:
-        self._folder.workers = workers
+        self._fold_builder.workers = workers
 
     def folding_problem(self, campaign: Campaign) -> str:
         """Why a campaign that folds gets direct claims only. Empty if nothing is known."""
-        return self._folder.problem(campaign)
+        return self._fold_builder.problem(campaign)
 
     def create(self, proposals: Sequence[Proposal], settings: CampaignSettings) -> Listing:
         """Create the campaigns, one chain after another in turn, and store their policies.
@@ -70,15 +70,15 @@ class Facilitator(Operator):
 
     def schedule(self, programme: Programme) -> Scheduler:
         """What runs a programme. Raises InputError if the registry would refuse its windows."""
-        return Scheduler(self._creation, self._inbox, programme)
+        return Scheduler(self._creation, self._store, programme)
 
     def left_out(self) -> list[LeftOut]:
         """The advertisers that its programmes pass by, once for each default."""
-        return self._inbox.periods.left_out()
+        return self._store.periods.left_out()
 
     def readmit(self, advertiser: str) -> None:
         """Let an advertiser's account back in, from the next period that is created."""
-        self._inbox.periods.readmit(checksum(advertiser))
+        self._store.periods.readmit(checksum(advertiser))
 
     @cached_property
     def _creation(self) -> Creation:
@@ -89,10 +89,8 @@ class Facilitator(Operator):
     ) -> tuple[bytes, dict[int, Campaign]]:
         """The first series of these arguments that is neither finished nor past saving."""
         digests = [keccak(proposal.to_bytes()) for proposal in proposals]
-        # Release 1 knew no lanes, and a creation that it began must keep its series.
-        described = repr(settings).replace(", lane='direct'", "")
-        arguments = keccak(pack(digests, described.encode()))
-        finished = set(self._inbox.series())
+        arguments = keccak(pack(digests, _series_bytes(settings)))
+        finished = set(self._store.series())
         for attempt in count():
             series = self._creation.series(arguments, attempt)
             found = [
@@ -111,3 +109,19 @@ class Facilitator(Operator):
         return policies.encryption_key(
             policies.shared_key(self._key, entry.advertiser_key, campaign, advertiser)
         )
+
+
+def _series_bytes(s: CampaignSettings) -> bytes:
+    """These bytes must never change, or a creation that was cut short would be made twice."""
+    lane = "" if s.lane == "direct" else f", lane={s.lane!r}"
+    return (
+        f"CampaignSettings(issuer={s.issuer!r}, sealed={s.sealed!r}, max_slots={s.max_slots!r}, "
+        f"max_per_ad={s.max_per_ad!r}, max_interactions={s.max_interactions!r}, "
+        f"min_claims={s.min_claims!r}, max_claims={s.max_claims!r}, pool_size={s.pool_size!r}, "
+        f"threshold={s.threshold!r}, seed_oracle={s.seed_oracle!r}, "
+        f"facilitator_fee_bps={s.facilitator_fee_bps!r}, pool_fee_bps={s.pool_fee_bps!r}, "
+        f"registration_window={s.registration_window!r}, pool_window={s.pool_window!r}, "
+        f"opening_window={s.opening_window!r}, claim_window={s.claim_window!r}, "
+        f"share_window={s.share_window!r}, top_up_window={s.top_up_window!r}, "
+        f"settlement_window={s.settlement_window!r}{lane})"
+    ).encode()

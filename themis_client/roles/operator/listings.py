@@ -7,26 +7,29 @@ from themis_client.common.attempts import Attempts
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
 from themis_client.contracts.listing import Listing, Part
-from themis_client.roles.operator.state.store import Inbox
+from themis_client.roles.operator.state.store import OperatorStore
 
 
-class Shelf:
-    """Nothing that is wrong with one listing or chain hides another. `skips` names the causes."""
+class ServedListings:
+    """The listings that an operator serves, and which of them are over.
 
-    def __init__(self, deployment: Deployment, inbox: Inbox) -> None:
-        self._deployment, self._inbox, self.skips = deployment, inbox, Attempts()
+    Nothing that is wrong with one listing or chain hides another. `skips` names the causes.
+    """
+
+    def __init__(self, deployment: Deployment, store: OperatorStore) -> None:
+        self._deployment, self._store, self.skips = deployment, store, Attempts()
         self._listings: dict[bytes, Listing] = {}
         self._deadlines: dict[tuple[int, str], int] = {}
         # Each chain's time, as last read.
         self._times: dict[int, int] = {}
 
     def count(self) -> int:
-        return len(self._inbox.series())
+        return len(self._store.series())
 
     def readable(self, *, live: bool = False) -> dict[int, Listing]:
         """By number. With `live`, without those that are known to be over."""
         found = {}
-        for number, name in enumerate(self._inbox.series()):
+        for number, name in enumerate(self._store.series()):
             if name in self._listings or self.skips.attempt(
                 f"listing {number}", partial(self._load, name)
             ):
@@ -65,7 +68,7 @@ class Shelf:
         return [part for listing in self.readable().values() for part in listing.parts]
 
     def _load(self, name: bytes) -> None:
-        self._listings[name] = self._inbox.listing(name)
+        self._listings[name] = self._store.listing(name)
 
     def _read_deadline(self, part: Part) -> None:
         terms = self._deployment.campaign(part.campaign, part.chain_id).terms

@@ -36,12 +36,12 @@ from themis_client.protocol.steps import attempt
 from themis_client.roles.keeper import Keeper
 from themis_client.roles.operator.intake.admission import Intake
 from themis_client.roles.operator.intake.pricing import Pricing
-from themis_client.roles.operator.listings import Shelf
+from themis_client.roles.operator.listings import ServedListings
 from themis_client.roles.operator.sending.dispatch import Dispatcher
-from themis_client.roles.operator.sending.folding import Folder
+from themis_client.roles.operator.sending.folding import FoldBuilder
 from themis_client.roles.operator.state.allowances import RelayLimits, signed_by_owner
 from themis_client.roles.operator.state.anchors import Anchor, Course, confirmed_anchor
-from themis_client.roles.operator.state.store import Inbox
+from themis_client.roles.operator.state.store import OperatorStore
 from themis_client.roles.operator.witnesses import Witnesses
 
 # For so long a node may lack a block that it had, before that is reported.
@@ -66,18 +66,20 @@ class Operator(ABC):
         self.address: str = account.address
         self._account = account
         self._key = sealing_key(bytes(account.key))
-        self._inbox = Inbox(path)
+        self._store = OperatorStore(path)
         chain_ids = [registry.chain.chain_id for registry in deployment.registries]
-        self.lead = self._inbox.lead_of(self.address, chain_ids)
-        self._signer = JournalledSigner(account, self._inbox.journal)
+        self.lead = self._store.lead_of(self.address, chain_ids)
+        self._signer = JournalledSigner(account, self._store.journal)
         self.keeper = Keeper(self._signer)
         self._signing_key = SigningKey(int.from_bytes(account.key))
         self._pricing = Pricing(self.address, bytes(account.key), self._unlock)
         self._witnesses = Witnesses()
-        self._intake = Intake(self._inbox, self._pricing, self._witnesses)
-        self._folder = Folder(self._inbox, self._pricing, self._witnesses, self._signing_key)
-        self._dispatcher = Dispatcher(deployment, self._inbox, self._signer, self._folder)
-        self.shelf = Shelf(deployment, self._inbox)
+        self._intake = Intake(self._store, self._pricing, self._witnesses)
+        self._fold_builder = FoldBuilder(
+            self._store, self._pricing, self._witnesses, self._signing_key
+        )
+        self._dispatcher = Dispatcher(deployment, self._store, self._signer, self._fold_builder)
+        self.served_listings = ServedListings(deployment, self._store)
         self._behind_since: dict[Registry, float] = {}
         self._watched: dict[Registry, Anchor] = {}
         self._prune_at: dict[Registry, float] = {}
@@ -105,11 +107,11 @@ class Operator(ABC):
     @property
     def limits(self) -> RelayLimits:
         """What strangers may cost it. There are none until they are set, as the service does."""
-        return self._inbox.allowances.limits
+        return self._store.allowances.limits
 
     @limits.setter
     def limits(self, limits: RelayLimits) -> None:
-        self._inbox.allowances.limits = limits
+        self._store.allowances.limits = limits
 
     def publish_key(self) -> None:
         """Put this role's encryption key in each chain's registry."""
@@ -121,20 +123,20 @@ class Operator(ABC):
     def add_listing(self, listing: Listing) -> None:
         """Serve this listing and look after its campaigns."""
         first = listing.resolve(self.deployment)[0][0]
-        self._inbox.add_listing(pack(first.facilitator, first.terms.series), listing)
+        self._store.add_listing(pack(first.facilitator, first.terms.series), listing)
 
     def listings(self) -> list[Listing]:
         """Oldest first. One that is damaged in the database is left out, with a warning."""
-        return list(self.shelf.readable().values())
+        return list(self.served_listings.readable().values())
 
     def live_listings(self) -> list[Listing]:
         """Those whose claim deadline is not known to have passed, oldest first."""
-        self.shelf.look()
-        return list(self.shelf.readable(live=True).values())
+        self.served_listings.look()
+        return list(self.served_listings.readable(live=True).values())
 
     def campaigns(self) -> list[Campaign]:
         """Those of all its listings, oldest first. One that cannot be read is left out."""
-        return self.shelf.campaigns()
+        return self.served_listings.campaigns()
 
     def check_policies(self, campaign: Campaign) -> None:
         """Raises UntrustedError unless this role can open every policy of the campaign."""
@@ -158,18 +160,18 @@ class Operator(ABC):
 
     def waiting_count(self, chain_id: int | None = None, kind: Kind | None = None) -> int:
         """How many acknowledged messages are not on chain yet."""
-        return self._inbox.waiting_count(chain_id, kind)
+        return self._store.waiting_count(chain_id, kind)
 
     def newly_requested(self, chain_id: int) -> list[str]:
         """The campaigns in which it has put payment requests on chain since the last call."""
-        targets = [t for t in self._inbox.requested.copy() if t.chain_id == chain_id]
-        self._inbox.requested.difference_update(targets)
+        targets = [t for t in self._store.requested.copy() if t.chain_id == chain_id]
+        self._store.requested.difference_update(targets)
         return [target.address for target in targets]
 
     def claim_deadline(self, chain_id: int) -> int | None:
         """The earliest `claim_by` of the chain's campaigns that have claims waiting."""
         deadlines = []
-        for target, kind in self._inbox.queues(chain_id):
+        for target, kind in self._store.queues(chain_id):
             if kind == Kind.CLAIM:
                 with suppress(ThemisError):  # Its own turn reports that.
                     campaign = self.deployment.campaign(target.address, chain_id)
@@ -214,7 +216,7 @@ class Operator(ABC):
                 self._terms[registry] = self.lead.term
             if not is_sender:
                 return 0
-            course = self._inbox.anchors.follow(chain)
+            course = self._store.anchors.follow(chain)
             if course == Course.BEHIND:
                 if now - self._behind_since.setdefault(registry, now) < _BEHIND_SECONDS:
                     return 0
@@ -226,10 +228,10 @@ class Operator(ABC):
             if course == Course.REORGANISED:
                 self._pricing.forget()
                 self._dispatcher.abandon(chain)
-                self._inbox.allowances.forgive(chain.chain_id)
+                self._store.allowances.forgive(chain.chain_id)
             handled = self._dispatcher.send_round(chain, lingers)
             self._has_more[registry] = self._dispatcher.has_more(chain)
-            if now >= self._prune_at.get(registry, now) and not self._inbox.prune(chain.chain_id):
+            if now >= self._prune_at.get(registry, now) and not self._store.prune(chain.chain_id):
                 self._prune_at[registry] = now + _PRUNE_SECONDS
             return handled
 
@@ -271,15 +273,15 @@ class Operator(ABC):
                 done += self.keeper.step(campaign)
         phase = campaign.confirmed_phase()
         if phase in (Phase.SETTLED, Phase.FAILED):
-            self._inbox.forget_claims(campaign.domain)
-            self._inbox.allowances.forgive(campaign.domain.chain_id, campaign.address)
+            self._store.forget_claims(campaign.domain)
+            self._store.allowances.forgive(campaign.domain.chain_id, campaign.address)
         if phase == Phase.SETTLED and self._release(campaign):
             done.append("release")
         return done
 
     def close(self) -> None:
         """Close its database."""
-        self._inbox.close()
+        self._store.close()
 
     def _watch(self, registry: Registry, is_sender: bool) -> None:
         """The anchors show a reorganisation to the sender alone, so the others keep their own."""
@@ -302,11 +304,11 @@ class Operator(ABC):
         if campaign.phase() == Phase.FAILED:
             raise StateError("The campaign has failed. Raise a complaint to be paid.")
         s = statements.reward_statement(campaign, request.payout, campaign.policy)
-        with self._inbox.allowances.proof_of(campaign, envelope.kind, request.payout):
+        with self._store.allowances.proof_of(campaign, envelope.kind, request.payout):
             payment.verify_sender(s, request)
             with signed_by_owner():
                 payment.verify_proof(s, request.proof)
-        self._inbox.add(envelope, pack(request.payout))
+        self._store.add(envelope, pack(request.payout))
 
     def _take_other(self, envelope: Envelope) -> None:
         """The contract is the judge, and asking it costs no gas."""
@@ -321,7 +323,7 @@ class Operator(ABC):
             campaign = self.deployment.campaign(envelope.address, envelope.chain_id)
             if campaign.payment(payout_of(envelope.payload)) == Payment.RELEASED:
                 return
-        state = self._inbox.state_of(envelope, name)
+        state = self._store.state_of(envelope, name)
         try:
             chain.simulate(call, self.address, gas=call.gas_cap)
         except RevertError as error:
@@ -329,18 +331,18 @@ class Operator(ABC):
                 return
             raise
         if envelope.kind == Kind.JOIN_SPLIT and state != "waiting":
-            self._inbox.allowances.charge_vault_gas(envelope.chain_id, call.gas_cap)
-        self._inbox.add(envelope, name)
+            self._store.allowances.charge_vault_gas(envelope.chain_id, call.gas_cap)
+        self._store.add(envelope, name)
 
     def _release(self, campaign: Campaign) -> bool:
         """A payment that was requested while nobody looked is released by its wallet."""
         campaign.chain.await_pending(self._signer)
-        head, seen = campaign.chain.block_number(), self._inbox.released_to(campaign.domain)
+        head, seen = campaign.chain.block_number(), self._store.released_to(campaign.domain)
         due = releasing.queued_by_settlement(campaign, head) if seen is None else []
         first = max(min(seen or 0, head) - _OVERLAP, head - USUAL_SPAN + 1, campaign.created_at)
         due += releasing.queued_payments(campaign, first, head)
         receipts = releasing.release(campaign, list(dict(due).items()), self._signer)
         if head != seen:
-            self._inbox.note_released(campaign.domain, head)
+            self._store.note_released(campaign.domain, head)
         self.gas_used[str(Kind.RELEASE)] += sum(receipt.gas_used for receipt in receipts)
         return bool(receipts)

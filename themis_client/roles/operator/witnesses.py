@@ -24,6 +24,8 @@ _SHORTEST_WAIT, _LONGEST_WAIT, _PAUSE = 2.0, 30.0, 2.0
 
 @dataclass
 class _Silence:
+    """Since when a campaign's witnesses have not answered, and when to ask again."""
+
     since: float
     ask_again_at: float = 0.0
     # Until then new claims go direct at once.
@@ -31,7 +33,10 @@ class _Silence:
 
 
 class Witnesses:
-    """For `patience` seconds of their silence, claims wait instead of going direct."""
+    """Asks validators to sign batches.
+
+    For `patience` seconds of their silence, claims wait instead of going direct.
+    """
 
     def __init__(self) -> None:
         self.known: Sequence[Witness] = ()

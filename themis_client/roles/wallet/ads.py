@@ -23,8 +23,8 @@ class AdChooser:
     def choose(
         self, listing: Listing, interests: Iterable[str], unclaimed: Mapping[tuple[str, str], int]
     ) -> Slot | None:
-        shelves = [
-            choosing.Shelf(
+        campaigns = [
+            choosing.CampaignAds(
                 part.catalog,
                 part.max_per_ad or limits.DEFAULT_MAX_PER_AD,
                 part.max_interactions or limits.MAX_INTERACTIONS,
@@ -33,7 +33,7 @@ class AdChooser:
         ]
         today = views_today(self._store)
         return choosing.choose_ad(
-            shelves, interests, unclaimed=unclaimed, viewed_today=today, draw=self._draw
+            campaigns, interests, unclaimed=unclaimed, viewed_today=today, draw=self._draw
         )
 
     def _draw(self, ad: str) -> float:

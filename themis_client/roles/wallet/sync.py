@@ -36,7 +36,9 @@ class Notice:
 
 @dataclass(frozen=True)
 class SyncReport:
-    """`listing` is the one to choose ads from: that of the next claim, if there is one yet.
+    """What `Wallet.sync` found, and what needs the user.
+
+    `listing` is the one to choose ads from: that of the next claim, if there is one yet.
 
     `next_claim_at` is the chain's time from which `sync` will make that claim. Keep it secret:
     it would point at the claim.

@@ -19,7 +19,9 @@ _MAX_CLAIMS = 1_000
 
 @dataclass(frozen=True, kw_only=True)
 class Trust:
-    """`max_overrun` bounds a campaign's worst-case overrun, in base units.
+    """What a wallet demands of a campaign before it takes part.
+
+    `max_overrun` bounds a campaign's worst-case overrun, in base units.
 
     The last four are the floors against a captured pool or a packed campaign. Where they are None,
     10 `colluders` may hold the threshold of seats with a `max_capture_chance` of 0.01, pool members

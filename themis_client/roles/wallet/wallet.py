@@ -8,7 +8,7 @@ from typing import Self
 
 from themis_client.chain.abi import checksum
 from themis_client.chain.signer import Signer
-from themis_client.chain.transport.cache import glance
+from themis_client.chain.transport.cache import cached_reads
 from themis_client.common.retrying import impatient
 from themis_client.contracts.campaign import Campaign
 from themis_client.contracts.deployment import Deployment
@@ -173,7 +173,7 @@ class Wallet:
 
     def get_tickets(self, listing: Listing, issuer: TicketSource, credential: str = "") -> None:
         """One ticket for each part. Do this well before claiming, or the timing links the two."""
-        with self._glance("tickets"):
+        with self._cached_reads("tickets"):
             self._submitter.get_tickets(self.check(listing), issuer, credential)
 
     def claim(self, listing: Listing, relay: Relay) -> None:
@@ -182,7 +182,7 @@ class Wallet:
         A part that is cancelled, full or over is passed by. Any other error of one part is raised
         once the rest have been sent.
         """
-        with self._glance("claim"):
+        with self._cached_reads("claim"):
             self._submitter.claim(self._parts(listing), relay)
 
     def preview(self, listing: Listing) -> ClaimPreview:
@@ -198,7 +198,7 @@ class Wallet:
         wallet's `Trust`. What fails, or needs the user, is a notice in the report and not an error.
         """
         parts = self._book, self._submitter, self._collector, self._payments
-        with self._glance("collect", patient=True), impatient():
+        with self._cached_reads("collect", reuse_head=True), impatient():
             return Sync(self.deployment, self.trust, *parts).run(facilitator, issuer, credential)
 
     def choose_ad(self, listing: Listing, interests: Iterable[str] = ()) -> Slot | None:
@@ -212,7 +212,7 @@ class Wallet:
         a reward of zero too. It never complains: that shows the amount.
         """
         nodes = [registry.chain.rpc for registry in self.deployment.registries]
-        with self._glance("collect", patient=True), impatient(but_for=nodes):
+        with self._cached_reads("collect", reuse_head=True), impatient(but_for=nodes):
             return self._collector.collect(relay)
 
     def complain(self, campaign: Campaign, relay: Relay) -> None:
@@ -316,9 +316,11 @@ class Wallet:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _glance(self, purpose: str, *, patient: bool = False) -> AbstractContextManager[None]:
+    def _cached_reads(
+        self, purpose: str, *, reuse_head: bool = False
+    ) -> AbstractContextManager[None]:
         """The wallets of a process share what they read. Calls on a timer may lag by a second."""
-        return glance((self._keyring.notes.address, purpose), patient=patient)
+        return cached_reads((self._keyring.notes.address, purpose), reuse_head=reuse_head)
 
     def _parts(self, listing: Listing) -> Parts:
         return dict(zip(self.check(listing), (part.catalog for part in listing.parts), strict=True))
@@ -329,7 +331,7 @@ class Wallet:
     def _synced(self, vault: Vault | None) -> tuple[Vault, ...]:
         for each in self._vaults(vault):
             try:
-                with self._glance("notes"):
+                with self._cached_reads("notes"):
                     self._notes.sync(each)
             except NewestNotesMissingError as error:
                 if not self._notes.only_lags(each):

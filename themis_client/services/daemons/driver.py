@@ -28,6 +28,8 @@ _POLLS_BETWEEN_AGENDAS = 5
 
 @dataclass
 class _Followed:
+    """A campaign that the driver looks after, and when it next does."""
+
     address: str
     pause: float
     due: float = 0.0

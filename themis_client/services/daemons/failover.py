@@ -33,7 +33,7 @@ class _Sight:
     first_offer: Offer | None = None
 
 
-class Relief:
+class Failover:
     """The lead covers all chains. So a sender that still reaches some needs a standby's offer.
 
     `on_time` gets a chain's id and time after each probe. It must not block.

@@ -12,7 +12,10 @@ from themis_client.services.daemons.tasks import Tasks, log
 
 
 class _Finder:
-    """No facilitator has a say in which campaigns it hears of."""
+    """Finds in a registry the campaigns that a pool member can join.
+
+    No facilitator has a say in which campaigns it hears of.
+    """
 
     def __init__(
         self, registry: Registry, memberships: Mapping[str, Membership], tasks: Tasks, poll: float
@@ -23,12 +26,14 @@ class _Finder:
             tasks,
             poll,
         )
-        self._mark = 0
+        self._cursor = 0
         self._unread: dict[Campaign, None] = {}
 
     def __call__(self) -> None:
         registry = self._registry
-        created, self._mark = registry.campaigns_since(self._mark, registry.chain.confirmed_block())
+        created, self._cursor = registry.campaigns_since(
+            self._cursor, registry.chain.confirmed_block()
+        )
         self._unread |= dict.fromkeys(created)
         for campaign in list(reversed(self._unread)):  # After a restart, live ones go first.
             name = f"campaign {campaign.address} on chain {registry.chain.chain_id}"

@@ -23,7 +23,10 @@ from themis_client.services.daemons.tasks import Tasks, describe, log
 
 @dataclass(frozen=True)
 class MemberOutcome:
-    """`fee` is what this run withdrew, in base units. `error` is what no repeat could mend."""
+    """How one campaign ended for a pool member.
+
+    `fee` is what this run withdrew, in base units. `error` is what no repeat could mend.
+    """
 
     campaign: Campaign
     result: str
@@ -33,7 +36,10 @@ class MemberOutcome:
 
 @dataclass(frozen=True, repr=False)
 class Membership:
-    """All its progress is on chain, so running it again resumes it."""
+    """Takes a pool member through campaigns, from its registration to its fee.
+
+    All its progress is on chain, so running it again resumes it.
+    """
 
     member: PoolMember
     keeper: Keeper

@@ -29,7 +29,9 @@ _DENIALS = 3
 
 @dataclass(repr=False)
 class StandingOrder:
-    """Its progress is on chain and in `folder`, so running it again resumes it.
+    """Pays for an advertiser in every period, within limits, and takes its refunds.
+
+    Its progress is on chain and in `folder`, so running it again resumes it.
 
     The folder has the ledger that the `spending` limits are counted from.
 

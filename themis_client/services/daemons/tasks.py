@@ -13,6 +13,8 @@ _JOIN_SECONDS = 10.0
 
 
 class Tasks(Attempts):
+    """Runs each piece of a service's background work again and again, in a thread of its own."""
+
     def __init__(self) -> None:
         super().__init__()
         self.stopping = threading.Event()

@@ -40,12 +40,16 @@ Hex = Annotated[
 
 
 class Refusal(BaseModel):
+    """Why the service did not take a request."""
+
     error: str = Field(description="The name of a class in `themis_client.errors`.")
     message: str
     revert: str = Field(description="The contract's error, if a contract refused.")
 
 
 class NextStep(BaseModel):
+    """Who must act next in a campaign, and by when."""
+
     chain_id: int
     campaign: str
     who: str
@@ -55,11 +59,15 @@ class NextStep(BaseModel):
 
 
 class Outlook(BaseModel):
+    """What the service's campaigns wait for, and what its operator should know."""
+
     next: list[NextStep] = Field(default=[], description="What each campaign waits for.")
     warnings: list[str] = Field(default=[], description="Deadlines that are about to be missed.")
 
 
 class Health(Outlook):
+    """Whether the service's background work succeeds."""
+
     status: Literal["ok", "degraded"]
     address: str = Field(description="The account that the service acts as.")
     failing: list[str] = Field(description="Background tasks whose last attempt failed.")
@@ -97,6 +105,8 @@ def make_app(
     )
 
     class Route(APIRoute):
+        """A route that times its requests, and turns their errors into refusals."""
+
         def get_route_handler(self) -> Any:
             handle: Callable[[Request], Awaitable[Response]] = super().get_route_handler()
 

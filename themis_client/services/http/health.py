@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from themis_client.roles.operator.listings import Shelf
+from themis_client.roles.operator.listings import ServedListings
 from themis_client.roles.operator.programme.scheduling import Scheduler
 from themis_client.services.daemons.driver import ChainDriver
 from themis_client.services.http.app import NextStep, Outlook
@@ -12,10 +12,10 @@ from themis_client.storage.lead import Lead
 
 
 def outlook(
-    drivers: Mapping[int, ChainDriver], scheduler: Scheduler | None, shelf: Shelf
+    drivers: Mapping[int, ChainDriver], scheduler: Scheduler | None, served: ServedListings
 ) -> Outlook:
     """From what the background work has read, so that it asks no node."""
-    steps, warnings = [], [*(scheduler.warnings if scheduler else ()), *shelf.skips.warnings]
+    steps, warnings = [], [*(scheduler.warnings if scheduler else ()), *served.skips.warnings]
     for chain_id, driver in drivers.items():
         for campaign, duty, _ in driver.agenda():
             steps.append(NextStep(chain_id=chain_id, campaign=campaign, **vars(duty)))
@@ -27,7 +27,7 @@ def outlook(
 
 
 def outlook_metrics(
-    drivers: Mapping[int, ChainDriver], scheduler: Scheduler | None, shelf: Shelf
+    drivers: Mapping[int, ChainDriver], scheduler: Scheduler | None, served: ServedListings
 ) -> Iterator[Metric]:
     labels = ["chain_id", "campaign", "who"]
     left = GaugeMetricFamily("themis_deadline_seconds", "Time left to act.", labels=labels)
@@ -40,7 +40,7 @@ def outlook_metrics(
     for values, seconds in nearest.items():
         left.add_metric(values, seconds)
     yield left
-    warnings = len(outlook(drivers, scheduler, shelf).warnings)
+    warnings = len(outlook(drivers, scheduler, served).warnings)
     yield GaugeMetricFamily("themis_warnings", "Those of /health.", warnings)
     if scheduler:
         count = len({each.account for each in scheduler.left_out()})

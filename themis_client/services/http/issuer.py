@@ -14,7 +14,7 @@ from themis_client.errors import InputError, UntrustedError
 from themis_client.proofs.ticket import TicketKind
 from themis_client.protocol.tickets import TicketRequest
 from themis_client.roles.issuer.issuer import Issuer
-from themis_client.services.daemons.failover import Relief
+from themis_client.services.daemons.failover import Failover
 from themis_client.services.daemons.tasks import Tasks, log
 from themis_client.services.http.app import HEX, Address, ChainId, Readings, make_app
 from themis_client.services.http.guards import Gate
@@ -25,6 +25,8 @@ from themis_client.services.refusals import MAX_CREDENTIAL_CHARACTERS, MAX_TICKE
 
 
 class BlindedTicket(BaseModel):
+    """A request for a ticket."""
+
     chain_id: ChainId
     campaign: Address
     kind: Literal["claim", "pool"]
@@ -34,6 +36,8 @@ class BlindedTicket(BaseModel):
 
 
 class BlindSignature(BaseModel):
+    """The issuer's signature of the blinded point."""
+
     signature: str
 
 
@@ -43,7 +47,7 @@ class _KeyPublisher:
     def __init__(self, issuer: Issuer, registry: Registry, tasks: Tasks) -> None:
         self._issuer, self._registry, self._tasks = issuer, registry, tasks
         self._last: tuple[int, bytes] | None = None
-        self._mark = 0
+        self._cursor = 0
         self._addresses: dict[str, None] = {}
 
     def __call__(self) -> None:
@@ -51,9 +55,9 @@ class _KeyPublisher:
         number = chain.confirmed_block()
         head = number, chain.block_hash(number)
         if self._last and head != self._last and chain.check_block(*self._last) == "replaced":
-            self._last, self._mark = None, 0
+            self._last, self._cursor = None, 0
         if not self._last or number > self._last[0]:
-            created, self._mark = registry.campaigns_since(self._mark, number)
+            created, self._cursor = registry.campaigns_since(self._cursor, number)
             self._addresses |= dict.fromkeys(campaign.address for campaign in created)
             self._last = head
         for address in list(reversed(self._addresses)):  # After a restart, live ones go first.
@@ -121,7 +125,7 @@ def serve_issuer(
         url = stack.enter_context(listening(app, host, port, origins))
         stack.enter_context(issuer.lead.kept())
         stack.callback(tasks.stop)
-        Relief(issuer.lead, [registry.chain for registry in registries], tasks, poll_interval)
+        Failover(issuer.lead, [registry.chain for registry in registries], tasks, poll_interval)
         for registry in registries:
             name = f"publishing on chain {registry.chain.chain_id}"
             publish = partial(issuer.lead.run, _KeyPublisher(issuer, registry, tasks))

@@ -17,13 +17,13 @@ from themis_client.chain.abi import checksum
 from themis_client.errors import InputError, NotYetError, StateError, UntrustedError
 from themis_client.protocol.messages import Envelope, Kind
 from themis_client.roles.operator.facilitator import Facilitator
-from themis_client.roles.operator.listings import Shelf
+from themis_client.roles.operator.listings import ServedListings
 from themis_client.roles.operator.operator import Operator
 from themis_client.roles.operator.programme.programme import Programme
 from themis_client.roles.operator.state.allowances import RelayLimits
 from themis_client.roles.operator.validator import Validator
 from themis_client.services.daemons.driver import ChainDriver
-from themis_client.services.daemons.failover import Relief
+from themis_client.services.daemons.failover import Failover
 from themis_client.services.daemons.tasks import Tasks
 from themis_client.services.http import witness
 from themis_client.services.http.app import Address, ChainId, Hex, Readings, by_label, make_app
@@ -37,7 +37,10 @@ from themis_client.services.workers import WorkerPool
 
 @dataclass(frozen=True, kw_only=True)
 class ServiceSettings:
-    """Times are in seconds. The limits hold for each chain and kind of message by itself."""
+    """The settings of a facilitator's or a validator's service.
+
+    Times are in seconds. The limits hold for each chain and kind of message by itself.
+    """
 
     workers: int = field(default_factory=lambda: min(os.cpu_count() or 1, 8))
     # How long a claim waits for others to fill its batch.
@@ -63,6 +66,8 @@ class ServiceSettings:
 
 
 class Message(BaseModel):
+    """A wallet's message, for the service to relay to the chain."""
+
     kind: Kind
     chain_id: ChainId
     address: Address = Field(description="The vault for a join-split, otherwise the campaign.")
@@ -70,10 +75,14 @@ class Message(BaseModel):
 
 
 class Acknowledgement(BaseModel):
+    """The message is verified and stored."""
+
     result: str = Field(description="A sealed, direct claim's aggregate and proof; else empty.")
 
 
 class ListingCount(BaseModel):
+    """Which listings the service has."""
+
     count: int = Field(description="Listings are numbered from 0, oldest first.")
     live: list[int] = Field(description="Those whose claim deadline has not passed.")
     newest: str = Field(description="The first campaign of the newest; empty if there is none.")
@@ -125,12 +134,16 @@ def serve_operator(
             for registry in operator.deployment.registries
         }
         chains = [registry.chain for registry in operator.deployment.registries]
-        Relief(operator.lead, chains, tasks, settings.poll_interval, operator.shelf.note_time)
+        Failover(
+            operator.lead, chains, tasks, settings.poll_interval, operator.served_listings.note_time
+        )
         for chain_id in drivers:
-            read = partial(operator.shelf.read_deadlines, chain_id)
+            read = partial(operator.served_listings.read_deadlines, chain_id)
             tasks.repeat(f"deadlines on chain {chain_id}", read, settings.poll_interval)
-        metrics.register(Readings(partial(outlook_metrics, drivers, scheduler, operator.shelf)))
-        ahead = partial(outlook, drivers, scheduler, operator.shelf)
+        metrics.register(
+            Readings(partial(outlook_metrics, drivers, scheduler, operator.served_listings))
+        )
+        ahead = partial(outlook, drivers, scheduler, operator.served_listings)
         larger = (
             {witness.ROUTE: witness.MAX_REQUEST_BYTES} if isinstance(operator, Validator) else {}
         )
@@ -139,7 +152,7 @@ def serve_operator(
         )
         if isinstance(operator, Validator):
             witness.add_witness_route(app, operator, workers)
-        _add_listing_routes(app, operator.shelf)
+        _add_listing_routes(app, operator.served_listings)
         _add_message_route(app, operator, settings, workers, drivers)
         url = stack.enter_context(listening(app, host, port, origins))
         if scheduler:  # A period is of no use until its listing is served.
@@ -148,14 +161,14 @@ def serve_operator(
         yield url
 
 
-def _add_listing_routes(app: FastAPI, shelf: Shelf) -> None:
+def _add_listing_routes(app: FastAPI, served: ServedListings) -> None:
     encoded: dict[int, bytes] = {}
 
     def reply(number: int) -> Response:
         if number not in encoded:
-            if not 0 <= number < shelf.count():
+            if not 0 <= number < served.count():
                 raise NotYetError("The service has no such listing yet. Ask again later.")
-            if (found := shelf.readable().get(number)) is None:
+            if (found := served.readable().get(number)) is None:
                 raise StateError(f"The service's listing {number} is damaged. Tell its operator.")
             encoded[number] = found.to_bytes()
         return Response(encoded[number], media_type="application/json")
@@ -163,17 +176,17 @@ def _add_listing_routes(app: FastAPI, shelf: Shelf) -> None:
     @app.get("/v1/listings")
     def count_listings() -> ListingCount:
         """It asks no node, so a listing leaves `live` a moment after its deadline."""
-        listings = list(shelf.readable().values())
+        listings = list(served.readable().values())
         return ListingCount(
-            live=list(shelf.readable(live=True)),
-            count=shelf.count(),
+            live=list(served.readable(live=True)),
+            count=served.count(),
             newest=listings[-1].parts[0].campaign if listings else "",
         )
 
     @app.get("/v1/listings/latest")
     def latest_listing() -> Response:
         """The newest catalog, with the campaigns that it was split into."""
-        return reply(shelf.count() - 1)
+        return reply(served.count() - 1)
 
     @app.get("/v1/listings/{number}")
     def listing(number: Annotated[int, Path(ge=0)]) -> Response:

@@ -19,6 +19,8 @@ _AT_ONCE = 16
 
 
 class Batch(BaseModel):
+    """A batch of claims for a validator to witness."""
+
     chain_id: ChainId
     campaign: Address
     claims: Hex = Field(description="The direct claims, one after another.")
@@ -28,6 +30,8 @@ class Batch(BaseModel):
 
 
 class Testimony(BaseModel):
+    """A witness's signature of a batch."""
+
     signature: str = Field(description="The validator's `FoldedBatch`.")
 
 

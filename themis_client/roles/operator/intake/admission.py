@@ -17,7 +17,7 @@ from themis_client.protocol.messages import Envelope, Kind
 from themis_client.protocol.summaries import split_claim
 from themis_client.roles.operator.intake.evaluation import Admission, Evaluator
 from themis_client.roles.operator.intake.pricing import Pricing
-from themis_client.roles.operator.state.store import Inbox, Stored
+from themis_client.roles.operator.state.store import OperatorStore, QueuedMessage
 from themis_client.roles.operator.witnesses import Witnesses
 
 _GROUP = 32
@@ -27,6 +27,8 @@ _FOLDS_WITH_TICKETS, _FOLDS_WITHOUT = 40, 3
 
 
 class _Arrival(NamedTuple):
+    """A claim that waits to be verified with others that came at the same time."""
+
     payout: str
     claim: bytes
     summary: bytes
@@ -34,16 +36,18 @@ class _Arrival(NamedTuple):
 
 
 class Intake:
-    def __init__(self, inbox: Inbox, pricing: Pricing, witnesses: Witnesses) -> None:
-        self._inbox, self._pricing, self._witnesses = inbox, pricing, witnesses
-        self._groups: dict[Domain, Grouping[_Arrival, Stored]] = {}
+    """Verifies each claim that comes in, chooses its lane, and queues it."""
+
+    def __init__(self, store: OperatorStore, pricing: Pricing, witnesses: Witnesses) -> None:
+        self._store, self._pricing, self._witnesses = store, pricing, witnesses
+        self._groups: dict[Domain, Grouping[_Arrival, QueuedMessage]] = {}
 
     def take(self, campaign: Campaign, envelope: Envelope, workers: Executor | None) -> bytes:
         """One record pins an address's claim for both lanes, before any result of it leaves."""
         payout = payout_of(envelope.payload)
         claim, summary = split_claim(campaign, envelope.payload)
-        with self._inbox.allowances.proof_of(campaign, envelope.kind, payout):
-            known = self._inbox.find(envelope, pack(payout))
+        with self._store.allowances.proof_of(campaign, envelope.kind, payout):
+            known = self._store.find(envelope, pack(payout))
             stored = known or self._grouping(campaign)(_Arrival(payout, claim, summary, workers))
         # If two claims of one address race, only the result that is stored ever leaves.
         if split_claim(campaign, stored.envelope.payload)[0] != claim:
@@ -51,20 +55,22 @@ class Intake:
         if known and not campaign.has_claimed(payout):
             try:
                 _require_room(campaign)
-                self._inbox.add(stored.envelope, stored.name, stored.result)
+                self._store.add(stored.envelope, stored.name, stored.result)
             except StateError:
                 if not campaign.has_claimed(payout):  # Otherwise it was mined just now.
                     raise
         return stored.result
 
-    def _grouping(self, campaign: Campaign) -> Grouping[_Arrival, Stored]:
+    def _grouping(self, campaign: Campaign) -> Grouping[_Arrival, QueuedMessage]:
         if campaign.domain not in self._groups:
             width = min(os.cpu_count() or 1, 8)
             grouping = Grouping(partial(self._admit, campaign), size=_GROUP, width=width)
             self._groups.setdefault(campaign.domain, grouping)
         return self._groups[campaign.domain]
 
-    def _admit(self, campaign: Campaign, group: list[_Arrival]) -> list[Stored | ThemisError]:
+    def _admit(
+        self, campaign: Campaign, group: list[_Arrival]
+    ) -> list[QueuedMessage | ThemisError]:
         _require_room(campaign)
         claimed = campaign.claimed_among([each.payout for each in group])
         fresh = [each for each in group if each.payout not in claimed]
@@ -73,36 +79,36 @@ class Intake:
         else:
             evaluator = self._pricing.evaluator(campaign)
         verdicts = iter(_judge(evaluator, fresh))
-        with self._inbox.transaction():
+        with self._store.transaction():
             return [
                 self._already_in(campaign, each.payout)
                 if each.payout in claimed
-                else self._store(campaign, evaluator, each, next(verdicts))
+                else self._enqueue(campaign, evaluator, each, next(verdicts))
                 for each in group
             ]
 
-    def _already_in(self, campaign: Campaign, payout: str) -> Stored | ThemisError:
+    def _already_in(self, campaign: Campaign, payout: str) -> QueuedMessage | ThemisError:
         """Another request of the same claim may have got it there just now."""
-        stored = self._inbox.find(Envelope.to(campaign.domain, Kind.CLAIM, b""), pack(payout))
+        stored = self._store.find(Envelope.to(campaign.domain, Kind.CLAIM, b""), pack(payout))
         return stored or StateError(
             "This address already has a claim on chain. Request its payment."
         )
 
-    def _store(
+    def _enqueue(
         self,
         campaign: Campaign,
         evaluator: Evaluator,
         arrival: _Arrival,
         verdict: Admission | ThemisError,
-    ) -> Stored | ThemisError:
+    ) -> QueuedMessage | ThemisError:
         if isinstance(verdict, ThemisError):
             return verdict
         name, wrap = pack(arrival.payout), partial(Envelope.to, campaign.domain, Kind.CLAIM)
         if not verdict.folds or evaluator.fold_keys is None:
-            return self._inbox.add(wrap(arrival.claim), name, verdict.aggregate)
+            return self._store.add(wrap(arrival.claim), name, verdict.aggregate)
         folds = _FOLDS_WITH_TICKETS if campaign.ticketed else _FOLDS_WITHOUT
         envelope = wrap(arrival.claim + arrival.summary)
-        return self._inbox.add_to_fold(envelope, name, evaluator.fold_keys.mark, folds)
+        return self._store.add_to_fold(envelope, name, evaluator.fold_keys.statement_id, folds)
 
 
 def _judge(evaluator: Evaluator, group: Sequence[_Arrival]) -> list[Admission | ThemisError]:

@@ -39,7 +39,7 @@ class FoldKeys:
     sealing_key: SealingKey
 
     @cached_property
-    def mark(self) -> bytes:
+    def statement_id(self) -> bytes:
         """Names all that a summary is verified against."""
         return keccak(pack(self.statement.encoded, self.encrypted_prices))
 
@@ -59,7 +59,7 @@ class FoldKeys:
         return batch
 
     def fold(self, summaries: Sequence[bytes], ciphertexts: bytes) -> bytes:
-        """Only for summaries that were verified under this `mark`, and pinned on disk."""
+        """Only for summaries that were verified under this `statement_id`, and pinned on disk."""
         own = [Summary.from_bytes(data, self.statement) for data in summaries]
         heads, shifts = [each.head for each in own], [each.shift(self.sealing_key) for each in own]
         pairs = zip(heads, shifts, strict=True)
@@ -71,6 +71,8 @@ class FoldKeys:
 
 @dataclass(frozen=True, repr=False)
 class Evaluator:
+    """Verifies one campaign's claims, and applies its prices to them."""
+
     statement: ClaimStatement
     ticket_key: G2Point | None
     # None under an open policy, where the contract applies the prices.

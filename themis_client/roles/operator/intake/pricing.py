@@ -21,7 +21,10 @@ Unlock = Callable[[Campaign, int, SealedEntry], bytes]
 
 
 class Pricing:
-    """`secret` is the key of the account at `address`."""
+    """Opens campaigns' prices, and caches the evaluators that use them.
+
+    `secret` is the key of the account at `address`.
+    """
 
     def __init__(self, address: str, secret: bytes, unlock: Unlock) -> None:
         self._address, self._secret, self._unlock = address, secret, unlock

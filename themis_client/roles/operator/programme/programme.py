@@ -16,7 +16,9 @@ _MAX_SLACK = 3_600
 
 @dataclass(frozen=True, kw_only=True)
 class Programme:
-    """`period` is in seconds, and takes the place of the settings' `claim_window`.
+    """A facilitator's plan to create one listing in every period.
+
+    `period` is in seconds, and takes the place of the settings' `claim_window`.
 
     `name` tells apart several programmes of one facilitator. A new name starts anew.
     """

@@ -20,23 +20,26 @@ from themis_client.roles.operator.creation import Creation
 from themis_client.roles.operator.programme.programme import Programme
 from themis_client.roles.operator.programme.selection import Selection
 from themis_client.roles.operator.state.periods import LeftOut, PeriodPlan
-from themis_client.roles.operator.state.store import Inbox
+from themis_client.roles.operator.state.store import OperatorStore
 
 # The tries that can still be open for claims, and those whose counts pacing goes by.
 _RECENT, _HISTORY = 6, 12
 
 
 class Scheduler:
-    """Get one from `Facilitator.schedule`, and call `step` on a timer."""
+    """Creates each period of a programme when it is due.
 
-    def __init__(self, creation: Creation, inbox: Inbox, programme: Programme) -> None:
+    Get one from `Facilitator.schedule`, and call `step` on a timer.
+    """
+
+    def __init__(self, creation: Creation, store: OperatorStore, programme: Programme) -> None:
         self.programme = programme
-        self._creation, self._inbox, self._book = creation, inbox, inbox.periods
+        self._creation, self._store, self._book = creation, store, store.periods
         self._registries = creation.deployment.registries
         for registry in self._registries:
             programme.check_windows(registry.windows)
             creation.check_lane(registry, programme.settings)
-        self._marks = dict.fromkeys(self._registries, 0)
+        self._cursors = dict.fromkeys(self._registries, 0)
         self._parts: dict[bytes, dict[int, Campaign]] = {}
         self._tries: list[bytes] = []
         # Campaigns of the registries that could not be read yet, and so may be its own.
@@ -95,14 +98,14 @@ class Scheduler:
         return pack(self._creation.address, series)
 
     def _is_listed(self, series: bytes) -> bool:
-        return self._inbox.has_listing(self._key(series))
+        return self._store.has_listing(self._key(series))
 
     def _read_chains(self) -> bool:
         """Whether there is a try that it did not know of."""
-        for registry, mark in self._marks.items():
-            created, mark = registry.campaigns_since(mark, registry.chain.block_number())
+        for registry, cursor in self._cursors.items():
+            created, cursor = registry.campaigns_since(cursor, registry.chain.block_number())
             self._unread += created
-            self._marks[registry] = mark
+            self._cursors[registry] = cursor
         self._unread = [
             campaign
             for campaign in self._unread
@@ -166,7 +169,7 @@ class Scheduler:
             claim_by=plan.claim_by,
             shares=plan.shares,
         )
-        self._inbox.add_listing(self._key(series), listing)
+        self._store.add_listing(self._key(series), listing)
         log.info("created a period: %s", ", ".join(part.campaign for part in listing.parts))
         return listing
 
@@ -207,7 +210,7 @@ class Scheduler:
         found = []
 
         def read(series: bytes) -> None:
-            listing = self._inbox.listing(self._key(series))
+            listing = self._store.listing(self._key(series))
             for campaign, catalog in listing.resolve(self._creation.deployment):
                 if counts := campaign.counts():
                     age = (claim_by - campaign.terms.schedule.claim_by) / self.programme.period
@@ -224,7 +227,7 @@ class Scheduler:
                 self._book.mark_judged(series)
             return
         is_final = True
-        for campaign, catalog in self._inbox.listing(self._key(series)).resolve(
+        for campaign, catalog in self._store.listing(self._key(series)).resolve(
             self._creation.deployment
         ):
             reasons, has_ended = _defaults(campaign)

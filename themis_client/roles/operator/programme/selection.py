@@ -20,6 +20,8 @@ MAX_PROPOSAL_SLOTS = 8_192
 
 
 class _Offer(NamedTuple):
+    """A proposal that could be opened, with its file's name and its orders."""
+
     file: str
     proposal: Proposal
     orders: list[Order]

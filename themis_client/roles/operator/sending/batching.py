@@ -8,7 +8,7 @@ from themis_client.contracts.terms import Phase
 from themis_client.errors import DecodeError
 from themis_client.proofs.signed_claim import payout_of
 from themis_client.roles.operator.state.anchors import confirmed_anchor
-from themis_client.roles.operator.state.store import Inbox, Stored
+from themis_client.roles.operator.state.store import OperatorStore, QueuedMessage
 
 # Whether a batch that is not full is still to wait for others, by the id of its oldest claim.
 Lingers = Callable[[int], bool]
@@ -16,33 +16,35 @@ Lingers = Callable[[int], bool]
 _ROUND, _SECONDS = 16, 10
 
 
-class Feed:
+class BatchFeed:
     """A round's folded batches, of claims that may still be coming in while it runs.
 
     `sorted_out` counts those that have left the queue without being sent.
     """
 
-    def __init__(self, inbox: Inbox, campaign: Campaign, size: int, lingers: Lingers) -> None:
-        self._inbox, self._campaign, self._size, self._lingers = inbox, campaign, size, lingers
+    def __init__(
+        self, store: OperatorStore, campaign: Campaign, size: int, lingers: Lingers
+    ) -> None:
+        self._store, self._campaign, self._size, self._lingers = store, campaign, size, lingers
         self._quota, self._unsent = size * _ROUND, 0
         self._until = time.monotonic() + _SECONDS
         # The last id that was read, and the claims up to it that are in no batch.
-        self._newest, self._rest = 0, list[Stored]()
+        self._newest, self._rest = 0, list[QueuedMessage]()
         self.sorted_out = 0
 
     @property
     def is_over(self) -> bool:
         return bool(self._newest) and time.monotonic() > self._until
 
-    def take(self, mark: bytes) -> list[list[Stored]]:
+    def take(self, statement_id: bytes) -> list[list[QueuedMessage]]:
         """A batch that is not full is the last, so that later claims have time to gather."""
-        new = self._inbox.to_fold(self._campaign.domain, mark, self._newest, self._quota)
+        new = self._store.to_fold(self._campaign.domain, statement_id, self._newest, self._quota)
         self._newest = new[-1].id if new else self._newest
         self._quota -= len(new)
         rest = self._rest = self._rest + new
         if not (rest and is_due(len(rest), rest[0].id, self._size, self._lingers)):
             return []
-        fresh, left = sort_out(self._inbox, self._campaign, rest, ahead=self._unsent)
+        fresh, left = sort_out(self._store, self._campaign, rest, ahead=self._unsent)
         self.sorted_out += left
         batches = batches_of(fresh, self._size, self._lingers)
         taken = sum(map(len, batches))
@@ -56,8 +58,8 @@ class Feed:
 
 
 def sort_out(
-    inbox: Inbox, campaign: Campaign, messages: list[Stored], ahead: int = 0
-) -> tuple[list[Stored], int]:
+    store: OperatorStore, campaign: Campaign, messages: list[QueuedMessage], ahead: int = 0
+) -> tuple[list[QueuedMessage], int]:
     """The claims that can be sent after `ahead` others, and how many have left the queue."""
     phase, confirmed = campaign.phase(), confirmed_anchor(campaign.chain)
     by_payout, damaged = {}, []
@@ -74,9 +76,9 @@ def sort_out(
     fresh, late = fresh[: max(room, 0)], fresh[max(room, 0) :]
     if late and _has_room(campaign, confirmed[0]):  # A reorganisation could still let them in.
         late = []
-    inbox.mark(done, "sent", confirmed)
-    inbox.drop(late, confirmed, "the campaign is full, or takes no more claims")
-    inbox.drop(damaged, confirmed, "it is damaged in the database")
+    store.mark(done, "sent", confirmed)
+    store.drop(late, confirmed, "the campaign is full, or takes no more claims")
+    store.drop(damaged, confirmed, "it is damaged in the database")
     return fresh, len(done) + len(late) + len(damaged)
 
 
@@ -84,7 +86,9 @@ def is_due(claims: int, oldest_id: int, size: int, lingers: Lingers) -> bool:
     return claims >= size or (claims > 0 and not lingers(oldest_id))
 
 
-def batches_of(messages: list[Stored], size: int, lingers: Lingers) -> list[list[Stored]]:
+def batches_of(
+    messages: list[QueuedMessage], size: int, lingers: Lingers
+) -> list[list[QueuedMessage]]:
     batches = (messages[start : start + size] for start in range(0, len(messages), size))
     return [batch for batch in batches if is_due(len(batch), batch[0].id, size, lingers)]
 

@@ -29,38 +29,41 @@ from themis_client.proofs.witnesses import majority
 from themis_client.protocol.messages import Kind, to_call
 from themis_client.protocol.summaries import split_claim
 from themis_client.roles.operator.sending.batching import (
-    Feed,
+    BatchFeed,
     Lingers,
     batches_of,
     is_due,
     sort_out,
 )
-from themis_client.roles.operator.sending.folding import Folder
+from themis_client.roles.operator.sending.folding import FoldBuilder
 from themis_client.roles.operator.sending.turns import Turn, Turns, until_readable
 from themis_client.roles.operator.state.anchors import confirmed_anchor
-from themis_client.roles.operator.state.store import Inbox, Stored
+from themis_client.roles.operator.state.store import OperatorStore, QueuedMessage
 
 # A round sends this many transactions of one queue without waiting for each.
 _ROUND = 48
 
 
-class Parcel(NamedTuple):
+class Transaction(NamedTuple):
     """The messages that one transaction carries, and a gas limit if one is known."""
 
-    messages: list[Stored]
+    messages: list[QueuedMessage]
     gas: int | None = None
     # The finished call of a folded batch.
     fold: Call | None = None
 
 
 class Dispatcher:
-    """`gas_used` and `carried` add up, by kind of message, what it has sent."""
+    """Sends an operator's queued messages to the chain.
+
+    `gas_used` and `carried` add up, by kind of message, what it has sent.
+    """
 
     def __init__(
-        self, deployment: Deployment, inbox: Inbox, signer: Signer, folder: Folder
+        self, deployment: Deployment, store: OperatorStore, signer: Signer, builder: FoldBuilder
     ) -> None:
-        self._deployment, self._inbox, self._signer = deployment, inbox, signer
-        self._folder = folder
+        self._deployment, self._store, self._signer = deployment, store, signer
+        self._fold_builder = builder
         self._turns: defaultdict[int, Turns[tuple[Domain, Kind]]] = defaultdict(Turns)
         # The campaigns whose last turn ended with a batch that is to be tried again.
         self._retried: set[Domain] = set()
@@ -73,14 +76,14 @@ class Dispatcher:
         A queue that fails does not hold up the others: its error is raised at the end. Rounds of
         one chain must not overlap.
         """
-        queues, resume = partial(self._inbox.queues, chain.chain_id), partial(self._resume, chain)
+        queues, resume = partial(self._store.queues, chain.chain_id), partial(self._resume, chain)
         return resume() + self._turns[chain.chain_id].round(
             queues, lambda queue: self._turn(chain, *queue, lingers), resume
         )
 
     def has_more(self, chain: Chain) -> bool:
         """Whether the next round has work, although the last may have sent nothing."""
-        queues = self._inbox.queues(chain.chain_id) if self._retried else []
+        queues = self._store.queues(chain.chain_id) if self._retried else []
         contested = [to for to, kind in queues if kind == Kind.CLAIM and to in self._retried]
         return bool(self._turns[chain.chain_id] or contested)
 
@@ -93,7 +96,7 @@ class Dispatcher:
         return sum(self._record(chain, outcome) for outcome in chain.resume(self._signer))
 
     def _turn(self, chain: Chain, target: Domain, kind: Kind, lingers: Lingers) -> Turn:
-        if kind != Kind.JOIN_SPLIT and len(self._inbox.queues(chain.chain_id)) > 1:
+        if kind != Kind.JOIN_SPLIT and len(self._store.queues(chain.chain_id)) > 1:
             yield from until_readable(chain.rpc, partial(self._probe, target))
         if kind == Kind.CLAIM:
             self._retried.discard(target)
@@ -102,13 +105,13 @@ class Dispatcher:
                 yield from self._fold_turn(campaign, lingers)
             yield self._direct_round(campaign, lingers)
             return
-        messages, damaged = self._readable(chain, self._inbox.waiting(target, kind, _ROUND))
+        messages, damaged = self._readable(chain, self._store.waiting(target, kind, _ROUND))
         if kind in (Kind.PAYMENT_REQUEST, Kind.RELEASE):
             campaign = self._deployment.campaign(target.address, target.chain_id)
             yield damaged + self._payment_round(campaign, kind, messages)
         else:
             messages = _without_conflicts(messages) if kind == Kind.JOIN_SPLIT else messages
-            yield damaged + self._send(chain, [Parcel([message]) for message in messages])
+            yield damaged + self._send(chain, [Transaction([message]) for message in messages])
 
     def _probe(self, target: Domain) -> None:
         """Reads both of a campaign's main contracts."""
@@ -116,7 +119,9 @@ class Dispatcher:
         campaign.phase()
         campaign.claim_count()
 
-    def _readable(self, chain: Chain, messages: list[Stored]) -> tuple[list[Stored], int]:
+    def _readable(
+        self, chain: Chain, messages: list[QueuedMessage]
+    ) -> tuple[list[QueuedMessage], int]:
         """And how many were dropped, since their rows are damaged."""
         readable, damaged = [], []
         for message in messages:
@@ -127,114 +132,116 @@ class Dispatcher:
                 damaged.append(message)
         return readable, self._drop(chain, damaged, "it is damaged in the database")
 
-    def _payment_round(self, campaign: Campaign, kind: Kind, messages: list[Stored]) -> int:
+    def _payment_round(self, campaign: Campaign, kind: Kind, messages: list[QueuedMessage]) -> int:
         """A repeat would cost gas: a release is skipped, and a request is sent unestimated."""
         goal = Payment.RELEASED if kind == Kind.RELEASE else Payment.QUEUED
         phase, confirmed = campaign.phase(), confirmed_anchor(campaign.chain)
-        done, parcels = [], []
+        done, transactions = [], []
         for message in messages:
             payout = payout_of(message.envelope.payload)
             if campaign.payment(payout) >= goal:
                 if campaign.payment(payout, confirmed[0]) >= goal:  # Until then it stays queued.
                     done.append(message)
             elif kind == Kind.RELEASE or phase == Phase.FAILED:
-                parcels.append(Parcel([message]))
+                transactions.append(Transaction([message]))
             elif campaign.has_claimed(payout):  # Then a verified request needs no estimate.
-                parcels.append(Parcel([message], PAYMENT_REQUEST_LIMIT))
+                transactions.append(Transaction([message], PAYMENT_REQUEST_LIMIT))
             elif phase > Phase.OPEN:  # Otherwise a reorganisation has queued its claim again.
-                parcels.append(Parcel([message]))
-        self._inbox.mark(done, "sent", confirmed)
-        return len(done) + self._send(campaign.chain, parcels)
+                transactions.append(Transaction([message]))
+        self._store.mark(done, "sent", confirmed)
+        return len(done) + self._send(campaign.chain, transactions)
 
     def _direct_round(self, campaign: Campaign, lingers: Lingers) -> int:
         terms = campaign.terms
         size = claims_per_batch(campaign.slots, terms.sealed, terms.max_per_ad)
         if not self._has_batch(campaign, size, lingers, folded=False):
             return 0
-        messages = self._inbox.waiting(campaign.domain, Kind.CLAIM, size * _ROUND)
-        fresh, handled = sort_out(self._inbox, campaign, messages)
-        unfolded = [self._folder.unfold(campaign, message) for message in fresh]
+        messages = self._store.waiting(campaign.domain, Kind.CLAIM, size * _ROUND)
+        fresh, handled = sort_out(self._store, campaign, messages)
+        unfolded = [self._fold_builder.unfold(campaign, message) for message in fresh]
         void = [message for message, direct in zip(fresh, unfolded, strict=True) if not direct]
-        parcels = [
-            Parcel(batch, _batch_gas(campaign, len(batch)))
+        transactions = [
+            Transaction(batch, _batch_gas(campaign, len(batch)))
             for batch in batches_of(list(filter(None, unfolded)), size, lingers)
         ]
         handled += self._drop(campaign.chain, void, "its proof no longer holds")
-        return handled + self._send(campaign.chain, parcels)
+        return handled + self._send(campaign.chain, transactions)
 
     def _fold_turn(self, campaign: Campaign, lingers: Lingers) -> Turn:
         """A batch cannot skip a claim. After a refusal, the next turn sorts its claims out again.
 
         That turn's batches are estimated, so that only the first refusal costs gas.
         """
-        folder, size = self._folder, self._folder.batch_size(campaign)
-        is_repeat = campaign.domain in folder.contested
+        builder, size = self._fold_builder, self._fold_builder.batch_size(campaign)
+        is_repeat = campaign.domain in builder.contested
         if not self._has_batch(campaign, size, lingers, folded=True):
             return
-        if not folder.is_ready(campaign):
+        if not builder.is_ready(campaign):
             return
-        folder.contested.discard(campaign.domain)
-        feed, landed = Feed(self._inbox, campaign, size, lingers), 0
-        with closing(folder.folds(campaign, feed)) as ready:
+        builder.contested.discard(campaign.domain)
+        feed, landed = BatchFeed(self._store, campaign, size, lingers), 0
+        with closing(builder.folds(campaign, feed)) as ready:
             for folds in ready:
-                parcels = [
-                    Parcel(batch, None if is_repeat else _fold_gas(campaign, len(batch)), call)
+                transactions = [
+                    Transaction(batch, None if is_repeat else _fold_gas(campaign, len(batch)), call)
                     for batch, call in folds
                 ]
-                landed += (sent := self._send(campaign.chain, parcels))
+                landed += (sent := self._send(campaign.chain, transactions))
                 feed.sent(sum(len(fold.messages) for fold in folds))
                 yield sent
-        if campaign.domain in folder.contested:
+        if campaign.domain in builder.contested:
             self._retried.add(campaign.domain)
             if not landed:
-                folder.none_landed(campaign)
+                builder.none_landed(campaign)
         yield feed.sorted_out
 
     def _has_batch(self, campaign: Campaign, size: int, lingers: Lingers, *, folded: bool) -> bool:
         """They are in setup again if a reorganisation has undone the opening."""
-        claims, oldest = self._inbox.backlog(campaign.domain, folded=folded)
+        claims, oldest = self._store.backlog(campaign.domain, folded=folded)
         return is_due(claims, oldest, size, lingers) and campaign.phase() != Phase.SETUP
 
-    def _send(self, chain: Chain, parcels: Sequence[Parcel]) -> int:
+    def _send(self, chain: Chain, transactions: Sequence[Transaction]) -> int:
         """What reverts under a forecast is estimated next. A batch that is refused is halved."""
         handled = 0
-        while parcels:
-            calls = list(map(self._call, parcels))
-            outcomes = chain.try_all(calls, self._signer, gas=[parcel.gas for parcel in parcels])
+        while transactions:
+            calls = list(map(self._call, transactions))
+            outcomes = chain.try_all(
+                calls, self._signer, gas=[transaction.gas for transaction in transactions]
+            )
             handled += sum(self._record(chain, outcome) for outcome in outcomes)
             again = []
-            for parcel, outcome in zip(parcels, outcomes, strict=True):
-                messages, error = parcel.messages, outcome.error
+            for transaction, outcome in zip(transactions, outcomes, strict=True):
+                messages, error = transaction.messages, outcome.error
                 if error is None:
-                    again += [] if outcome.receipt else [parcel]
-                elif parcel.gas is not None:
-                    again.append(parcel._replace(gas=None))
-                elif parcel.fold and getattr(error, "name", "") != "WrongPhase":
-                    self._folder.refused(self._campaign(messages), messages, error)
-                elif len(messages) > 1 and not parcel.fold:
-                    again += [Parcel(messages[::2]), Parcel(messages[1::2])]
+                    again += [] if outcome.receipt else [transaction]
+                elif transaction.gas is not None:
+                    again.append(transaction._replace(gas=None))
+                elif transaction.fold and getattr(error, "name", "") != "WrongPhase":
+                    self._fold_builder.refused(self._campaign(messages), messages, error)
+                elif len(messages) > 1 and not transaction.fold:
+                    again += [Transaction(messages[::2]), Transaction(messages[1::2])]
                 else:
                     handled += self._drop(
                         chain, messages, getattr(error, "name", "") or describe(error)
                     )
-            parcels = again
+            transactions = again
         return handled
 
-    def _drop(self, chain: Chain, messages: list[Stored], cause: str) -> int:
+    def _drop(self, chain: Chain, messages: list[QueuedMessage], cause: str) -> int:
         if messages:
             head = chain.block_number()
-            self._inbox.drop(messages, (head, chain.block_hash(head)), cause)
+            self._store.drop(messages, (head, chain.block_hash(head)), cause)
         return len(messages)
 
-    def _campaign(self, messages: list[Stored]) -> Campaign:
+    def _campaign(self, messages: list[QueuedMessage]) -> Campaign:
         envelope = messages[0].envelope
         return self._deployment.campaign(envelope.address, envelope.chain_id)
 
-    def _call(self, parcel: Parcel) -> Call:
+    def _call(self, transaction: Transaction) -> Call:
         """Its label lets `_record` find the messages again, also after a restart."""
-        messages, envelope = parcel.messages, parcel.messages[0].envelope
-        if parcel.fold:
-            call = parcel.fold
+        messages, envelope = transaction.messages, transaction.messages[0].envelope
+        if transaction.fold:
+            call = transaction.fold
         elif envelope.kind == Kind.CLAIM:
             campaign = self._campaign(messages)
             call = campaign.policy.compute_aggregate_call(
@@ -251,7 +258,7 @@ class Dispatcher:
             return 0
         kind, address, *names = outcome.call.label.split()
         target, anchor = Domain(chain.chain_id, address), (receipt.block_number, receipt.block_hash)
-        self._inbox.mark_sent(target, Kind(kind), map(bytes.fromhex, names), anchor)
+        self._store.mark_sent(target, Kind(kind), map(bytes.fromhex, names), anchor)
         self.gas_used[kind] += receipt.gas_used
         self.carried[kind] += len(names)
         return len(names)
@@ -269,9 +276,9 @@ def _batch_gas(campaign: Campaign, claims: int) -> int:
     return min(limit, MAX_TRANSACTION_GAS)
 
 
-def _without_conflicts(messages: list[Stored]) -> list[Stored]:
+def _without_conflicts(messages: list[QueuedMessage]) -> list[QueuedMessage]:
     """A later spend of the same note waits for the next round, where it is refused for free."""
-    chosen: list[Stored] = []
+    chosen: list[QueuedMessage] = []
     spent: set[int] = set()
     for message in messages:
         ids = {note.id for note in JoinSplit.from_bytes(message.envelope.payload).operation.inputs}

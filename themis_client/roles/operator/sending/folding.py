@@ -26,8 +26,8 @@ from themis_client.roles.operator.deadlines import (
 )
 from themis_client.roles.operator.intake.evaluation import FoldKeys
 from themis_client.roles.operator.intake.pricing import Pricing
-from themis_client.roles.operator.sending.batching import Feed
-from themis_client.roles.operator.state.store import Inbox, Stored
+from themis_client.roles.operator.sending.batching import BatchFeed
+from themis_client.roles.operator.state.store import OperatorStore, QueuedMessage
 from themis_client.roles.operator.witnesses import Witnesses
 
 log = logging.getLogger("themis_client.services")
@@ -49,7 +49,9 @@ _SHRUNK = (
 
 
 class Fold(NamedTuple):
-    messages: list[Stored]
+    """A batch of claims, with the call that admits them."""
+
+    messages: list[QueuedMessage]
     call: Call
 
 
@@ -62,19 +64,25 @@ class _Smaller(NamedTuple):
 
 
 class _UnprovenError(Exception):
-    """Its cause is the batch's own: a damaged claim, or a worker that died of it."""
+    """A batch could not be proven.
 
-    def __init__(self, messages: list[Stored], cause: Exception) -> None:
+    Its cause is the batch's own: a damaged claim, or a worker that died of it.
+    """
+
+    def __init__(self, messages: list[QueuedMessage], cause: Exception) -> None:
         self.messages, self.cause = messages, cause
 
 
-class Folder:
-    """Whatever cannot be folded goes direct. Nothing is dropped here."""
+class FoldBuilder:
+    """Gets batches of claims witnessed and proven.
+
+    Whatever cannot be folded goes direct. Nothing is dropped here.
+    """
 
     def __init__(
-        self, inbox: Inbox, pricing: Pricing, witnesses: Witnesses, key: SigningKey
+        self, store: OperatorStore, pricing: Pricing, witnesses: Witnesses, key: SigningKey
     ) -> None:
-        self._inbox, self._pricing, self._witnesses, self._key = inbox, pricing, witnesses, key
+        self._store, self._pricing, self._witnesses, self._key = store, pricing, witnesses, key
         self._smaller: dict[Domain, _Smaller] = {}
         self.workers: Executor | None = None
         # Where a batch has come to nothing since `folds` last began, and is to be tried again.
@@ -101,13 +109,13 @@ class Folder:
             or self._is_too_late(campaign)
             or (not self._witnesses.may_be_asked(campaign) and self._gives_up(campaign))
         ):
-            self._inbox.stop_folding(campaign.domain)
+            self._store.stop_folding(campaign.domain)
             return False
         # A reorganisation can change the statement that a summary was verified against.
-        self._inbox.stop_folding(campaign.domain, unless_marked=keys.mark)
+        self._store.stop_folding(campaign.domain, unless_under=keys.statement_id)
         return self._witnesses.may_be_asked(campaign)
 
-    def folds(self, campaign: Campaign, feed: Feed) -> Generator[list[Fold], None, None]:
+    def folds(self, campaign: Campaign, feed: BatchFeed) -> Generator[list[Fold], None, None]:
         """Each time, all that are ready after a short wait. Those that lack witnesses are left out.
 
         More batches are taken around each yield, to be prepared while the caller sends. After a
@@ -121,7 +129,7 @@ class Folder:
         def go_on(pending: list[Future[Fold | None]]) -> list[Future[Fold | None]]:
             if unwitnessed or campaign.domain in self.contested or feed.is_over:
                 return [future for future in pending if not future.cancel()]
-            batches = feed.take(keys.mark)
+            batches = feed.take(keys.statement_id)
             return pending + [threads.submit(self._fold, campaign, keys, b) for b in batches]
 
         try:
@@ -141,27 +149,29 @@ class Folder:
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
         if unwitnessed and self._gives_up(campaign):
-            self._inbox.stop_folding(campaign.domain)
+            self._store.stop_folding(campaign.domain)
 
     def none_landed(self, campaign: Campaign) -> None:
         """Every batch of a turn was refused. One stranger rarely manages that; a witness can."""
         if is_pressed(campaign, self._waiting(campaign)):
             self._direct_until[campaign.domain] = time.monotonic() + _DIRECT_FOR
-            self._inbox.stop_folding(campaign.domain)
+            self._store.stop_folding(campaign.domain)
 
-    def unfold(self, campaign: Campaign, message: Stored) -> Stored | None:
+    def unfold(self, campaign: Campaign, message: QueuedMessage) -> QueuedMessage | None:
         """A claim that goes direct after all gets its aggregate. None if it no longer holds."""
         if message.result or not campaign.terms.sealed:
             return message
         claim, _ = split_claim(campaign, message.envelope.payload)
         try:
-            return self._inbox.set_result(
+            return self._store.set_result(
                 message, self._pricing.evaluator(campaign).evaluate(claim)
             )
         except (DecodeError, ProofError):
             return None
 
-    def refused(self, campaign: Campaign, messages: list[Stored], error: ThemisError) -> None:
+    def refused(
+        self, campaign: Campaign, messages: list[QueuedMessage], error: ThemisError
+    ) -> None:
         """The contract would not take their batch."""
         name = getattr(error, "name", "")
         self.contested.add(campaign.domain)
@@ -172,7 +182,7 @@ class Folder:
         else:
             self._go_direct(campaign, messages, name or "no gas")
 
-    def _shrink(self, campaign: Campaign, messages: list[Stored], cause: str) -> None:
+    def _shrink(self, campaign: Campaign, messages: list[QueuedMessage], cause: str) -> None:
         size = min(len(messages) // 2, self.batch_size(campaign))
         self._smaller[campaign.domain] = _Smaller(size, time.monotonic() + _SMALLER_FOR, cause)
         self.contested.add(campaign.domain)
@@ -181,17 +191,17 @@ class Folder:
         smaller = self._smaller.get(campaign.domain)
         return smaller if smaller and time.monotonic() < smaller.until else None
 
-    def _go_direct(self, campaign: Campaign, messages: list[Stored], cause: str) -> None:
+    def _go_direct(self, campaign: Campaign, messages: list[QueuedMessage], cause: str) -> None:
         log.warning("a batch of campaign %s goes direct: %s", campaign.address, cause)
         self.contested.add(campaign.domain)
-        self._inbox.use_up_folds(messages)
+        self._store.use_up_folds(messages)
 
-    def _set_back(self, campaign: Campaign, messages: list[Stored]) -> None:
+    def _set_back(self, campaign: Campaign, messages: list[QueuedMessage]) -> None:
         """It costs them one of their tries, and near the deadline all."""
         if is_pressed(campaign, self._waiting(campaign)):
-            self._inbox.use_up_folds(messages)
+            self._store.use_up_folds(messages)
         else:
-            self._inbox.use_up_folds(messages, 1)
+            self._store.use_up_folds(messages, 1)
 
     def _is_too_late(self, campaign: Campaign) -> bool:
         """Batches that were shrunk to the size of direct ones only add the wait for witnesses."""
@@ -203,12 +213,14 @@ class Folder:
         return time.monotonic() < self._direct_until.get(campaign.domain, 0)
 
     def _waiting(self, campaign: Campaign) -> int:
-        return sum(self._inbox.backlog(campaign.domain, folded=f).claims for f in (False, True))
+        return sum(self._store.backlog(campaign.domain, folded=f).claims for f in (False, True))
 
     def _gives_up(self, campaign: Campaign) -> bool:
         return self._witnesses.give_up(campaign, self._waiting(campaign))
 
-    def _fold(self, campaign: Campaign, keys: FoldKeys, messages: list[Stored]) -> Fold | None:
+    def _fold(
+        self, campaign: Campaign, keys: FoldKeys, messages: list[QueuedMessage]
+    ) -> Fold | None:
         if not self._witnesses.may_be_asked(campaign):
             return None
         try:
@@ -222,7 +234,9 @@ class Folder:
                 return None
             raise _UnprovenError(messages, error) from None
 
-    def _prove(self, campaign: Campaign, keys: FoldKeys, messages: list[Stored]) -> Fold | None:
+    def _prove(
+        self, campaign: Campaign, keys: FoldKeys, messages: list[QueuedMessage]
+    ) -> Fold | None:
         s = keys.statement
         parts = [split_claim(campaign, message.envelope.payload) for message in messages]
         claims, summaries = zip(*parts, strict=True)

@@ -12,6 +12,8 @@ Anchor = tuple[int, bytes]
 
 
 class Course(Enum):
+    """What has happened to the chain since the operator last looked."""
+
     STEADY = auto()
     # The node lacks a block that it had. Until it has one at that height, nothing is known.
     BEHIND = auto()

@@ -11,7 +11,9 @@ from themis_client.storage.database import Database
 
 @dataclass(frozen=True)
 class PeriodPlan:
-    """All that a creation depends on, so that a restart finishes the same one.
+    """The decision to create one period.
+
+    All that a creation depends on, so that a restart finishes the same one.
 
     `shares` has, by account, the share of each order of an advertiser that asked for pacing.
     """

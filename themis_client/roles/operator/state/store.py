@@ -31,7 +31,9 @@ _FOLDS = "EXISTS (SELECT 1 FROM folds WHERE message = id)"
 
 
 @dataclass(frozen=True)
-class Stored:
+class QueuedMessage:
+    """A message in the operator's queue."""
+
     id: int
     name: bytes
     envelope: Envelope
@@ -40,15 +42,18 @@ class Stored:
 
 
 class Backlog(NamedTuple):
+    """How many claims wait in one lane, and the id of the oldest."""
+
     claims: int
     oldest_id: int
 
 
-class Inbox:
+class OperatorStore:
     """A message is `waiting`, `sent` or `dropped`. Its name is unique for its target and kind.
 
-    A claim is in the folded lane while it has a row in `folds`: the `mark` of what its summary was
-    verified against, and how many more `tries` it gets. It never comes back to that lane.
+    A claim is in the folded lane while it has a row in `folds`: in the column `mark` the id of the
+    statement that its summary was verified against, and how many more `tries` it gets. It never
+    comes back to that lane.
     """
 
     def __init__(self, path: str | Path | None) -> None:
@@ -73,7 +78,7 @@ class Inbox:
                 )
         return Lead(self._db, account, chain_ids)
 
-    def find(self, envelope: Envelope, name: bytes) -> Stored | None:
+    def find(self, envelope: Envelope, name: bytes) -> QueuedMessage | None:
         rows = self._db.execute(
             f"SELECT {_STORED} FROM messages WHERE {_TARGET} AND name = ?",
             *_target(envelope),
@@ -81,7 +86,7 @@ class Inbox:
         )
         return _stored(envelope, rows[0]) if rows else None
 
-    def add(self, envelope: Envelope, name: bytes, result: bytes = b"") -> Stored:
+    def add(self, envelope: Envelope, name: bytes, result: bytes = b"") -> QueuedMessage:
         """Queue the message. If its name is taken, queue the first one again and return that."""
         (row,) = self._db.execute(
             "INSERT INTO messages VALUES "
@@ -95,16 +100,20 @@ class Inbox:
         )
         return _stored(envelope, row)
 
-    def add_to_fold(self, envelope: Envelope, name: bytes, mark: bytes, tries: int) -> Stored:
+    def add_to_fold(
+        self, envelope: Envelope, name: bytes, statement_id: bytes, tries: int
+    ) -> QueuedMessage:
         """As `add`, for a claim with a summary. One that was there before keeps its lane."""
         with self._db.transaction():
             is_new = self.state_of(envelope, name) is None
             stored = self.add(envelope, name)
             if is_new:
-                self._db.execute("INSERT INTO folds VALUES (?, ?, ?)", stored.id, mark, tries)
+                self._db.execute(
+                    "INSERT INTO folds VALUES (?, ?, ?)", stored.id, statement_id, tries
+                )
         return stored
 
-    def use_up_folds(self, messages: list[Stored], tries: int = 2**31) -> None:
+    def use_up_folds(self, messages: list[QueuedMessage], tries: int = 2**31) -> None:
         """By default all. A claim that has none left goes direct."""
         with self._db.transaction():
             for message in messages:
@@ -112,13 +121,13 @@ class Inbox:
                 self._db.execute(update, tries, message.id)
                 self._db.execute("DELETE FROM folds WHERE message = ? AND tries <= 0", message.id)
 
-    def stop_folding(self, campaign: Domain, unless_marked: bytes = b"") -> None:
+    def stop_folding(self, campaign: Domain, unless_under: bytes = b"") -> None:
         """The campaign's waiting claims go direct."""
         self._db.execute(
             f"DELETE FROM folds WHERE message IN (SELECT id FROM messages WHERE {_WAITING}) "
             "AND mark != ?",
             *_claims_of(campaign),
-            unless_marked,
+            unless_under,
         )
 
     def backlog(self, campaign: Domain, *, folded: bool) -> Backlog:
@@ -127,7 +136,7 @@ class Inbox:
         ((claims, oldest),) = self._db.execute(query, *_claims_of(campaign), folded)
         return Backlog(claims, oldest or 0)
 
-    def set_result(self, message: Stored, result: bytes) -> Stored:
+    def set_result(self, message: QueuedMessage, result: bytes) -> QueuedMessage:
         """Only the first that is set ever leaves."""
         with self._db.transaction():
             update = "UPDATE messages SET result = ? WHERE id = ? AND result = ?"
@@ -153,26 +162,32 @@ class Inbox:
         )
         return [(Domain(chain_id, at), kind) for kind in Kind for at, its in rows if its == kind]
 
-    def waiting(self, target: Domain, kind: Kind, limit: int) -> list[Stored]:
+    def waiting(self, target: Domain, kind: Kind, limit: int) -> list[QueuedMessage]:
         """Oldest first, without those that are to be folded."""
         return self._oldest(Envelope.to(target, kind, b""), f"NOT {_FOLDS}", limit)
 
-    def to_fold(self, campaign: Domain, mark: bytes, after: int, limit: int) -> list[Stored]:
-        """The waiting claims beyond the id `after` whose summaries were verified under `mark`."""
+    def to_fold(
+        self, campaign: Domain, statement_id: bytes, after: int, limit: int
+    ) -> list[QueuedMessage]:
+        """The waiting claims after that id whose summaries were verified for that statement."""
         marked = "id > ? AND EXISTS (SELECT 1 FROM folds WHERE message = id AND mark = ?)"
-        return self._oldest(Envelope.to(campaign, Kind.CLAIM, b""), marked, limit, after, mark)
+        return self._oldest(
+            Envelope.to(campaign, Kind.CLAIM, b""), marked, limit, after, statement_id
+        )
 
-    def _oldest(self, like: Envelope, condition: str, limit: int, *values: object) -> list[Stored]:
+    def _oldest(
+        self, like: Envelope, condition: str, limit: int, *values: object
+    ) -> list[QueuedMessage]:
         query = f"SELECT {_STORED} FROM messages WHERE {_WAITING} AND {condition} ORDER BY id"
         rows = self._db.execute(f"{query} LIMIT ?", *_target(like), *values, limit)
         return [_stored(like, row) for row in rows]
 
-    def mark(self, messages: list[Stored], state: str, anchor: Anchor) -> None:
+    def mark(self, messages: list[QueuedMessage], state: str, anchor: Anchor) -> None:
         """They wait again if a reorganisation replaces that block."""
         if messages:
             self._mark(messages[0].envelope, [message.name for message in messages], state, anchor)
 
-    def drop(self, messages: list[Stored], anchor: Anchor, cause: str) -> None:
+    def drop(self, messages: list[QueuedMessage], anchor: Anchor, cause: str) -> None:
         if messages:
             self.mark(messages, "dropped", anchor)
             like = messages[0].envelope
@@ -261,5 +276,5 @@ def _claims_of(campaign: Domain) -> tuple[str, str, str]:
     return _target(Envelope.to(campaign, Kind.CLAIM, b""))
 
 
-def _stored(like: Envelope, row: tuple[int, bytes, bytes, bytes]) -> Stored:
-    return Stored(row[0], row[1], replace(like, payload=row[2]), row[3])
+def _stored(like: Envelope, row: tuple[int, bytes, bytes, bytes]) -> QueuedMessage:
+    return QueuedMessage(row[0], row[1], replace(like, payload=row[2]), row[3])

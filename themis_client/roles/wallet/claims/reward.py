@@ -28,6 +28,8 @@ def logged_claim(campaign: Campaign, payout: str) -> Event:
 
 
 class Reward(ABC):
+    """An accepted claim's reward, and the messages that get it paid."""
+
     def __init__(self, campaign: Campaign, keys: PayoutKeys, salt: bytes, blinding: int) -> None:
         self.salt, self._campaign, self._keys, self._blinding = salt, campaign, keys, blinding
 
@@ -66,7 +68,10 @@ class Reward(ABC):
 
 
 class DirectReward(Reward):
-    """It is encrypted in the claim's aggregate."""
+    """The reward of a direct claim.
+
+    It is encrypted in the claim's aggregate.
+    """
 
     def __init__(self, campaign: Campaign, keys: PayoutKeys, salt: bytes) -> None:
         super().__init__(campaign, keys, salt, keys.note_blinding(salt))
@@ -96,7 +101,10 @@ class DirectReward(Reward):
 
 
 class FoldedReward(Reward):
-    """Its payment was queued with the claim, as W = v·G + (w + η)·J."""
+    """The reward of a folded claim.
+
+    Its payment was queued with the claim, as W = v·G + (w + η)·J.
+    """
 
     def __init__(self, campaign: Campaign, keys: PayoutKeys, salt: bytes, note: Point) -> None:
         blinding = (keys.summary_blinding(salt) + keys.summary_shift(salt)) % ORDER

@@ -23,7 +23,9 @@ class ClaimState(StrEnum):
 
 @dataclass(frozen=True)
 class ClaimStatus:
-    """`reward` is in base units: what was paid, or until then what is due at the full rate.
+    """Where one of a wallet's claims stands.
+
+    `reward` is in base units: what was paid, or until then what is due at the full rate.
 
     `error` is what kept this claim from its next step. `deadline` is the chain's time at which the
     state can next change for the worse: claims close, the campaign can fail, or complaints close.

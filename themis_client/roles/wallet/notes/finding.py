@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 
-from themis_client.chain.transport.cache import glance, look_again
+from themis_client.chain.transport.cache import cached_reads, refresh_reads
 from themis_client.chain.transport.rpc import RefusedError
 from themis_client.contracts.note_log import Position, Stretch, read_notes
 from themis_client.contracts.vault import Vault
@@ -42,7 +42,7 @@ class NoteFinder:
 
     def begin(self, vault: Vault) -> None:
         """For a seed that has just been drawn, and so has no note in any block so far."""
-        with glance(object()):
+        with cached_reads(object()):
             last = vault.chain.confirmed_block()
             block_hash = vault.chain.block_hash(last)
             position = Position(last, vault.note_count(last), last)
@@ -51,7 +51,7 @@ class NoteFinder:
 
     def reread(self, vault: Vault, first: int | None = None) -> None:
         """Have `sync` start at that block, by default the vault's first."""
-        look_again()
+        refresh_reads()
         start = VaultScan.before(vault.first_block).position
         start = start if first is None else Position(first - 1, None, first - 1)
         with self._scans.transaction():

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from themis_client.chain.send.collecting import add_to_trail
+from themis_client.chain.send.collecting import note_transaction
 from themis_client.contracts.vault import Vault
 from themis_client.crypto.encoding import ZERO_ADDRESS
 from themis_client.errors import MissingLogsError, NotYetError, RevertError, StateError
@@ -62,7 +62,7 @@ class Spender:
         with self._book.begin_call(payment, timeout):
             self.relay(vault, payment, relay, timeout, Caller())
         for tx_hash in self.end_merge(vault, payment):
-            add_to_trail(bytes.fromhex(tx_hash[2:]))
+            note_transaction(bytes.fromhex(tx_hash[2:]))
 
     def end_merge(self, vault: Vault, merge: PaymentRecord) -> list[str]:
         """Its transaction, unless another operation spent the notes first."""

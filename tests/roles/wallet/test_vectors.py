@@ -26,7 +26,7 @@ from themis_client.crypto.transcript import Domain
 from themis_client.protocol.messages import Kind
 from themis_client.protocol.notes import NoteKeys
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def vector(name):

@@ -128,7 +128,7 @@ def test_a_damaged_row_costs_only_its_own_claim(launch, caplog, column):
     facilitator, claims = run.sandbox.facilitator, new_claims(run, 4)
     for claim in claims:
         facilitator.submit(claim)
-    facilitator._inbox._db.execute(
+    facilitator._store._db.execute(
         f"UPDATE messages SET {column} = ? WHERE id = (SELECT min(id) FROM messages)", b"damaged"
     )
     facilitator.flush()

@@ -8,7 +8,7 @@ from support.campaigns import UNIT, Outbox, orders, unsent_claims
 from support.folding import admit
 from themis_client import ClaimState, Phase, Wallet
 from themis_client.chain.transport import cache as sharing
-from themis_client.chain.transport.cache import aside, glance, look_again
+from themis_client.chain.transport.cache import cached_reads, refresh_reads, uncached
 
 CROWD = 24
 
@@ -108,9 +108,9 @@ def test_wallets_that_stopped_at_different_blocks_share_a_few_scans(themis, view
 def test_when_a_glance_asks_anew(themis, view):
     chain, (miner,) = view.deployment(themis).registries[0].chain, themis.chains
 
-    def lag(reader, *, patient=True, then=lambda: None):
+    def lag(reader, *, reuse_head=True, then=lambda: None):
         """How far behind a reader is, after a block that this process has not heard of."""
-        with glance(reader, patient=patient):
+        with cached_reads(reader, reuse_head=reuse_head):
             chain.block_number()
             miner.mine()
             then()
@@ -118,17 +118,17 @@ def test_when_a_glance_asks_anew(themis, view):
 
     def is_fresh(reader, **how):
         head = hex(miner.block_number())
-        with glance(reader, **how):
+        with cached_reads(reader, **how):
             seen = hex(chain.block_number())
         miner.mine()
         return seen == head
 
-    assert is_fresh("a", patient=True)
-    assert not is_fresh("b", patient=True)
-    assert is_fresh("b", patient=True)  # It has come back.
+    assert is_fresh("a", reuse_head=True)
+    assert not is_fresh("b", reuse_head=True)
+    assert is_fresh("b", reuse_head=True)  # It has come back.
     assert is_fresh("c")
     chain.balance(themis.facilitator.address)
-    assert is_fresh("d", patient=True)  # The process has talked to the node.
+    assert is_fresh("d", reuse_head=True)  # The process has talked to the node.
     assert len(set(lag("e"))) == 2
-    assert len(set(lag("f", then=look_again))) == 1
-    assert len(set(lag("g", then=aside()(lambda: None)))) == 1
+    assert len(set(lag("f", then=refresh_reads))) == 1
+    assert len(set(lag("g", then=uncached()(lambda: None)))) == 1

@@ -16,7 +16,7 @@ from support.servers import http_server
 from support.waiting import until
 from themis_client import Deployment, FacilitatorClient, Phase, anvil, parse_amount
 from themis_client.dev.devnet.control import taking_orders
-from themis_client.dev.devnet.folder import Control, Folder
+from themis_client.dev.devnet.folder import Control, DevnetFiles
 from themis_client.dev.devnet.node import serve_embedded
 
 ADS = "ad,advertiser,event,reward,impressions\ntea,../Tea & Co,view,0.5,1\n"
@@ -167,7 +167,7 @@ def test_it_replaces_no_file_of_anyone_else(processes, tmp_path):
 
 
 def test_only_a_reader_of_the_folder_can_advance(tmp_path):
-    folder, orders = Folder(tmp_path), []
+    folder, orders = DevnetFiles(tmp_path), []
     with taking_orders(folder, lambda: orders.append(1) or {"was": "open"}):
         assert result_of("devnet", "advance", "--dir", tmp_path) == {"was": "open"}
         folder.announce(Control(folder.control().url, "another"))

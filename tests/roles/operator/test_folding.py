@@ -28,7 +28,7 @@ from themis_client.crypto.signing import SigningKey
 from themis_client.proofs import fold
 from themis_client.proofs.signed_claim import payout_of
 from themis_client.roles.operator import witnesses
-from themis_client.roles.operator.state.store import Inbox
+from themis_client.roles.operator.state.store import OperatorStore
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def test_one_record_pins_an_address_over_both_lanes_before_its_note_exists(run, 
     notes, make_note = [], fold.make_note
     monkeypatch.setattr(fold, "make_note", lambda *a: notes.append(a) or make_note(*a))
     with monkeypatch.context() as patch:
-        patch.setattr(Inbox, "add_to_fold", lambda *_: refuse(None))
+        patch.setattr(OperatorStore, "add_to_fold", lambda *_: refuse(None))
         with pytest.raises(errors.ServiceError):
             facilitator.submit(claim)
     assert (facilitator.flush(), notes) == (0, [])

@@ -12,7 +12,7 @@ from support.waiting import until
 from themis_client import Deployment, Facilitator, Keeper, Phase, Registry, errors
 from themis_client.protocol.messages import Kind
 from themis_client.roles.operator import operator as operator_module
-from themis_client.roles.operator.state import store as inbox
+from themis_client.roles.operator.state import store as store
 from themis_client.services.daemons.driver import ChainDriver
 from themis_client.services.daemons.tasks import Tasks
 
@@ -126,9 +126,9 @@ def test_old_messages_are_pruned_a_few_at_a_time_and_claims_stay(themis, databas
     run, facilitator = themis.launch(orders(), USERS).advance_to(Phase.OPEN), themis.facilitator
     run.claim()
     run.collect()
-    (registry,), db = themis.deployment.registries, facilitator._inbox._db
-    monkeypatch.setattr(inbox, "_KEEP_SECONDS", -9)
-    monkeypatch.setattr(inbox, "_CHUNK", 2)
+    (registry,), db = themis.deployment.registries, facilitator._store._db
+    monkeypatch.setattr(store, "_KEEP_SECONDS", -9)
+    monkeypatch.setattr(store, "_CHUNK", 2)
     facilitator._prune_at.clear()
     facilitator.submit(*new_claims(run, 1))
     assert facilitator.send_round(registry) == 1

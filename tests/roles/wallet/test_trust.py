@@ -43,7 +43,7 @@ def test_the_chance_equals_a_count_of_all_draws(colluders, candidates):
 
 
 def test_the_pool_sizes_in_the_guide_pass_and_are_the_least_that_do():
-    guide = (Path(__file__).parents[2] / "docs/pool.md").read_text("utf-8")
+    guide = (Path(__file__).parents[3] / "docs/pool.md").read_text("utf-8")
     rows = re.findall(r"^\| (\d+) \| (\d+) \| (\d+) \| (\d+) \|$", guide, re.M)
     assert len(rows) >= 4
     for seats, k, *least in (map(int, row) for row in rows):

@@ -37,7 +37,7 @@ def round_with_latecomers(run, claims, **options):
     facilitator, waiting = run.sandbox.facilitator, list(claims)
 
     def arrive(_=None):
-        with facilitator._inbox.transaction():  # The round sees both or neither.
+        with facilitator._store.transaction():  # The round sees both or neither.
             for _ in waiting[:2]:
                 facilitator.submit(waiting.pop(0))
 
@@ -87,7 +87,7 @@ def test_a_latecomer_that_was_verified_against_another_statement_is_not_folded(l
 
     def arrive(_):
         name = bytes(12) + bytes.fromhex(payout_of(late.payload)[2:])
-        facilitator._inbox.add_to_fold(late, name, b"another mark", 40)
+        facilitator._store.add_to_fold(late, name, b"another mark", 40)
 
     facilitator.witnesses = [Watching(run.sandbox.validator, arrive)]
     admit(facilitator, *early)
@@ -114,7 +114,7 @@ def test_workers_prove_the_folds_and_none_is_sent_unwitnessed(launch):
 
 def test_batches_that_were_halved_grow_again(launch, monkeypatch):
     run = launch()
-    folder, c = run.sandbox.facilitator._folder, run.campaign
+    folder, c = run.sandbox.facilitator._fold_builder, run.campaign
     folder.refused(c, [None, None], errors.RevertError("out of gas"))
     assert folder.batch_size(c) == 1
     later = folding.time.monotonic() + 3_601

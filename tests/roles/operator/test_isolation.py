@@ -68,7 +68,7 @@ def test_an_old_campaign_that_cannot_be_read_delays_no_period(periods, themis, v
 def test_a_damaged_listing_hides_no_other(periods, themis):
     first = periods.step().start()
     second = periods.next(first).start()
-    periods.facilitator._inbox._db.execute(
+    periods.facilitator._store._db.execute(
         "UPDATE listings SET listing = ? WHERE listing = ?", b"{", first.listing.to_bytes()
     )
     periods.restart()

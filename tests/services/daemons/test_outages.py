@@ -20,7 +20,7 @@ from themis_client import (
     serve_operator,
 )
 from themis_client.common import retrying
-from themis_client.services.daemons import failover as relief
+from themis_client.services.daemons import failover as failover
 
 QUICK = ServiceSettings(workers=1, linger=0, poll_interval=0.05)
 DOWN = {"error": {"code": -32000, "message": "no backend"}}
@@ -51,7 +51,7 @@ def test_a_replica_without_a_working_node_gives_up_the_lead(
     themis_campaign, anvil_node, node, database, monkeypatch, fault
 ):
     for name in ("_TURN", "_STUCK_AFTER", "_OFFER_EVERY"):
-        monkeypatch.setattr(relief, name, 0.5)
+        monkeypatch.setattr(failover, name, 0.5)
     run = themis_campaign(Phase.OPEN, orders=ORDERS, users={})
     sandbox, (claim,) = run.sandbox, new_claims(run, 1)
     sick, healthy = (
