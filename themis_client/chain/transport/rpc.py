@@ -141,7 +141,7 @@ class Rpc:
         self._private = private_parts(url)
 
     @forks.per_process
-    def shared(self) -> ReadCache:
+    def cache(self) -> ReadCache:
         return ReadCache(lambda tag: self._request("eth_getBlockByNumber", (tag, False)))
 
     def request(
