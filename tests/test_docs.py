@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import httpx
 import pytest
 
 import themis_client
@@ -11,8 +12,44 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    def exists(path, section):
+        target = page.parent / path if path else page
+        return target.exists() and (not section or section in sections(target))
+
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+    assert [link for link in links if not exists(*link)] == []
+
+
+def sections(page):
+    headings = re.findall(r"(?m)^#+ (.+)", page.read_text("utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_documented_variables_are_those_that_are_read():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "themis_client").rglob("*.py"))
+    read = {name.removesuffix("_FILE") for name in re.findall(r"THEMIS_[A-Z_]+", source)}
+    page = (ROOT / "docs/environment.md").read_text("utf-8")
+    assert set(re.findall(r"(?m)^\| `(THEMIS_[A-Z_]+)", page)) == read
+
+
+def test_the_documented_metrics_are_those_that_are_served(periods, themis):
+    page = (ROOT / "docs/monitoring.md").read_text("utf-8")
+    of_all, of_operators = (
+        set(re.findall(r"(?m)^\| `(themis_\w+).*?` \| (\w+)", part.lower()))
+        for part in page.split("An issuer has only those")
+    )
+
+    def served(service):
+        with service as url:
+            found = re.findall(r"(?m)^# TYPE (\w+) (\w+)", httpx.get(f"{url}/metrics").text)
+        return {(name, kind) for name, kind in found if not name.endswith("_created")}
+
+    settings = themis_client.ServiceSettings(workers=1)
+    operator = themis_client.serve_operator(
+        periods.facilitator, settings, programme=periods.programme
+    )
+    assert served(operator) == of_all | of_operators
+    assert served(themis_client.serve_issuer(themis.issuer)) == of_all
 
 
 def test_the_readme_lists_every_page():
