@@ -33,9 +33,6 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 @pytest.fixture(scope="session")
 def themis_chain(request: pytest.FixtureRequest) -> Iterator["DevelopmentChain"]:
     """The development chain that the other fixtures run on."""
-    from unittest.mock import patch
-
-    from themis_client.common.proxies import loopback_exemption
     from themis_client.devnet.anvil import anvil
     from themis_client.devnet.development import DevelopmentChain
 
@@ -44,9 +41,7 @@ def themis_chain(request: pytest.FixtureRequest) -> Iterator["DevelopmentChain"]
         yield DevelopmentChain.embedded()
     elif choice == "anvil":
         with anvil() as node:
-            with patch.dict("os.environ", loopback_exemption()):
-                chain = DevelopmentChain.connect(node.url)
-            yield chain
+            yield DevelopmentChain.connect(node.url)
     else:
         yield DevelopmentChain.connect(choice)
 

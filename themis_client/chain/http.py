@@ -32,7 +32,7 @@ class QuickProvider(HTTPProvider):
         self._own = _NodeEndpoint(url, {}, cookies=True)
         super().__init__(url, {"timeout": TIMEOUT}, self._own, exception_retry_configuration=None)
         self._own.headers.update(self.get_request_headers())
-        self._own.auth = get_netrc_auth(url)
+        self._own.auth = get_netrc_auth(url) or self._own.auth
 
     def exchange(self, method: str, params: list[Any], timeout: float) -> Reply:
         """For parameters that are JSON already."""

@@ -132,6 +132,7 @@ def advance(
     as_json: JsonFlag = False,
 ) -> None:
     """Move the oldest campaign that is under way to its next phase, or let time pass."""
+    from themis_client.contracts.terms import Phase
     from themis_client.localnet.control import order_advance
     from themis_client.localnet.folder import Folder
 
@@ -145,18 +146,25 @@ def advance(
         raise InputError("Pass --by or --to, not both.")
     if by is not None and not 0 < by <= _MAX_DAYS * 86_400:
         raise InputError(f"--by is from one second to {_MAX_DAYS} days. Repeat it to go further.")
-    first = result = order(by=by) if by else order(careful=1) if to else order()
+    goal = {"careful": 1, "to": Phase[to.upper()].value} if to else {}
+    first = result = order(by=by) if by else order(**goal)
     while to and result["phase"] in _PHASES[: _PHASES.index(to)]:
-        result = order(careful=1)
+        result = order(**goal)
     show(result | {"was": first["was"]}, as_json)
     if to and result["phase"] != to:
-        raise StateError(f"The campaign is {result['phase']}, not {to}. Advance the next one.")
+        raise StateError(f"The campaign is {result['phase']}, not {to}. Settle it, and advance the next.")
 
 
-def _advance(director: "Director", by: int = 0, careful: int = 0) -> dict[str, Any]:
+def _advance(director: "Director", by: int = 0, careful: int = 0, to: int = 0) -> dict[str, Any]:
     from themis_client.protocol.agenda import moment
 
-    move = director.advance(by=by, may_cancel=not (by or careful))
+    began = director.chain.now()
+    try:
+        move = director.advance(by=by, may_cancel=not (by or careful), to=to)
+    except StateError as error:
+        now = director.chain.now()
+        days = (now - began) / 86_400
+        raise StateError(f"{error} The clock moved {days:.1f} days, to {moment(now)}.") from None
     return {
         "campaigns": [campaign.address for campaign in move.campaigns],
         "was": move.was.name.lower(),

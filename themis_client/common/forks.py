@@ -8,12 +8,14 @@ import atexit
 import os
 import sys
 import threading
+import time
 import weakref
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 _T = TypeVar("_T")
+_IMPORT_SECONDS = 10
 
 _pid, _forks = os.getpid(), 0
 _noticing: "dict[tuple[int, int], threading.RLock]" = {}
@@ -80,6 +82,17 @@ def _free_cached_properties() -> None:
                 vars(member)["lock"] = threading.RLock()
 
 
+def _await_imports() -> None:
+    """A module that another thread is importing would stay locked, and half made, in the child."""
+    locks = getattr(sys.modules.get("_frozen_importlib"), "_module_locks", {})
+    deadline = time.monotonic() + _IMPORT_SECONDS
+    while time.monotonic() < deadline:
+        others = {thread.ident for thread in threading.enumerate()} - {threading.get_ident(), None}
+        if not any(getattr(lock(), "owner", None) in others for lock in locks.copy().values()):
+            return
+        time.sleep(0.01)
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=process)
+    os.register_at_fork(before=_await_imports, after_in_child=process)
     atexit.register(process)  # Before the interpreter closes what the child has never touched.

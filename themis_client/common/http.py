@@ -1,5 +1,6 @@
 """The one HTTP client, for nodes and services alike."""
 
+import base64
 import math
 import os
 import ssl
@@ -10,14 +11,15 @@ from http import HTTPStatus
 from http.cookiejar import DefaultCookiePolicy
 from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.parse import urlsplit
+from urllib.parse import unquote_to_bytes, urlsplit
 
 import requests
 from requests.adapters import HTTPAdapter
 from requests.exceptions import ProxyError
-from urllib3.exceptions import HTTPError
+from urllib3.exceptions import HTTPError, IncompleteRead
 
 from themis_client.common import forks
+from themis_client.common.nesting import load_json
 from themis_client.common.proxies import proxy_for
 from themis_client.errors import InputError
 
@@ -47,6 +49,7 @@ class Endpoint(requests.Session):
         super().__init__()
         self._url, self.trust_env = urlsplit(url), False
         self.headers.update(headers)
+        self.auth = _login(url)
         if not direct and (proxy := proxy_for(url)):
             self.proxies = {"all": proxy}
         if not cookies:
@@ -74,6 +77,14 @@ class Endpoint(requests.Session):
                     raise TimeoutError
         if reply.status_code == HTTPStatus.PROXY_AUTHENTICATION_REQUIRED:
             raise ProxyError(f"The proxy answered {reply.status_code}")
+        # Without a length, only the JSON itself shows that the connection ended too early.
+        is_open_ended = reply.raw.length_remaining is None and not reply.raw.chunked
+        is_json = body.startswith(b"{") or (not body and reply.status_code == HTTPStatus.OK)
+        if is_open_ended and is_json and len(body) <= limit:
+            try:
+                load_json(bytes(body))
+            except (RecursionError, ValueError):
+                raise IncompleteRead(len(body), 1) from None
         return Reply(reply.status_code, reply.headers.get("Retry-After", ""), bytes(body))
 
     def resolve_redirects(self, *_: Any, **__: Any) -> Iterator[Any]:
@@ -111,12 +122,23 @@ class _Adapter(HTTPAdapter):
         trust = {"proxy_ssl_context": self._trust} if proxy.startswith("https:") else {}
         return super().proxy_manager_for(proxy, **settings, **trust)
 
+    def proxy_headers(self, proxy: str) -> dict[str, str]:
+        token = base64.b64encode(b":".join(_login(proxy) or ())).decode()
+        return {"Proxy-Authorization": f"Basic {token}"} if token else {}
+
     def build_connection_pool_key_attributes(self, *args: Any, **kwargs: Any) -> Any:
         host, pool = super().build_connection_pool_key_attributes(*args, **kwargs)
         return host, {**pool, "ssl_context": self._trust} if self._trust else pool
 
     def cert_verify(self, *_: Any, **__: Any) -> None:
         """The context verifies. This would add the library's own authorities to it."""
+
+
+def _login(url: str) -> Any:
+    """A URL's user and password as bytes. The library would encode text as Latin-1, or fail."""
+    parts = urlsplit(url)
+    login = unquote_to_bytes(parts.username or ""), unquote_to_bytes(parts.password or "")
+    return login if any(login) else None
 
 
 def _trust() -> ssl.SSLContext:

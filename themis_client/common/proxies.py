@@ -16,6 +16,8 @@ _SCHEMES = {
     "socks5": "socks5h",
     "socks5h": "socks5h",
 }
+# The host and port of each server that this process runs itself. No proxy could reach them.
+own_servers: set[str] = set()
 
 
 def proxy_for(url: str) -> str | None:
@@ -23,7 +25,7 @@ def proxy_for(url: str) -> str | None:
     host, port = parts.hostname or "", parts.port or (443 if parts.scheme == "https" else 80)
     proxy = proxies.get(parts.scheme) or proxies.get("all")
     entries = proxies.get("no", "").lower().replace(",", " ").split()
-    if not proxy or any(_exempts(entry, host, port) for entry in entries):
+    if not proxy or parts.netloc in own_servers or any(_exempts(entry, host, port) for entry in entries):
         return None
     if not getproxies_environment() and proxy_bypass(host):  # The system's own settings.
         return None

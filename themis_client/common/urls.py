@@ -8,6 +8,7 @@ from themis_client.common.retrying import may_pass
 
 _SHORTEST_SECRET = 6
 _UNVERIFIED = re.compile(r"certificate verify failed: ([a-zA-Z -]+)|CertificateError")
+_HANDSHAKE = re.compile(r"\[SSL: (\w*(?:ALERT|UNRECOGNIZED_NAME|UNSUPPORTED_PROTOCOL)\w*)\]")
 _PROXY = re.compile(r"ProxyError|SOCKS|Proxy(Scheme|URL)")
 _PROXY_STATUS = re.compile(r"(?:Tunnel connection failed:|The proxy answered) ([0-9]{3})")
 _SOCKS_LOGIN = re.compile(r"SOCKS5 authentication")
@@ -46,8 +47,12 @@ def silence(error: Exception, *, has_answered: bool) -> Silence:
     """Why a request failed, without the error's own text. A peer that answered once may be back."""
     text = f"{type(error).__name__} {error}"
     is_absent = not has_answered and bool(_ABSENT.search(text))
+    whose = "the proxy's" if "ProxyError" in text else "its"
+    if found := _HANDSHAKE.search(text):
+        remedy = "Check that it has a certificate for this name, and what it asks of clients."
+        return Silence(f"{whose} TLS handshake failed: {found[1]}", not has_answered, remedy)
     if found := _UNVERIFIED.search(text):
-        cause = f"its TLS certificate is not trusted: {(found[1] or 'wrong name').strip()}"
+        cause = f"{whose} TLS certificate is not trusted: {(found[1] or 'wrong name').strip()}"
         return Silence(cause, True, "Mend the certificate, or name its authority in SSL_CERT_FILE.")
     if _PROXY.search(text):
         remedy = "Check the proxy, and the variables HTTPS_PROXY, HTTP_PROXY, ALL_PROXY, NO_PROXY."

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from themis_client.common.proxies import own_servers
 from themis_client.errors import ChainError
 
 _START_SECONDS = 60
@@ -77,7 +78,10 @@ def anvil(
         )
         stack.enter_context(watchdog)
         stack.callback(_end, watchdog)
-        yield AnvilNode(_await_url(node), node.pid)
+        url = _await_url(node)
+        own_servers.add(host := url.removeprefix("http://"))
+        stack.callback(own_servers.discard, host)
+        yield AnvilNode(url, node.pid)
 
 
 def _await_url(node: subprocess.Popen[bytes]) -> str:

@@ -20,8 +20,12 @@ from themis_client.planning.limits import MAX_BUDGET
 from themis_client.planning.plan import Order
 
 MAX_ADS_BYTES = 64 * 2**20
-_STATUS_HEADINGS = ("status", "state", "adstatus", "adstate", "delivery", "addelivery")
-_NOT_RUNNING = ("paused", "removed", "deleted", "disabled", "archived", "inactive", "disapproved")
+_STATUS_HEADINGS = ("status", "state", "delivery")
+_NOT_RUNNING = re.compile(
+    r"(?<![a-z])(?:paused|removed|deleted|disabled|archived|inactive|disapproved|rejected|stopped"
+    r"|suspended|ended|expired|completed|off|not.(?:eligible|delivering|serving))(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 def read_ads(
@@ -87,8 +91,8 @@ def _is_json(decoder: Decoder) -> bool:
 def _note_stopped_ads(table: Table) -> None:
     """A platform's report also lists the ads that no longer run there."""
     for at, heading in enumerate(table.header):
-        rows = table.rows() if fold(shown(heading)) in _STATUS_HEADINGS else ()
-        if stopped := [number for number, cells in rows if fold(shown(cells[at])) in _NOT_RUNNING]:
+        rows = table.rows() if fold(shown(heading)).endswith(_STATUS_HEADINGS) else ()
+        if stopped := [number for number, cells in rows if _NOT_RUNNING.search(shown(cells[at]))]:
             table.source.note(
                 f"the column {quote(shown(heading))} is not read, so ads that it shows as "
                 f"stopped are ordered too: {len(stopped):,}, from row {stopped[0]}; delete those "

@@ -21,7 +21,8 @@ _TOTAL = (
 )
 # "Total", "Total: Account", "Total (3 ads)", "Total of 3", "Shop Total", and a copyright line.
 _SUMMARY = re.compile(
-    rf"\W*{_TOTAL}(?:\W*|\s*[:：(].*|\s+(?:of|for|[-–—]) .*)"
+    rf"(?P<plain>\W*{_TOTAL}(?:\W*|\s*[:：(].*|\s+(?:of|for|[-–—]) .*))"
+    rf"|(?:{_TOTAL}|all) (?:views|clicks|impressions|events|ads|advertisers|campaigns)"
     r"|.* (?:total|ergebnis|итог)|(?:©|copyright ).*",
     re.IGNORECASE,
 )
@@ -33,7 +34,11 @@ _ERROR_VALUE = re.compile(
     r"|ZAHL|NOM|NOMBRE|NOME|VALEUR|VALOR|VALORE|RIF|ИМЯ|ЗНАЧ|ССЫЛКА)[!?])|Err:5\d\d"
 )
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+(?:1[1-9]|[2-9]\d)|\d[.,]\d+e\+\d\d")
-_MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+_MONTH = (
+    r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|mär|mai|okt|dez|janv|févr|mars|avr"
+    r"|juin|juil|août|sept|déc|ene|abr|ago|dic|fev|set|out|gen|mag|giu|lug|ott|mrt|mei|maj"
+    r"|янв|фев|мар|апр|май|июн|июл|авг|сен|окт|ноя|дек)\.?"
+)
 
 # What to look for, and what it means. Each pattern is searched for in the value.
 _IN_TEXT = {
@@ -43,16 +48,18 @@ _IN_TEXT = {
     r"&(?:amp|quot|apos|lt|gt|nbsp|#\d+|#x[0-9a-fA-F]+);": "holds an undecoded HTML entity",
     r"^=[A-Z]+[(\d]": "looks like a formula, which is not worked out; paste its value",
     r"^'(?:[-+=@]|[\d.]+$)": "starts with an apostrophe that an export may have added",
-    r"^(?:\(not set\)|\(blank\)|\(other\)|N/A|n/a|NaN|nan|NULL|null|None|undefined|\\N)$": (
+    r"^(?:\(not set\)|\(blank\)|\(other\)|N/A|n/a|<?NA>?|Na[NT]|nan|NULL|null|None|undefined"
+    r"|\\N|<nil>|\(null\)|\(none\))$": (
         "may stand for a missing value; empty the cell if it does"
     ),
 }
 _IN_IDS = {
-    rf"^(?:\d\d?-{_MONTH}(?:-\d+)?|{_MONTH}-\d\d|\d\d?[./]\d\d?[./]\d{{4}}"
-    r"|[\d-]{10} 00:00:00)$": (
+    rf"^(?:\d\d?[-./ ] ?{_MONTH}(?:[-/ ]\d+)?|{_MONTH}[-/ ]\d\d"
+    r"|(?:\d\d?|\d{4})([-./])\d\d?\1(?:\d\d?|\d{4})(?:[ T]0?0:00(?::00)?)?"
+    r"|(?:\d+[年月日년월일] ?){2,3})$": (
         "may be an id that a spreadsheet made a date; format the column as text"
     ),
-    r"^(?:\d+[.,]00?|\d{1,3}(?:,\d{3})+|\d(?:[.,]\d+)?E[-+]\d\d)$": (
+    r"^(?:\d+[.,]00?|\d{1,3}(?:[,.'’\s]\d{3})+(?:[.,]00?)?|\d(?:[.,]\d+)?E[-+]\d\d)$": (
         "may be an id that was formatted as a number; format the column as text"
     ),
     r"^[1-9]\d{14}0+$": "may have lost its last digits in a spreadsheet, which keeps 15",
@@ -70,6 +77,11 @@ _DOUBTS = {
 def is_summary_label(text: str) -> bool:
     """Whether a trimmed cell reads like the label of a total or a footer."""
     return len(text) <= _MAX_LABEL and bool(_SUMMARY.fullmatch(text))
+
+
+def is_plain_total(label: str) -> bool:
+    """Whether it says Total and names nothing, as a product such as "Colgate Total" does."""
+    return bool((match := _SUMMARY.fullmatch(label)) and match["plain"])
 
 
 def is_dashes(text: str) -> bool:

@@ -80,10 +80,11 @@ class Director:
         self._await(is_ready)
         return self._campaigns(Phase.OPEN)
 
-    def advance(self, *, by: int, may_cancel: bool) -> Move:
+    def advance(self, *, by: int, may_cancel: bool, to: int = 0) -> Move:
         """Let `by` seconds pass, or with none end the phase of the oldest period that is under way.
 
         Unless it `may_cancel`, it raises StateError in place of passing a deposit's deadline.
+        A period that has reached the phase `to` stays as it is.
         """
         with self._lock:
             self.await_opening()
@@ -95,7 +96,7 @@ class Director:
             was = min(campaign.phase() for campaign in parts)
             if by:
                 self._travel(self.chain.now() + by, may_cancel)
-            else:
+            elif not to or was < to:
                 due = [campaign for campaign in parts if campaign.phase() == was]
                 for campaign in due:
                     self._leave(campaign, was, may_cancel)

@@ -71,7 +71,11 @@ class _Client:
                     raise ServiceError(message) from None
                 continue
             self._has_answered = True
+            tries.asked = asked_pause(reply.retry_after)
             if reply.status < 300:
+                if reply.retry_after and not reply.body.startswith(b"{"):
+                    problem, remedy = "it sent a page that asks to come back later", ""
+                    continue
                 if len(reply.body) > limit:
                     raise ServiceError(f"{self._label} sent too long a reply. Check the URL.")
                 return reply.body
@@ -79,14 +83,15 @@ class _Client:
             if not may_pass(reply.status) or isinstance(refusal, LimitError | NotYetError):
                 raise refusal
             problem, remedy = str(refusal).removesuffix(" Check its URL.").rstrip("."), ""
-            tries.asked = asked_pause(reply.retry_after)
         remedy = remedy or "Repeat the call later."
         raise ServiceError(f"{self._label} is busy or down ({problem}). {remedy}")
 
     def _without_secrets(self, body: bytes) -> bytes:
-        """A proxy may quote the URL, which can hold a key."""
+        """A proxy may quote the URL, which can hold a key. A service's own words are kept."""
+        is_own = b'"revert"' in body
         for part in self._private:
-            body = body.replace(part, b"...")
+            if not (is_own and part.isalpha()):
+                body = body.replace(part, b"...")
         return body
 
     def _field(self, body: bytes, name: str, read: Any) -> Any:

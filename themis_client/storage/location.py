@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from urllib.parse import unquote
 
 from themis_client.errors import InputError
 
@@ -11,13 +12,14 @@ Location = str | Path
 _HOST = r"(?:[^@/?:,\[\]]*|\[[^@/?\]]+\])(?::(?:\d|%3\d)*)?"
 _URL = re.compile(
     rf"postgres(?:ql)?://(?![^@/]*[?&]\w*password=[^@/]*@)(?P<user>[^@/]*@)?+"
-    rf"(?P<hosts>{_HOST}(?:,{_HOST})*)(?P<name>/[^?]*)?(?:\?(?:[\w%]+=.*)?)?"
+    rf"(?P<hosts>{_HOST}(?:,{_HOST})*)(?P<name>/[^?]*)?(?:\?(?P<options>[\w%]+=.*)?)?"
 )
 # Any other URL, one that went through `Path`, or libpq's other way to name a database.
 _NOT_A_PATH = re.compile(
     r"://|postgres(ql)?(\+\w+)?:[/\\]|(^|\s)(password|dbname|host|service)\s*=", re.I
 )
-_SECRETS = re.compile(r"(?<=:[/\\])([/\\]?[^/\\:\s]*:)\S*(?=@)|(password\s*=\s*)\S+", re.I)
+_SECRETS = re.compile(r"(?<=:[/\\])([/\\]?[^/\\:\s]*:)\S*(?=@)|(password\s*(?:=|%3D)\s*)\S+", re.I)
+_STRAY_PASSWORD = re.compile(r"(pass(word|wd)?|pwd)\s*=", re.I)
 BAD_URL = (
     "A database is a file, or a URL like postgresql://user@host:5432/name, given as text and not "
     "as a Path. Percent-encode any special character in it, or put the password in "
@@ -37,7 +39,12 @@ def is_url(location: Location | None) -> bool:
 
 
 def _is_clear(url: re.Match[str]) -> bool:
-    """An @ in a database's name can also be the end of a password that has a / in it."""
+    """Whether a password can only be where libpq reads one, since errors quote the other parts."""
+    options = [o for o in (url["options"] or "").split("&") if not re.match("(ssl)?password=", o)]
+    parts = [(url["user"] or "").partition(":")[0], url["hosts"], url["name"] or "", *options]
+    if any(_STRAY_PASSWORD.search(unquote(unquote(part))) for part in parts):
+        return False
+    # An @ in a database's name can also be the end of a password that has a / in it.
     has_port = ":" in url["hosts"].rpartition("]")[2]
     return "@" not in (url["name"] or "") or has_port == (":" in (url["user"] or ""))
 

@@ -2,7 +2,9 @@
 
 import logging
 import os
+import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -24,8 +26,9 @@ logging.getLogger("psycopg.pool").addFilter(lambda r: not str(r.threadName).star
 class _Connections(ConnectionPool[Connection]):
     """psycopg's pool, but a caller learns at once why it cannot connect. It never sees the URL."""
 
-    def __init__(self, server: Server, size: int) -> None:
-        self._server = server
+    def __init__(self, server: Server, size: int, owner: object) -> None:
+        self._server, self._is_connecting = server, False
+        weakref.finalize(owner, self._end, forks.process()).atexit = False
         # When the last attempt that failed began, and its error.
         self._failed: tuple[float, ThemisError] | None = None
         super().__init__(
@@ -40,12 +43,14 @@ class _Connections(ConnectionPool[Connection]):
         )
 
     def connect(self, *_: object) -> Connection:
-        began = time.monotonic()
+        began, self._is_connecting = time.monotonic(), True
         try:
             return self._server.connect()
         except ThemisError as error:
             self._failed = began, error
             raise
+        finally:
+            self._is_connecting = False
 
     def take(self) -> Connection:
         self.open()
@@ -55,20 +60,43 @@ class _Connections(ConnectionPool[Connection]):
                 return self.getconn(0.1)
             if (failed := self._failed) and failed[0] >= began:
                 raise type(failed[1])(*failed[1].args)
+        if self._is_connecting:
+            raise self._server.failure(f"no host answered in {BUSY_SECONDS} s")
         raise StorageError(
             f"No connection to {self._server.name} came free in time. Try again, or raise "
             "THEMIS_DATABASE_CONNECTIONS."
         )
+
+    def _end(self, process: int) -> None:
+        """In a new thread, since the garbage collector can call this in one of the pool's own."""
+        if process == forks.process():
+            threading.Thread(target=self.close, name=_NAME, daemon=True).start()
 
     def __del__(self) -> None:
         """It would wait for threads that a forked or ending process no longer runs."""
 
 
 class Pool:
-    _connections = forks.per_process(lambda pool: _Connections(pool._server, pool._size))
+    _connections = forks.per_process(lambda pool: _Connections(pool._server, pool._size, pool))
+    # Since when each borrower has waited for its first answer, by its thread.
+    _waits = forks.per_process(lambda _: dict[int, float]())
 
     def __init__(self, server: Server) -> None:
         self._server, self._size = server, _size()
+
+    def longest_wait(self) -> float:
+        """The seconds for which a borrower has now been without its first answer."""
+        now = time.monotonic()
+        return now - min(self._waits.copy().values(), default=now)
+
+    @contextmanager
+    def _waiting(self) -> Iterator[None]:
+        waits, thread = self._waits, threading.get_ident()
+        waits[thread] = time.monotonic()
+        try:
+            yield
+        finally:
+            waits.pop(thread, None)
 
     @contextmanager
     def borrowed(
@@ -81,10 +109,12 @@ class Pool:
         """
         connections, failure = self._connections, None
         for _ in range(_TRIES):
-            connection = connections.take()
+            with self._waiting():
+                connection = connections.take()
             try:
                 try:
-                    ((is_unfit, *_),), rows = first(connection)
+                    with self._waiting():
+                        ((is_unfit, *_),), rows = first(connection)
                 except StorageError as error:
                     if not connection.closed:  # Otherwise it may have ended while it was idle.
                         raise

@@ -6,6 +6,7 @@ import threading
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache
 from typing import Any
 
 from psycopg.pq import TransactionStatus
@@ -16,7 +17,7 @@ from themis_client.storage.engine import BUSY_SECONDS, forked_inside
 from themis_client.storage.pool import Pool
 from themis_client.storage.replication import UNPREPARED, preparation
 from themis_client.storage.schemas import Schema, SqliteOnly
-from themis_client.storage.server import Connection, Server
+from themis_client.storage.server import Connection, Server, is_pooled
 
 # The server takes its seat from a holder that is silent for so many seconds.
 SEAT_SECONDS = 15.0
@@ -40,11 +41,12 @@ _DURABLE = (
     "WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END"
 )
 
-_engines: dict[object, "Postgres"] = {}
+_engines: "weakref.WeakValueDictionary[object, Postgres]" = weakref.WeakValueDictionary()
 
 
+@lru_cache(maxsize=4)
 def connect(url: str, schema: Schema) -> "Postgres":
-    """All in this process share one pool, which outlives them so that the next opens at once."""
+    """All in this process share one pool. The last few outlive their users, to open again at once."""
     key = url, schema
     return _engines.get(key) or _engines.setdefault(key, Postgres(url, schema))
 
@@ -64,7 +66,8 @@ class Postgres:
     def __init__(self, url: str, schema: Schema) -> None:
         self._space = "themis_" + schema.kind.replace("-", "_")
         self._server = Server(url, schema.kind)
-        self._pool, self.name, self._is_prepared = Pool(self._server), self._server.name, False
+        self._pool, self.name = Pool(self._server), self._server.name
+        self._is_prepared = self._server.wants_standby  # Only a writer can prepare the tables.
         settings = {
             "search_path": self._space,
             "lock_timeout": f"{BUSY_SECONDS}s",
@@ -124,9 +127,15 @@ class Postgres:
         return int.from_bytes(digest[:8]) >> 1
 
     def version(self) -> int:
-        query = "SELECT tablename FROM pg_tables WHERE schemaname = ?"
-        tables = self.execute(query, [self._space])
-        if tables and ("version",) not in tables:
+        rows = self.execute(
+            "SELECT tablename, has_schema_privilege(oid, 'USAGE') FROM pg_namespace "
+            "LEFT JOIN pg_tables ON schemaname = nspname WHERE nspname = ?",
+            [self._space],
+        )
+        if rows and not rows[0][1]:
+            raise self._server.failure(f"permission denied for USAGE of the schema {self._space}")
+        tables = [table for table, _ in rows if table]
+        if tables and "version" not in tables:
             raise StorageError(
                 f"Cannot use {self.name}: its schema {self._space} holds other data. Check the URL."
             )
@@ -165,7 +174,8 @@ class Postgres:
         self.execute("INSERT INTO version VALUES (?)", [version])
 
     def seat(self, names: Sequence[str]) -> "_Seat":
-        return _Seat(self, self._server, sorted(self._key("seat", name) for name in names))
+        keys = sorted(self._key("seat", name) for name in names)
+        return _Seat(self, self._server, self._pool, keys)
 
     def release(self) -> None:
         """The pool closes the connections that stay idle."""
@@ -178,8 +188,8 @@ class _Seat:
     writes nothing and holds no snapshot, so it does not hold up vacuuming.
     """
 
-    def __init__(self, engine: Postgres, server: Server, keys: Sequence[int]) -> None:
-        self._engine, self._server, self._keys = engine, server, keys
+    def __init__(self, engine: Postgres, server: Server, pool: Pool, keys: Sequence[int]) -> None:
+        self._engine, self._server, self._pool, self._keys = engine, server, pool, keys
         self._connection: Connection | None = None
         self._held = ExitStack()
 
@@ -204,7 +214,7 @@ class _Seat:
                 )
             failing.pop_all()
         left = threading.Event()
-        beat = threading.Thread(target=self._beat, args=(left,), name="seat", daemon=True)
+        beat = threading.Thread(target=self._beat, args=(connection, left), name="seat", daemon=True)
         beat.start()
         self._held.callback(beat.join)
         self._held.callback(self._unlock, connection)
@@ -229,11 +239,15 @@ class _Seat:
     def _unlock(self, connection: Connection) -> None:
         """To close it would free them too, but only a moment after `leave` has returned."""
         with suppress(StorageError):
-            self._server.run(connection, "ROLLBACK")
+            if connection.pgconn.transaction_status != TransactionStatus.IDLE:
+                self._server.run(connection, "ROLLBACK")
 
-    def _beat(self, left: threading.Event) -> None:
+    def _beat(self, connection: Connection, left: threading.Event) -> None:
         while not left.wait(SEAT_SECONDS / 5) and self.is_held():
-            pass
+            # A pooler that pauses holds back every query until this transaction ends.
+            if is_pooled(connection) and self._pool.longest_wait() > SEAT_SECONDS:
+                self._unlock(connection)
+                return
 
 
 def _translate(statement: str) -> str:

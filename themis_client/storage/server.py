@@ -40,12 +40,27 @@ _MADE_READ_ONLY = """(
     AND setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database()))
     AND setrole IN (0, quote_ident(session_user)::regrole)
     ORDER BY setrole DESC, setdatabase DESC LIMIT 1) IS TRUE"""
+# A pooler's session keeps such a default after it is lifted. Once ended, it is replaced.
+_END_IF_OUTDATED = f"""SELECT pg_terminate_backend(pg_backend_pid()) FROM pg_settings
+    WHERE name = 'default_transaction_read_only' AND setting = 'on'
+    AND source IN ('global', 'database', 'user', 'database user') AND NOT {_MADE_READ_ONLY}"""
+_STANDBY = ("read-only", "standby")
+_TARGETS = ("any", "read-write", "primary", "prefer-standby", *_STANDBY)
 _REMEDIES = {
+    r"(Peer|Ident) authentication": (
+        "Run as the system user of that name, map yours in pg_ident.conf, or connect another way."
+    ),
+    r"(certificate|GSSAPI|SSPI) authentication": "Check the user and its certificate or ticket.",
+    r"outdated session": "Try again, or run RECONNECT on the pooler to replace them all.",
     r"authentication failed|no password|role .* does not": "Check the user and the password.",
     r"database .* does not exist|no such database": "Create the database, or correct its name.",
     r"pg_hba": "Allow this user and machine in the server's pg_hba.conf.",
     r"permission denied|must be owner": "Grant the user that right.",
-    r"read-only": "Name the primary in the URL, or wait until a standby is promoted.",
+    r"relation .* does not exist": "Check that the user has USAGE on its schema.",
+    r"read-only": (
+        "Name the primary in the URL, or wait until a standby is promoted. To only read, add "
+        "target_session_attrs=standby to the URL, or =read-only if the server is no standby."
+    ),
     r"too many|connection slots|no more connections": (
         "Allow more connections there, or lower THEMIS_DATABASE_CONNECTIONS."
     ),
@@ -53,7 +68,7 @@ _REMEDIES = {
     r"certificate|\bSSL\b(?! SYSCALL| connection has)": "Check sslmode and the certificates.",
     r"due to (lock|statement) timeout|deadlock": "Try again.",
     r"No space left": "Free some of the server's disk.",
-    r"refused|timeout expired|resolve|No such file|No route|unreachable": (
+    r"refused|timeout expired|no host answered|resolve|No such file|No route|unreachable": (
         "Check the host and port, and that the server runs."
     ),
     r"closed|terminat|is lost|system is (starting|shutting|in rec)": "Try again once it is back.",
@@ -66,12 +81,14 @@ class Server:
     def __init__(self, url: str, kind: str) -> None:
         self.name = f"the {kind} database {shown(url)}"
         self._given = _parse(url)
-        self._wants_standby = self._given.get("target_session_attrs") in ("read-only", "standby")
+        if (target := self._given.get("target_session_attrs", "any")) not in _TARGETS:
+            raise InputError(f"In the URL, target_session_attrs is one of {', '.join(_TARGETS)}.")
+        self.wants_standby = target in _STANDBY
         options = self._given.get("options", os.environ.get("PGOPTIONS", ""))
         is_overridden = "default_transaction_read_only" in options
         read_only = _READ_ONLY if is_overridden else f"{_READ_ONLY} OR {_MADE_READ_ONLY}"
         # SQL that is true if a connection should be given up for one to another server.
-        self.is_unfit = "false" if self._wants_standby else read_only
+        self.is_unfit = "false" if self.wants_standby else read_only
 
     def connect(self) -> Connection:
         causes = []
@@ -131,7 +148,7 @@ class Server:
             if o.val and o.keyword.decode() in wanted
         }
         parameters = _DEFAULTS | filled | {"password": password} | self._given
-        if not self._wants_standby:
+        if not self.wants_standby:
             parameters["target_session_attrs"] = "any"
         return {name: value for name, value in parameters.items() if value is not None} | {
             "client_encoding": "utf8"
@@ -144,14 +161,27 @@ class Server:
             connection.execute("BEGIN")  # A pooler in statement mode refuses this.
             ((is_unfit, pid),) = connection.execute(f"SELECT {self.is_unfit}, pg_backend_pid()")
             connection.commit()
-            if is_unfit:
-                raise psycopg.OperationalError("it is read-only")
             if pid == connection.info.backend_pid:  # A pooler makes up a number of its own.
                 connection.prepare_threshold = 2
+            elif is_unfit:
+                _end_if_outdated(connection)
+            if is_unfit:
+                raise psycopg.OperationalError("it is read-only")
         except BaseException:
             connection.close()
             raise
         return connection
+
+
+def is_pooled(connection: Connection) -> bool:
+    return connection.prepare_threshold is None
+
+
+def _end_if_outdated(connection: Connection) -> None:
+    try:
+        connection.execute(_END_IF_OUTDATED)
+    except psycopg.errors.AdminShutdown:
+        raise psycopg.OperationalError("the pooler lent an outdated session, read-only") from None
 
 
 def _drop_after_fork(connection: Connection) -> None:
