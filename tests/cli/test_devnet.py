@@ -102,6 +102,7 @@ def follow_in_the_third_period(processes, devnet, command):
     assert "must deposit (1 of 4 have not)" in error_of("wallet", "claim", **env)
     refusal = error_of("devnet", "advance", "--to", "settled")
     assert f"waits for the deposit of {env['SPARE']}" in " ".join(refusal.split())
+    assert "The clock moved 0.0 days" in " ".join(refusal.split())
     assert newest_campaign(devnet).phase() == Phase.SETUP
     processes.themis(*(Template(word).substitute(env) for word in command[1:]), **env)
 
@@ -113,10 +114,14 @@ def test_an_advertiser_that_stays_away_is_named_and_can_be_readmitted(processes,
     (tmp_path / "ads.csv").write_text(ADS)
     options = "--facilitator", env["FACILITATOR"], "--out", "devnet/proposals/tea.json"
     result_of("advertiser", "propose", "ads.csv", *options, **env)
+    for _ in range(2):
+        assert result_of("devnet", "advance", "--to", "tallying")["phase"] == "tallying"
     result_of("devnet", "advance", "--to", "settled")
     moved = invoke("devnet", "advance", "--json")
     assert json.loads(moved.stdout)["phase"] == "cancelled"
     assert f"facilitator readmit {env['SPARE']}" in " ".join(moved.stderr.split())
+    late = invoke("advertiser", "deposit", env["THEMIS_FACILITATOR_URL"], "ads.csv", **env)
+    assert f"facilitator readmit {env['SPARE']}" in " ".join(late.stderr.split())
     assert len(result_of("facilitator", "left-out", **env)["left_out"]) == 1
     assert result_of("facilitator", "readmit", env["SPARE"], **env)["left_out"] == []
     result_of("devnet", "advance")

@@ -138,8 +138,9 @@ def test_a_value_that_is_lost_is_refused(read, row, cause):
         ("13", "'+1 free", None, "apostrophe"),
         ("13", "=A1&B1", None, "formula"),
         ("(not set)", "", None, "missing value"),
-        ("1-Mar", "", None, "made a date"),
-        ("13.0", "", None, "formatted as a number"),
+        ("<NA>", "", None, "missing value"),
+        *[(ad, "", None, "made a date") for ad in ("1-Mar", "03/01/24", "01. Mrz", "3月1日")],
+        *[(ad, "", None, "formatted as a number") for ad in ("13.0", "1.234.567", "1 234.00")],
         ("238456789012345000", "", None, "lost its last digits"),
     ],
 )
@@ -154,8 +155,22 @@ def test_ordinary_text_has_no_note(read, title):
     assert (orders[2].slot.title, notes) == (title, "")
 
 
-def test_ads_that_the_platform_has_stopped_are_noted(read):
-    orders, notes = read(REPORT.replace("On,Shop,12", "Paused,Shop,12"))
+def test_a_total_of_one_event_is_noted(read):
+    orders, notes = read(REPORT + "On,Shop,11,9,click\nOn,Shop,Everything,1000,view")
+    assert len(orders) == 4 and "row 5, 'Everything'" in notes and "other view rows" in notes
+
+
+@pytest.mark.parametrize(("ad", "impressions"), [("Colgate Total", 1000), ("Total", 300)])
+def test_a_product_or_a_match_with_one_row_is_only_noted(read, ad, impressions):
+    orders, notes = read(f"{REPORT}On,Shop,{ad},{impressions},view")
+    assert orders[2].slot.ad == ad and "row 4 is read as data" in notes
+
+
+@pytest.mark.parametrize("heading", ["Ad status", "Ad group status", "effective_status"])
+@pytest.mark.parametrize("status", ["Paused", "Campaign paused", "ADSET_PAUSED"])
+def test_ads_that_the_platform_has_stopped_are_noted(read, heading, status):
+    report = REPORT.replace("Ad status", heading)
+    orders, notes = read(report.replace("On,Shop,12", f"{status},Shop,12"))
     assert orders == ORDERS and "stopped are ordered too: 1, from row 3" in notes
 
 

@@ -2,10 +2,12 @@
 
 import asyncio
 import gc
+import importlib
 import json
 import multiprocessing
 import os
 import socketserver
+import sys
 import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -89,6 +91,14 @@ def ids(db):
 
 def sends(lead):
     return bool(lead.run(lambda: True))
+
+
+def test_a_fork_waits_for_another_thread_s_import(tmp_path, monkeypatch):
+    (tmp_path / "slow_module.py").write_text("import time\ntime.sleep(0.3)\nVALUE = 7")
+    monkeypatch.syspath_prepend(tmp_path)
+    threading.Thread(target=importlib.import_module, args=["slow_module"]).start()
+    until(lambda: "slow_module" in sys.modules)
+    assert forked(lambda: importlib.import_module("slow_module").VALUE)() == 7
 
 
 def test_workers_share_wallets_that_were_opened_before_them(database):

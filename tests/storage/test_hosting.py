@@ -1,10 +1,12 @@
 """PostgreSQL as people host it: behind poolers, with standbys and subscribers, at any URL."""
 
+import gc
 import logging
 import socket
 import tempfile
+import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
@@ -16,6 +18,7 @@ from pinning.dumps import restore_dump
 from support.pooler import pgbouncer
 from support.waiting import until
 from themis_client import Lead, errors
+from themis_client.storage import pool
 from themis_client.storage import postgres as engine
 from themis_client.storage.database import Database
 from themis_client.storage.schemas import ENROLMENT, ISSUER, JOURNAL, OPERATOR, SCHEMAS
@@ -103,6 +106,68 @@ def test_a_pooler_that_cannot_carry_the_lead_is_named(postgres, postgres_url, mo
             sends(lead)
 
 
+def test_a_pooler_can_pause_while_a_service_has_the_lead(postgres, postgres_url, monkeypatch):
+    monkeypatch.setattr(engine, "SEAT_SECONDS", 1)
+    with ThreadPoolExecutor(2) as threads, pgbouncer(postgres, "transaction") as port:
+        db = Database(at(postgres, name_of(postgres_url), port), ISSUER)
+        lead = Lead(db, "a", [1])
+        with psycopg.connect(at(postgres, "pgbouncer", port)) as admin, lead.kept():
+            assert sends(lead)
+            term, pause = lead.term, threads.submit(admin.pgconn.exec_, b"PAUSE")
+            reads = threads.submit(until, lambda: ids(db) or pause.done())
+            pause.result(30)
+            admin.pgconn.exec_(b"RESUME")
+            reads.result(30)
+            assert sends(lead) and lead.term != term
+
+
+def test_a_pooler_s_session_that_stayed_read_only_is_replaced(postgres, postgres_url):
+    alter = f"ALTER DATABASE {name_of(postgres_url)}"
+    postgres.execute(f"{alter} SET default_transaction_read_only = on")
+    with pgbouncer(postgres, "transaction", size=1) as port:
+        url = at(postgres, name_of(postgres_url), port)
+        with pytest.raises(errors.StorageError, match="Name the primary"):
+            Database(url, JOURNAL)
+        postgres.execute(f"{alter} RESET ALL")
+        with suppress(errors.StorageError):  # Unless its second attempt gets the new session.
+            Database(url, JOURNAL)
+        add(db := Database(url, JOURNAL), "a")
+        assert ids(db) == "a"
+
+
+def test_pools_that_nobody_uses_end_and_one_in_use_stays(postgres_url):
+    kept, before = Database(postgres_url, JOURNAL), threading.active_count()
+    for number in range(12):
+        Database(f"{postgres_url}?application_name={number}", JOURNAL).close()
+    gc.collect()
+    until(lambda: threading.active_count() <= before + 8)
+    with kept.transaction():
+        add(Database(postgres_url, JOURNAL), "a")  # It joins the transaction.
+    assert ids(kept) == "a"
+
+
+def test_a_schema_that_the_user_may_not_use_is_named(postgres_url):
+    Database(postgres_url, JOURNAL)
+    with pytest.raises(errors.StorageError, match="USAGE of the schema themis_journal. Grant"):
+        Database(f"{postgres_url}?options=-crole%3Dpg_monitor", JOURNAL)
+
+
+def test_a_silent_host_is_named(monkeypatch):
+    monkeypatch.setattr(pool, "BUSY_SECONDS", 0.3)
+    with (
+        socket.create_server(("127.0.0.1", 0)) as silent,
+        pytest.raises(errors.StorageError, match=r"no host answered.*host and port"),
+    ):
+        Database(f"postgresql://me@127.0.0.1:{silent.getsockname()[1]}/ads", JOURNAL)
+
+
+def test_a_reader_leaves_release_2s_tables_as_they_are(postgres, postgres_url):
+    restore_dump(RELEASE_2, postgres_url)
+    postgres.execute(f"ALTER DATABASE {name_of(postgres_url)} SET default_transaction_read_only=on")
+    db = Database(f"{postgres_url}?target_session_attrs=read-only", OPERATOR)
+    assert db.execute("SELECT * FROM messages")
+
+
 def test_a_pooler_in_statement_mode_is_refused_with_nothing_changed(postgres, postgres_url):
     name = name_of(postgres_url)
     with (
@@ -164,7 +229,7 @@ def test_a_read_only_server_is_named_and_used_again_once_it_is_writable(postgres
     db, alter = Database(postgres_url, JOURNAL), f"ALTER DATABASE {name_of(postgres_url)}"
     postgres.execute(f"{alter} SET default_transaction_read_only = on")
     for use in (ids, lambda db: add(db, "a")):
-        with pytest.raises(errors.StorageError, match=r"read-only\. Name the primary"):
+        with pytest.raises(errors.StorageError, match=r"Name the primary.*attrs=standby"):
             use(db)
     add(Database(f"{postgres_url}?options=-cdefault_transaction_read_only%3Doff", JOURNAL), "b")
     assert ids(Database(f"{postgres_url}?target_session_attrs=read-only", JOURNAL)) == "b"
@@ -251,6 +316,9 @@ def places():
             server.execute("CREATE ROLE plain LOGIN SUPERUSER PASSWORD 'a?b#c:d'")
             for name in ("ads", "my@ads", "our ads/é"):
                 server.execute(f'CREATE DATABASE "{name}"')
+            rules = Path(server.execute("SHOW hba_file")[0][0])
+            rules.write_text(f"local all plain peer\n{rules.read_text()}")
+            server.execute("SELECT pg_reload_conf()")
             closed = deaf.getsockname()[1]
             Path(folder, "services").write_text(
                 f"[ads]\nhost=127.0.0.1,127.0.0.1\nport={closed},{server.port}\ndbname=ads\n"
@@ -310,6 +378,7 @@ def test_a_url_that_libpq_takes_works(places, form, monkeypatch, caplog):
     "form, words",
     [
         ("postgresql://{me}x@{host},{deaf}/ads", "authentication failed.*refused.*the password"),
+        ("postgresql://plain@{socket}:{port}/ads", "Peer authentication.*system user"),
         ("postgresql://{me}@{deaf}/ads", "refused.*host and port"),
         ("postgresql://{me}@{host}/missing", "does not exist.*Create the database"),
         ("postgresql://{me}@{host}/ads?sslmode=require", "support SSL.*Check sslmode"),

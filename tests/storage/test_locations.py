@@ -54,6 +54,10 @@ def test_a_path_is_a_path(path):
         f" postgresql://me:{SECRET}@db.invalid/ads",
         f"postgresql+psycopg://me:{SECRET}@db.invalid/ads",
         f"mysql://me:{SECRET}@db.invalid/ads",
+        f"postgresql://db.invalid/ads&password={SECRET}",
+        f"postgresql://db.invalid;Pwd={SECRET}",
+        f"postgresql://me;password={SECRET}@db.invalid/ads",
+        f"postgresql://db.invalid/ads?sslmode=require%26password%3D{SECRET}",
         f"host=db.invalid password={SECRET}",
     ],
 )
@@ -68,6 +72,11 @@ def test_a_bad_url_is_not_quoted_and_makes_no_file(location, tmp_path, monkeypat
 def test_an_option_that_libpq_lacks_is_named():
     with pytest.raises(errors.InputError, match="query parameter: schema"):
         EnrolmentCodes(f"postgresql://me:{SECRET}@db.invalid/ads?schema=public")
+
+
+def test_an_unknown_kind_of_server_is_refused():
+    with pytest.raises(errors.InputError, match="target_session_attrs is one of any"):
+        EnrolmentCodes("postgresql://db.invalid/ads?target_session_attrs=bogus")
 
 
 def test_a_url_in_the_wrong_place_of_a_command_is_not_quoted():

@@ -24,6 +24,7 @@ def pgbouncer(server, mode, size=20):
         "unix_socket_dir": "",
         "auth_type": "scram-sha-256",
         "auth_file": "users",
+        "admin_users": "themis",
         "pool_mode": mode,
         "default_pool_size": size,
     }

@@ -40,7 +40,11 @@ class _Peer(BaseHTTPRequestHandler):
     protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
 
     def do_POST(self):
-        status, headers, body = self._reply(self._note())
+        if isinstance(reply := self._reply(self._note()), bytes):
+            self.close_connection = True
+            self.wfile.write(reply)
+            return
+        status, headers, body = reply
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **headers}.items():
             self.send_header(name, str(value))
@@ -114,7 +118,7 @@ def _serving(handler, upstream, certificate=None):
 
 
 def http_server(certificate=None, upstream=None):
-    """It gives each of its `faults`, a status with headers and a body, and then its `answer`.
+    """It gives each of its `faults`, a status with headers and a body or raw bytes, and then its `answer`.
 
     As a proxy it answers plain requests itself, and leads every tunnel to `upstream`.
     """

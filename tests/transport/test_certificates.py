@@ -1,5 +1,7 @@
 """TLS, for nodes and services alike."""
 
+import ssl
+
 import pytest
 
 from support.servers import http_server, write_certificate
@@ -41,3 +43,19 @@ def test_a_variable_that_names_no_certificates_matters_only_for_tls(
 def test_https_to_a_plain_port_is_named(ask, peer):
     with pytest.raises(ThemisError, match=r"does not speak TLS.*http://"):
         ask(f"https://{peer.host}")
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_a_proxy_s_certificate_is_blamed_on_the_proxy(ask, peer, tmp_path, monkeypatch, scheme):
+    with http_server(write_certificate(tmp_path / "proxy.pem")) as proxy:
+        monkeypatch.setenv("ALL_PROXY", proxy.url)
+        with pytest.raises(ThemisError, match="the proxy's TLS certificate is not trusted"):
+            ask(f"{scheme}://{peer.host}")
+
+
+def test_a_refused_handshake_is_no_outage(ask, tmp_path, pauses):
+    with http_server(write_certificate(tmp_path / "peer.pem")) as peer:
+        peer.socket.context.sni_callback = lambda *_: ssl.ALERT_DESCRIPTION_UNRECOGNIZED_NAME
+        with pytest.raises(ThemisError, match="TLS handshake failed: .*UNRECOGNIZED_NAME"):
+            ask(peer.url)
+    assert pauses == []

@@ -48,8 +48,17 @@ def test_retry_after_is_followed_within_reason(ask, peer, pauses):
     assert [pause // 2 * 2 for pause in pauses] == [12, 30, 30, 0, 0]
 
 
-def test_a_reply_that_is_cut_off_is_asked_for_again(ask, peer):
-    peer.faults = [(200, {"Content-Length": 99, "Connection": "close"}, b'{"count": 1}')]
+@pytest.mark.parametrize(
+    "fault",
+    [
+        (200, {"Content-Length": 99, "Connection": "close"}, b'{"count": 1}'),
+        b"HTTP/1.1 200 OK\r\nConte",
+        b'HTTP/1.0 200 OK\r\n\r\n{"count": 1',
+        (200, {"Retry-After": 1}, PAGE),
+    ],
+)
+def test_a_reply_that_is_cut_off_or_put_off_is_asked_for_again(ask, peer, fault):
+    peer.faults = [fault]
     assert (ask(peer.url), len(peer.seen)) == (7, 2)
 
 
@@ -86,3 +95,15 @@ def test_a_node_gets_its_balancer_s_cookie_back(peer):
     peer.faults = [(503, {"Set-Cookie": "node=2"}, b"")]
     Chain.connect(peer.url)
     assert [seen.headers["Cookie"] for seen in peer.seen] == [None, "node=2"]
+
+
+def test_a_password_beyond_latin_1_is_sent_as_utf_8(ask, peer):
+    assert ask(f"http://ann:%E2%82%AC@{peer.host}") == 7
+    assert base64.b64decode(peer.seen[0].headers["Authorization"].split()[1]) == "ann:€".encode()
+
+
+def test_a_service_s_refusal_keeps_the_words_of_its_path_but_no_key(peer):
+    refusal = {"error": "StateError", "message": "Ask the facilitator, key-12345.", "revert": ""}
+    peer.faults = [(409, {}, json.dumps(refusal).encode())]
+    with pytest.raises(ThemisError, match=r"Ask the facilitator, \.{4}"):
+        FacilitatorClient(f"{peer.url}/facilitator/key-12345").listing_count()

@@ -6,8 +6,10 @@ import socket
 import pytest
 
 from support.servers import NAME, http_server, socks_proxy, write_certificate
+from themis_client import Chain
 from themis_client.common.http import Endpoint
 from themis_client.common.proxies import proxy_for
+from themis_client.devnet.anvil import anvil
 from themis_client.errors import InputError, ThemisError
 
 
@@ -128,3 +130,10 @@ def test_an_unusable_variable_is_refused_without_being_quoted(ask, peer, monkeyp
     with pytest.raises(InputError, match="HTTP_PROXY or ALL_PROXY is not usable") as error:
         ask(peer.url)
     assert peer.seen == [] and "hidden" not in str(error.value)
+
+
+def test_our_own_anvil_is_reached_directly_while_it_runs(peer, monkeypatch):
+    monkeypatch.setenv("HTTP_PROXY", peer.url)
+    with anvil(chain_id=77) as node:
+        assert (Chain.connect(node.url).chain_id, peer.seen) == (77, [])
+    assert proxy_for(node.url) == peer.url

@@ -2,6 +2,7 @@
 
 import json
 from typing import Any
+from urllib.parse import unquote
 
 from requests import Response
 from requests.utils import get_netrc_auth
@@ -32,7 +33,8 @@ class QuickProvider(HTTPProvider):
         self._own = _NodeEndpoint(url, {}, cookies=True)
         super().__init__(url, {"timeout": TIMEOUT}, self._own, exception_retry_configuration=None)
         self._own.headers.update(self.get_request_headers())
-        self._own.auth = get_netrc_auth(url) or self._own.auth
+        # Nodes get a URL's password in Latin-1 if it fits, as web3 sends it.
+        self._own.auth = get_netrc_auth(url) or (self._own.auth if max(unquote(url)) > "ÿ" else None)
 
     def exchange(self, method: str, params: list[Any], timeout: float) -> Reply:
         """For parameters that are JSON already."""

@@ -18,6 +18,7 @@ from themis_client.cli.advertiser_calls import (
     show_calls,
 )
 from themis_client.cli.advertiser_money import own_listing
+from themis_client.cli.advertiser_money import note_missed_payment
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.cli.serving import log_progress, until_stopped, wait_forever
@@ -175,6 +176,8 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
             allow_pacing=pacing,
             allow_folded=not refuse_folded,
         )
+        if pays:
+            note_missed_payment(advertiser, loaded)
         if pays and print_call:
             return show_calls(
                 advertiser, calls_of(advertiser).deposit(loaded, orders, limits), as_json

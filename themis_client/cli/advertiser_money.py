@@ -60,6 +60,20 @@ def own_listing(
     )
 
 
+def note_missed_payment(advertiser: "Advertiser", listing: "Listing") -> None:
+    """It explains why the newest listing with the advertiser's ads is an old one."""
+    for campaign, _ in advertiser.campaigns(listing):
+        account, times = campaign.account(advertiser.index(campaign)), campaign.terms.schedule
+        is_owing = not account.deposited or account.shortfall > account.top_up
+        deadline = times.top_up_by if account.deposited else times.open_by
+        if is_owing and campaign.chain.now() > deadline:
+            note(
+                f"you missed a payment to campaign {campaign.address}, so you may be left out of "
+                f"new periods until the facilitator runs `themis facilitator readmit "
+                f"{advertiser.address}`"
+            )
+
+
 def _is_tallied(campaign: "Campaign", _: "FundAccount") -> bool:
     return bool(campaign.counts())
 

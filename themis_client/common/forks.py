@@ -5,6 +5,10 @@ every forking server runs Python's fork hooks, so each use compares the process 
 """
 
 import atexit
+
+# These two take locks in fork hooks of their own, which must be registered before ours.
+import concurrent.futures.thread  # noqa: F401
+import logging  # noqa: F401
 import os
 import sys
 import threading

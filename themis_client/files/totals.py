@@ -26,7 +26,8 @@ class Totals:
     def check(self, row: Row, slot: Slot, impressions: int) -> None:
         """Call it for each row, in order."""
         names = slot.ad, slot.advertiser, next(filter(None, map(shown, row[1])), "")
-        label = next((name for name in names if self._table.doubt_summary(row[0], name)), "")
+        labels = [name for name in names if self._table.doubt_summary(row[0], name)]
+        label = max(labels, key=is_plain_total, default="")
         above = self._sums[""]
         # An ad's label may mark a subtotal. An advertiser that is called Total has rows of its own.
         is_sum = above - impressions in (self._earlier_sums if label == slot.ad else {0})
