@@ -148,7 +148,7 @@ def test_pools_that_nobody_uses_end_and_one_in_use_stays(postgres_url):
 
 def test_a_schema_that_the_user_may_not_use_is_named(postgres_url):
     Database(postgres_url, JOURNAL)
-    with pytest.raises(errors.StorageError, match="USAGE of the schema themis_journal. Grant"):
+    with pytest.raises(errors.StorageError, match=r"USAGE of the schema themis_journal. Grant"):
         Database(f"{postgres_url}?options=-crole%3Dpg_monitor", JOURNAL)
 
 

@@ -118,7 +118,7 @@ def _serving(handler, upstream, certificate=None):
 
 
 def http_server(certificate=None, upstream=None):
-    """It gives each of its `faults`, a status with headers and a body or raw bytes, and then its `answer`.
+    """It gives each of its `faults`, raw bytes or a status, headers and body; then its `answer`.
 
     As a proxy it answers plain requests itself, and leads every tunnel to `upstream`.
     """

@@ -56,6 +56,6 @@ def test_a_proxy_s_certificate_is_blamed_on_the_proxy(ask, peer, tmp_path, monke
 def test_a_refused_handshake_is_no_outage(ask, tmp_path, pauses):
     with http_server(write_certificate(tmp_path / "peer.pem")) as peer:
         peer.socket.context.sni_callback = lambda *_: ssl.ALERT_DESCRIPTION_UNRECOGNIZED_NAME
-        with pytest.raises(ThemisError, match="TLS handshake failed: .*UNRECOGNIZED_NAME"):
+        with pytest.raises(ThemisError, match=r"TLS handshake failed: .*UNRECOGNIZED_NAME"):
             ask(peer.url)
     assert pauses == []

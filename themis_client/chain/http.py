@@ -34,7 +34,9 @@ class QuickProvider(HTTPProvider):
         super().__init__(url, {"timeout": TIMEOUT}, self._own, exception_retry_configuration=None)
         self._own.headers.update(self.get_request_headers())
         # Nodes get a URL's password in Latin-1 if it fits, as web3 sends it.
-        self._own.auth = get_netrc_auth(url) or (self._own.auth if max(unquote(url)) > "ÿ" else None)
+        self._own.auth = get_netrc_auth(url) or (
+            self._own.auth if max(unquote(url)) > "ÿ" else None
+        )
 
     def exchange(self, method: str, params: list[Any], timeout: float) -> Reply:
         """For parameters that are JSON already."""

@@ -17,8 +17,7 @@ from themis_client.cli.advertiser_calls import (
     open_advertiser,
     show_calls,
 )
-from themis_client.cli.advertiser_money import own_listing
-from themis_client.cli.advertiser_money import note_missed_payment
+from themis_client.cli.advertiser_money import note_missed_payment, own_listing
 from themis_client.cli.output import JsonFlag, note
 from themis_client.cli.results import show
 from themis_client.cli.serving import log_progress, until_stopped, wait_forever

@@ -152,7 +152,9 @@ def advance(
         result = order(**goal)
     show(result | {"was": first["was"]}, as_json)
     if to and result["phase"] != to:
-        raise StateError(f"The campaign is {result['phase']}, not {to}. Settle it, and advance the next.")
+        raise StateError(
+            f"The campaign is {result['phase']}, not {to}. Settle it, and advance the next."
+        )
 
 
 def _advance(director: "Director", by: int = 0, careful: int = 0, to: int = 0) -> dict[str, Any]:

@@ -25,7 +25,11 @@ def proxy_for(url: str) -> str | None:
     host, port = parts.hostname or "", parts.port or (443 if parts.scheme == "https" else 80)
     proxy = proxies.get(parts.scheme) or proxies.get("all")
     entries = proxies.get("no", "").lower().replace(",", " ").split()
-    if not proxy or parts.netloc in own_servers or any(_exempts(entry, host, port) for entry in entries):
+    if (
+        not proxy
+        or parts.netloc in own_servers
+        or any(_exempts(entry, host, port) for entry in entries)
+    ):
         return None
     if not getproxies_environment() and proxy_bypass(host):  # The system's own settings.
         return None

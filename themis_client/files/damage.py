@@ -49,9 +49,7 @@ _IN_TEXT = {
     r"^=[A-Z]+[(\d]": "looks like a formula, which is not worked out; paste its value",
     r"^'(?:[-+=@]|[\d.]+$)": "starts with an apostrophe that an export may have added",
     r"^(?:\(not set\)|\(blank\)|\(other\)|N/A|n/a|<?NA>?|Na[NT]|nan|NULL|null|None|undefined"
-    r"|\\N|<nil>|\(null\)|\(none\))$": (
-        "may stand for a missing value; empty the cell if it does"
-    ),
+    r"|\\N|<nil>|\(null\)|\(none\))$": ("may stand for a missing value; empty the cell if it does"),
 }
 _IN_IDS = {
     rf"^(?:\d\d?[-./ ] ?{_MONTH}(?:[-/ ]\d+)?|{_MONTH}[-/ ]\d\d"

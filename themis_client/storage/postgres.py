@@ -46,7 +46,7 @@ _engines: "weakref.WeakValueDictionary[object, Postgres]" = weakref.WeakValueDic
 
 @lru_cache(maxsize=4)
 def connect(url: str, schema: Schema) -> "Postgres":
-    """All in this process share one pool. The last few outlive their users, to open again at once."""
+    """All in this process share one pool. The last few outlive their users, to reopen at once."""
     key = url, schema
     return _engines.get(key) or _engines.setdefault(key, Postgres(url, schema))
 
@@ -214,7 +214,9 @@ class _Seat:
                 )
             failing.pop_all()
         left = threading.Event()
-        beat = threading.Thread(target=self._beat, args=(connection, left), name="seat", daemon=True)
+        beat = threading.Thread(
+            target=self._beat, args=(connection, left), name="seat", daemon=True
+        )
         beat.start()
         self._held.callback(beat.join)
         self._held.callback(self._unlock, connection)
