@@ -17,7 +17,7 @@ from themis_client.cli.advertiser.calls import (
     open_advertiser,
     show_calls,
 )
-from themis_client.cli.advertiser.money import own_listing
+from themis_client.cli.advertiser.money import note_missed_payment, own_listing
 from themis_client.cli.shared import input_options
 from themis_client.cli.shared import role_options as options
 from themis_client.cli.shared.output import JsonFlag, note
@@ -177,6 +177,8 @@ def _add_check(command: str, help: str, *, pays: bool) -> None:
             allow_pacing=pacing,
             allow_folded=not refuse_folded,
         )
+        if pays:
+            note_missed_payment(advertiser, loaded)
         if pays and print_call:
             return show_calls(
                 advertiser, calls_of(advertiser).deposit(loaded, orders, limits), as_json
