@@ -9,7 +9,7 @@ from eth_account import Account
 
 from support.faulty_node import GWEI, SEND, Crash, error
 from themis_client.chain.records import Call
-from themis_client.chain.send import sender as sending
+from themis_client.chain.send import sender
 from themis_client.chain.send.journal import Intent
 from themis_client.errors import ChainError, InputError, PendingError
 
@@ -127,7 +127,7 @@ def test_a_repeated_list_sends_only_what_was_not_sent(faulty, account, pay):
 
 def test_an_old_outcome_does_not_stand_for_a_new_call(faulty, account, pay, monkeypatch):
     chain = leave_pending(faulty, pay, account)
-    monkeypatch.setattr(sending, "REPEAT_SECONDS", -1)
+    monkeypatch.setattr(sender, "REPEAT_SECONDS", -1)
     chain.send(pay, account)  # However old, one that can still be mined is the same intent.
     assert paid(faulty, pay) == 1_000
     faulty.stalled = True

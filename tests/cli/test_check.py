@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from themis_client.cli.app import app
 
 EXAMPLE = [
-    str(files("themis_client") / "simulation" / "example" / name)
+    str(files("themis_client") / "dev" / "sandbox" / "example" / name)
     for name in ("ads.csv", "interactions.csv")
 ]
 BANDIT = Path(__file__).resolve().parents[3] / "shared/data/open-bandit"

@@ -217,7 +217,7 @@ def test_a_summary_is_refused_under_any_other_statement_or_prices():
     others += [folds.terms(key_error=J), folds.terms(price_errors={1: J}), folds.terms(slots=4)]
     assert failures(sealed(honest())) == ()
     assert () not in [failures(sealed(honest()), keys=fold_keys(other)) for other in others]
-    assert len({fold_keys(other).mark for other in [T, *others[2:]]}) == len(others) - 1
+    assert len({fold_keys(other).statement_id for other in [T, *others[2:]]}) == len(others) - 1
 
 
 def test_a_refusal_does_not_confirm_a_guess_of_a_price():

@@ -16,7 +16,7 @@ from themis_client.contracts.terms import Payment
 from themis_client.dev.chains.anvil import anvil
 from themis_client.dev.chains.development import DevelopmentChain
 from themis_client.dev.sandbox.sandbox import Sandbox
-from themis_client.roles.wallet.claims import book as claims
+from themis_client.roles.wallet.claims import book
 
 # 1% of the budgets of 35 and 25 tokens.
 POOL_FEE = 60 * CENT
@@ -118,7 +118,7 @@ def test_a_campaign_across_shallow_and_deep_reorganisations(own_chain, lane):
             until(lambda: campaign.claim_count() == 1)
             reorganise(chain, first_claim_block(campaign))
         until(lambda: campaign.claim_count() == 1)
-        with patch.object(claims, "fold_offer", lambda *_: None):
+        with patch.object(book, "fold_offer", lambda *_: None):
             second.claim(network.listing, network.client)
         network.collect_until(ClaimState.REQUESTED)
         until(lambda: not network.operator.waiting_count())

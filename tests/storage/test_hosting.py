@@ -18,6 +18,7 @@ from pinning.dumps import restore_dump
 from support.pooler import pgbouncer
 from support.waiting import until
 from themis_client import Lead, errors
+from themis_client.storage import connection_pool
 from themis_client.storage import postgres as engine
 from themis_client.storage.database import Database
 from themis_client.storage.schemas import ENROLMENT, ISSUER, JOURNAL, OPERATOR, SCHEMAS
@@ -152,7 +153,7 @@ def test_a_schema_that_the_user_may_not_use_is_named(postgres_url):
 
 
 def test_a_silent_host_is_named(monkeypatch):
-    monkeypatch.setattr(pool, "BUSY_SECONDS", 0.3)
+    monkeypatch.setattr(connection_pool, "BUSY_SECONDS", 0.3)
     with (
         socket.create_server(("127.0.0.1", 0)) as silent,
         pytest.raises(errors.StorageError, match=r"no host answered.*host and port"),

@@ -12,7 +12,7 @@ from web3 import Web3
 from web3.providers import BaseProvider
 
 from themis_client import Chain
-from themis_client.chain.send import tracker as following
+from themis_client.chain.send import tracker
 from themis_client.common import retrying
 from themis_client.roles.wallet.notes import spending
 
@@ -27,7 +27,7 @@ class Crash(BaseException):
 class Clock:
     def __init__(self, monkeypatch):
         self.now, self.time = 1.0, time.time
-        for module in (following, retrying, spending):
+        for module in (tracker, retrying, spending):
             monkeypatch.setattr(module, "time", self)
 
     def monotonic(self):

@@ -12,7 +12,7 @@ from support.waiting import until
 from themis_client import Deployment, Facilitator, Keeper, Phase, Registry, errors
 from themis_client.protocol.messages import Kind
 from themis_client.roles.operator import operator as operator_module
-from themis_client.roles.operator.state import store as store
+from themis_client.roles.operator.state import store
 from themis_client.services.daemons.driver import ChainDriver
 from themis_client.services.daemons.tasks import Tasks
 

@@ -8,7 +8,7 @@ from support.campaigns import UNIT, UNITS, USERS, Outbox, order, orders
 from support.commands import invoke
 from support.roles import write_deployment
 from themis_client import ClaimState, Deployment, Phase, Registry, Wallet, errors
-from themis_client.chain.transport import cache as sharing
+from themis_client.chain.transport import cache
 from themis_client.dev.sandbox.sandbox import Sandbox
 from themis_client.dev.sandbox.scenario import _ANY_CAMPAIGN
 from themis_client.roles.wallet import keys
@@ -219,8 +219,8 @@ def test_a_wallet_from_the_mnemonic_shares_no_counts(themis, files):
 def test_requests_do_not_depend_on_counts_or_reward(themis, view, monkeypatch):
     """Three wallets live through one campaign side by side, each with a connection of its own."""
     # Otherwise the clock would decide when a wallet asks for the head again.
-    monkeypatch.setattr(sharing, "TRUSTED_FOR", 0.0)
-    monkeypatch.setattr(sharing, "_LONGEST_MOMENT", float("inf"))
+    monkeypatch.setattr(cache, "TRUSTED_FOR", 0.0)
+    monkeypatch.setattr(cache, "_LONGEST_LIFE", float("inf"))
     run, traces = opened(themis, users={}), {name: [] for name in USERS}
     wallets = {name: Wallet.create(None, "", view.deployment(themis)) for name in USERS}
 

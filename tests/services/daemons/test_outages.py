@@ -20,7 +20,7 @@ from themis_client import (
     serve_operator,
 )
 from themis_client.common import retrying
-from themis_client.services.daemons import failover as failover
+from themis_client.services.daemons import failover
 
 QUICK = ServiceSettings(workers=1, linger=0, poll_interval=0.05)
 DOWN = {"error": {"code": -32000, "message": "no backend"}}
