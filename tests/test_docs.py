@@ -1,3 +1,4 @@
+import json
 import re
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import httpx
 import pytest
 
 import themis_client
+from mutation.python import VERIFIERS
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -104,3 +106,16 @@ def test_the_worked_example(themis_campaign, tops_up, paid):
     assert run.advertisers["Bikes"].refund(run.campaign) == 14 * 10**16
     assert " and ".join(paid) + " tokens" in text
     assert [round(w.balance() / 10**18, 4) for w in run.wallets.values()] == list(map(float, paid))
+
+
+def test_the_functions_that_the_wallet_specification_names_exist():
+    page = (ROOT / "docs/wallet-spec.md").read_text("utf-8")
+    artifacts = (ROOT / "themis_client/contracts/artifacts/2").glob("*.json")
+    known = {
+        entry.get("name") for path in artifacts for entry in json.loads(path.read_bytes())["abi"]
+    }
+    assert set(re.findall(r"`(?:\w+\.)?(\w+)\(\w*\)", page)) - known == {"keccak"}
+
+
+def test_the_verifiers_to_mutate_exist():
+    assert [path for path in VERIFIERS if not (ROOT / "themis_client" / path).exists()] == []

@@ -10,7 +10,7 @@ from pathlib import Path
 from mutation.mutant import Mutant
 
 # Beside those in proofs/.
-VERIFIERS = ["protocol/witnessing.py", "roles/operator/evaluation.py"]
+VERIFIERS = ["protocol/witnessing.py", "roles/operator/intake/evaluation.py"]
 CHECK = re.compile(r"batch\.add|(.*\.)?(require\w*|_?check|verify\w*|finish)")
 
 

@@ -12,6 +12,7 @@ from support.commands import key_of, result_of
 from support.roles import write_deployment
 from themis_client import AsyncWallet, Wallet, errors
 from themis_client.roles.wallet.state import store
+from themis_client.roles.wallet.state.payments import Request
 
 YEAR = 365 * 86_400
 
@@ -198,3 +199,58 @@ def test_missing_logs_do_not_make_a_payment_void(themis, reopen, view, missing):
         themis.relayer.submit(held[0])
     assert wallet.withdraw(payee, 100, themis.relayer, reference="7").repeat
     assert themis.token_balance(payee) == 100
+
+
+def test_a_payment_that_is_reopened_during_a_scan_is_looked_for(themis, reopen, view):
+    """A reorg has moved two payments, and two servers each repeat one."""
+    (chain,), first, kept = themis.chains, reopen(), Outbox()
+    first.deposit(500, themis.new_account(500))
+    payees, before = [themis.new_account().address for _ in range(2)], chain.snapshot()
+
+    class Keeping:
+        def submit(self, envelope):
+            kept.submit(envelope)
+            return themis.relayer.submit(envelope)
+
+    for payee, amount in zip(payees, (400, 700), strict=True):
+        first.withdraw(payee, amount, Keeping(), reference="7")
+    chain.revert(before)
+    chain.mine(5)
+    for envelope in kept:
+        themis.relayer.submit(envelope)
+    first.deposit(2_000, themis.new_account(2_000))
+    book, (vault,) = first._payments._book, themis.deployment.vaults
+
+    def reopen_the_other(_):
+        if reopened or not book.pending():
+            return
+        reopened.append(True)
+        assert book.reopen_if_undone(
+            vault, book.completed(Request("withdrawal", payees[1], 700, "7"))
+        )
+
+    reopened, view.hooks["eth_getLogs"] = [], reopen_the_other
+    second = Wallet(reopen()._store, view.deployment(themis), None)
+    assert second.withdraw(payees[0], 400, themis.relayer, reference="7").repeat
+    assert reopened
+    assert first.withdraw(payees[1], 700, themis.relayer, reference="7").repeat
+    assert list(map(themis.token_balance, payees)) == [400, 700]
+
+
+@pytest.mark.parametrize("way_out", ["cancel", "another note"])
+def test_a_payment_whose_input_a_reorg_removed(themis, reopen, way_out):
+    (chain,), wallet, payee = themis.chains, reopen(), themis.new_account().address
+    before = chain.snapshot()
+    wallet.deposit(100, themis.new_account(100))
+    with pytest.raises(errors.NotYetError):
+        wallet.withdraw(payee, 100, Outbox(), timeout=0)
+    chain.revert(before)
+    chain.mine(8)
+    (payment,) = wallet.pending()
+    assert payment.state == "waiting"  # The deposit could be mined again.
+    if way_out == "cancel":
+        assert wallet.cancel(payment, themis.relayer)
+    else:
+        wallet.deposit(5, themis.new_account(5))
+    assert not wallet.withdraw(payee, 100, themis.relayer, timeout=0).repeat
+    assert (themis.token_balance(payee), wallet.pending()) == (100, [])

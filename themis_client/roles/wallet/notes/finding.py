@@ -91,13 +91,17 @@ class NoteFinder:
         scan = _still_valid(vault, stored)
         if scan is None or scan.anchor > last:  # The node is behind what was read before.
             return True
-        pending = self._payments.ids()  # A payment that is stored from now on is in a later block.
+        pending = set(self._payments.ids())
 
         def save(new: VaultScan) -> bool:
             nonlocal stored
             anchor_hash = block_hash if new.anchor == last else chain.block_hash(new.anchor)
             new = replace(new, anchor_hash=anchor_hash)
-            saved = chain.has_block(last, block_hash) and self._save(vault, stored, new)
+            is_current = chain.has_block(last, block_hash)
+            with self._scans.transaction():
+                # A payment that was reopened meanwhile may be in these blocks, unnoticed.
+                saved = is_current and pending.issuperset(self._payments.ids())
+                saved = saved and self._save(vault, stored, new)
             stored = self.found(vault)
             return saved
 

@@ -13,6 +13,7 @@ from themis_client.chain.signer import Signer
 from themis_client.common import forks
 from themis_client.contracts.vault import Vault
 from themis_client.errors import InputError, NotYetError, RevertError, StateError
+from themis_client.proofs.join_split import MAX_INPUTS
 from themis_client.protocol.messages import Relay
 from themis_client.protocol.notes import VaultAddress
 from themis_client.roles.wallet.notes.callers import Caller, current_caller
@@ -150,13 +151,8 @@ class Payments:
                 if self._book.completed(request, pending.id):
                     return False
                 raise StateError("That payment is no longer pending. Check the balance.")
-            if payment.inputs and self._book.state(vault, payment) == "waiting":
-                notes = [n for n in self._notes.found(vault).unspent if n.id in payment.inputs]
-                if not notes:
-                    raise NotYetError("The node does not show the payment's notes yet. Try again.")
-                self._spender.merge(vault, notes, relay, timeout)
-                if self._book.state(vault, payment) == "waiting":
-                    raise NotYetError("The node does not show the cancellation yet. Try again.")
+            if payment.inputs:
+                self._make_void(vault, payment, relay, timeout)
             with self._book.transaction():
                 went_through = self._book.state(vault, payment) == "confirmed"
                 if went_through:
@@ -165,6 +161,22 @@ class Payments:
                     raise StateError("A deposit that was sent cannot be called back. Repeat it.")
                 self._book.remove_pending(payment.id)
             return not went_through
+
+    def _make_void(
+        self, vault: Vault, payment: PaymentRecord, relay: Relay, timeout: float
+    ) -> None:
+        """Spend its inputs. If a reorg has removed those, make new notes that take their ids."""
+        for _ in range(MAX_INPUTS):
+            if self._book.state(vault, payment) != "waiting":
+                return
+            notes = self._notes.found(vault).held(payment.spent_notes())
+            if not (notes := notes or self._spender.free_notes(vault)[:1]):
+                break
+            self._spender.merge(vault, notes, relay, timeout)
+        raise NotYetError(
+            "The chain does not show the payment's notes: the node lags, or a reorg has removed "
+            "them. They could come back, so cancel again once the vault has had new notes."
+        )
 
     def _catch_up(self, request: Request, vaults: Sequence[Vault]) -> None:
         """Sync. If a reorg has undone the request's earlier payment, that is pending again."""

@@ -10,6 +10,8 @@ from typing import NamedTuple, Self
 
 from themis_client.chain.records import Event, Receipt
 from themis_client.contracts.note_log import Position
+from themis_client.crypto.generators import commit
+from themis_client.proofs.join_split import Input
 from themis_client.protocol.notes import Note
 from themis_client.roles.wallet.state.store import Json, Store
 from themis_client.roles.wallet.state.table import Table
@@ -58,14 +60,20 @@ class VaultScan:
         """For a vault that was created in that block, and has not been read."""
         return cls(Position(block - 1, 0, block - 1))
 
-    def shows_spent(self, note_id: int) -> bool:
-        """Whether it has read past that note, with no log missing, and the note is gone.
+    def shows_gone(self, note: Input) -> bool:
+        """Whether it has read past that note, with no log missing, and does not hold it.
 
         A scan that a reorg has set back lacks notes that are not spent. One that has a gap, or is
         reading blocks again, may have seen a note spent but not by which operation.
         """
-        is_read = self.position.sure >= self.anchor and note_id < (self.position.count or 0)
-        return is_read and all(note.id != note_id for note in self.unspent)
+        is_read = self.position.sure >= self.anchor and note.id < (self.position.count or 0)
+        return is_read and not self.held([note])
+
+    def held(self, inputs: Iterable[Input]) -> list[Note]:
+        """Those that are unspent. After a reorg, another note can have the id of one."""
+        wanted = {each.id: each.commitment for each in inputs}
+        same_id = (note for note in self.unspent if note.id in wanted)
+        return [note for note in same_id if commit(note.value, note.blinding) == wanted[note.id]]
 
     def with_findings(
         self,

@@ -1,7 +1,7 @@
 """What a wallet stores of each payment, and the states that a payment can be in.
 
     waiting ──its own output appears──▶ confirmed ──a reorg──▶ waiting
-       └──another operation spends an input──▶ void
+       └──an input is spent by another operation, or replaced in a reorg──▶ void
 
 A payment is *pending*, in any of these states, until a caller has received its outcome. One that
 is confirmed also gets a record of its own, which is never deleted.
@@ -15,7 +15,7 @@ from themis_client.chain.records import Call
 from themis_client.contracts.vault import Vault
 from themis_client.crypto.curve import Point
 from themis_client.crypto.encoding import coordinates
-from themis_client.proofs.join_split import JoinSplit
+from themis_client.proofs.join_split import Input, JoinSplit
 from themis_client.roles.wallet.state.notes import Inclusion, VaultScan
 from themis_client.roles.wallet.state.store import Json, Store
 from themis_client.roles.wallet.state.table import Table
@@ -62,11 +62,14 @@ class PaymentRecord:
     def call(self, vault: Vault) -> Call:
         return vault.join_split_call(JoinSplit.from_bytes(self.operation))
 
+    def spent_notes(self) -> tuple[Input, ...]:
+        return JoinSplit.from_bytes(self.operation).operation.inputs
+
     def state_in(self, scan: VaultScan) -> PaymentState:
         """It is void only on evidence, since a void payment is made anew."""
         if self.id in scan.payments:
             return "confirmed"
-        return "void" if any(map(scan.shows_spent, self.inputs)) else "waiting"
+        return "void" if any(map(scan.shows_gone, self.spent_notes())) else "waiting"
 
     def confirmed(self, inclusion: Inclusion | None, intent: bytes) -> Self:
         return replace(self, calls={}, inclusion=inclusion, intent=intent)
