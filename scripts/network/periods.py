@@ -26,6 +26,8 @@ VIEWS = {
 MEMBERS = ("member 1", "member 2", "member 3")
 PARTIES = ("facilitator", *ADS, *VIEWS, *MEMBERS)
 TOKENS = 100
+# In seconds: a facilitator folds no claim that comes this close to the deadline.
+LAST_CHANCE = 46
 # In seconds. A period of three times a campaign's setup leaves room to set one up twice.
 SETUP = {"registration": 16, "pool": 7, "opening": 2}
 PROGRAMME = """period = {period}
@@ -45,6 +47,13 @@ settlement_window = "5m"
 
 def period_of(windows: Mapping[str, int]) -> int:
     return 3 * (windows["registration"] + 3 * windows["pool"] + windows["opening"])
+
+
+def direct_claims_at_the_end(campaign: Campaign) -> int:
+    """Those sent when one failed batch would have made them late. They are not folded."""
+    events = campaign.events(campaign.policy, "ClaimAccepted")
+    last_chance = campaign.terms.schedule.claim_by - LAST_CHANCE
+    return sum(campaign.chain.block_time(event.block_number) > last_chance for event in events)
 
 
 def plain_arithmetic(periods: int) -> tuple[Counter[str], Counter[str]]:
@@ -181,6 +190,7 @@ def play(rpc: str, parties: dict[str, Party], slowdown: float, count: int) -> No
         paid = parse_amount(str(TOKENS)) - token.balance_of(parties[name].address)
         expect(f"what the {name} paid", format_amount(paid), format_amount(costs[name]))
     folded = sum(campaign.lanes()["folded"] for campaign in watcher.periods)
-    expect("the claims that were folded", folded, count * len(VIEWS))
+    late = sum(map(direct_claims_at_the_end, watcher.periods))
+    expect("the claims that were folded", folded, count * len(VIEWS) - late)
     for campaign in watcher.periods:
         audit(rpc, parties["founder"], campaign)

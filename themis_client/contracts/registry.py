@@ -92,14 +92,14 @@ class Registry(RegistryView):
                 found = [campaign for campaign in found if _FILTERS[name](campaign) in options]
         return found
 
-    def campaigns_since(self, cursor: int, block: int) -> tuple[list[Campaign], int]:
-        """Those created after a cursor, at first 0, and up to a block; and the next cursor.
+    def campaigns_since(self, mark: int, block: int) -> tuple[list[Campaign], int]:
+        """Those created up to a block, and a `mark` from which the next call goes on. Begin at 0.
 
         The registry's nonce counts its clones and fixes their addresses. So this takes no logs:
         no node can leave a campaign out unnoticed, and empty blocks cost nothing.
         """
         end = self._nonce_at(block)
-        found, nonce, ends_unknown = [], max(cursor, 1), False
+        found, nonce, ends_unknown = [], max(mark, 1), False
         while nonce < end:
             try:
                 found.append(self.campaign(created_address(self.address, nonce), block))
@@ -108,7 +108,7 @@ class Registry(RegistryView):
                 nonce, ends_unknown = nonce + 1, True
         if ends_unknown:  # While it mines, Anvil can answer with the next block's nonce.
             end = min(end, self._nonce_at(block, again=True))
-        return found, max(end, cursor)
+        return found, max(end, mark)
 
     def _nonce_at(self, block: int, *, again: bool = False) -> int:
         """In another spelling it is a new request, so the cached answer is not used."""

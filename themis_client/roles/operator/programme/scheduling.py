@@ -32,9 +32,9 @@ class Scheduler:
     Get one from `Facilitator.schedule`, and call `step` on a timer.
     """
 
-    def __init__(self, creation: Creation, store: OperatorStore, programme: Programme) -> None:
+    def __init__(self, creation: Creation, inbox: OperatorStore, programme: Programme) -> None:
         self.programme = programme
-        self._creation, self._store, self._book = creation, store, store.periods
+        self._creation, self._store, self._book = creation, inbox, inbox.periods
         self._registries = creation.deployment.registries
         for registry in self._registries:
             programme.check_windows(registry.windows)
