@@ -20,6 +20,7 @@ def give(themis, wallet, amount):
 
 
 def test_logs_that_lag_lose_no_note(themis, view):
+    themis.chains[0].mine(64)  # The wallet looks so far back, and Anvil drops earlier tests' state.
     run = themis.launch(orders(), USERS).advance_to(Phase.BILLING)
     wallet, before = through(view, themis, run.wallets["u1"]), themis.chains[0].block_number()
     run.settle()
