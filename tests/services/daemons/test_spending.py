@@ -102,6 +102,8 @@ def test_a_new_folder_counts_an_old_period_whatever_its_listing(
         answer_once(view, "createdAt(address)", 0)
     service = serving(old.get(fault, lambda: first.listing), lambda: second.listing)
     assert "limit on the total" in " ".join(follow(service, max_total=DEPOSIT + 1)().warnings)
+    down = type("Down", (), {"listings": lambda _: damaged()})()
+    assert "limit on the total" in " ".join(follow(down, max_total=DEPOSIT + 1)().warnings)
     assert paid_into(second) == 0
 
 

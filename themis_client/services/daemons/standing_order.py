@@ -75,25 +75,26 @@ class StandingOrder:
                 tasks.attempt(f"ending period {period.name}", partial(self._end, payer, period))
 
     def _fetch(self, payer: LimitedPayer, tasks: Tasks) -> None:
-        unread = set[int]()
-
         def learn(number: int, load: Callable[[], Listing]) -> None:
-            unread.add(number)
             listing = load()
+            first = listing.parts[0].campaign if listing.parts else ""
             try:
                 self._learn(payer, listing)
             except Exception as error:
                 if isinstance(error, UntrustedError) or _is_counted(payer, listing):
-                    unread.remove(number)  # A false listing hides no money.
+                    payer.ledger.note_listing(number, first)  # A false listing hides no money.
                 raise
-            payer.ledger.note_listing(number, listing.parts[0].campaign)
-            unread.remove(number)
+            payer.ledger.note_listing(number, first)
 
-        for number, load in listing_loaders(self.facilitator).items():
-            tasks.attempt(f"listing {number}", partial(learn, number, load))
-        payer.uncounted += [
-            f"listing {n}" for n in sorted(unread - payer.ledger.counted_listings())
-        ]
+        loaders = {}
+        try:
+            loaders = listing_loaders(self.facilitator)
+            for number, load in loaders.items():
+                tasks.attempt(f"listing {number}", partial(learn, number, load))
+        finally:  # While the service is down, a gap in the numbers still shows an unread listing.
+            counted = payer.ledger.counted_listings()
+            unread = {*loaders, *range(max(counted, default=0))} - counted
+            payer.uncounted += [f"listing {number}" for number in sorted(unread)]
 
     def _learn_file(self, payer: LimitedPayer, path: Path) -> None:
         listing = None
